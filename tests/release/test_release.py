@@ -1,0 +1,54 @@
+"""The two promises: programs written against a release still run, and its files give the same.
+
+Each folder here was written by `record.py` at the commit that it is named after.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.release import surface
+from tests.release.outputs import outputs
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+FILES = [file for release in RELEASES for file in sorted(release.glob("*-*"))]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize("part", ["names", "commands"])
+def test_every_released_call_still_fits(release, part):
+    old, new = json.loads((release / "surface.json").read_text())[part], getattr(surface, part)()
+    assert sorted(old.keys() - new.keys()) == []
+    faults = {name: surface.breaks(args, new[name] or []) for name, args in old.items() if args}
+    assert {name: found for name, found in faults.items() if found} == {}
+
+
+@pytest.mark.parametrize(
+    ("new", "fault"),
+    [
+        (["a positional_or_keyword required"], "b is gone"),
+        (["b keyword_only 1", "a positional_or_keyword required"], "a has moved"),
+        (["a keyword_only required", "b keyword_only 1"], "a was positional_or_keyword"),
+        (["a positional_or_keyword required", "b keyword_only 2"], "b had the default 1"),
+        (["a positional_or_keyword 0", "b keyword_only 1", "c keyword_only required"], "c is new"),
+    ],
+)
+def test_a_break_is_noticed(new, fault):
+    (found,) = surface.breaks(["a positional_or_keyword required", "b keyword_only 1"], new)
+    assert found.startswith(fault)
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_file_gives_what_it_gave(file):
+    with np.load(file.parent / "outputs.npz") as stored:
+        prefix = f"{file.name}:"
+        old = {key.removeprefix(prefix): stored[key] for key in stored if key.startswith(prefix)}
+    new = outputs(file)
+    assert old
+    for name, values in old.items():
+        # Rounding in float32 differs between processors; speeds and slopes magnify it.
+        share = 5e-3 if name.endswith(("velocity", "margin")) else 5e-4
+        tolerance = share * np.abs(values).max()
+        np.testing.assert_allclose(new[name], values, rtol=0, atol=tolerance, err_msg=name)
