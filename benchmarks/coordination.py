@@ -16,7 +16,7 @@ import neuromech as nm
 from neuromech.analysis.coordination.cohort import run_study
 from neuromech.analysis.coordination.cohort.findings import OFF_MODE
 from neuromech.analysis.coordination.cohort.study_file import study_from_table
-from neuromech.io.documents import read_toml
+from neuromech.storage.documents import read_toml
 
 STUDIES = Path(__file__).parents[1] / "fitting"
 DESIGNS = {

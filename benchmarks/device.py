@@ -16,7 +16,7 @@ import numpy as np
 import neuromech as nm
 from benchmarks import reference
 from benchmarks.common import print_table
-from neuromech.fitting.objective import Objective
+from neuromech.fitting.cost.objective import Objective
 
 
 def seconds(function: Callable[[], object]) -> tuple[float, float]:

@@ -14,8 +14,8 @@ import numpy as np
 
 import neuromech as nm
 from benchmarks import knees, reference
-from neuromech.fitting.objective import Objective
-from neuromech.fitting.residuals import thin
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.cost.residuals import thin
 
 STEPS = (0.001, 0.002, 0.004)
 POPULATION = 5000

@@ -10,7 +10,7 @@ import warnings
 
 import neuromech as nm
 from benchmarks.common import data_folder, print_table
-from neuromech.fitting.prediction import pooled_r2
+from neuromech.fitting.results.prediction import pooled_r2
 from neuromech.models.osim import import_osim
 
 MUSCLES = ["soleus_r", "med_gas_r", "lat_gas_r", "tib_ant_r"]

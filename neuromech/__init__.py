@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from neuromech.fitting import Fit, Problem, Trial, fit, fit_recording, load_fit
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
         simulate,
         simulate_batch,
     )
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Adaptive",

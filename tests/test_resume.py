@@ -97,7 +97,7 @@ def test_a_killed_genetic_search_resumes(cli):
 
 
 def test_a_genetic_search_goes_on_from_its_checkpoint_not_from_the_start(tmp_path, monkeypatch):
-    monkeypatch.setattr("neuromech.fitting.checkpoint._SECONDS_BETWEEN", 0.0)
+    monkeypatch.setattr("neuromech.storage.checkpoint._SECONDS_BETWEEN", 0.0)
     method = nm.fitting.GeneticAlgorithm(population=64, generations=5, runs=2, stall=0)
     arguments = {
         "agonist": "@1",

@@ -12,8 +12,8 @@ import numpy as np
 
 from neuromech import units
 from neuromech.errors import InputError, unknown
-from neuromech.io.encoding import check_file, decode
 from neuromech.signals.recording import fold
+from neuromech.storage.encoding import check_file, decode
 
 MAX_BYTES = 16 * 2**20
 _MISSING = frozenset({"", "-", "–", "nan", "na", "n.a.", "n/a", "#n/a", "null", "none"})

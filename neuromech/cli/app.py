@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import cyclopts
 
-import neuromech
 from neuromech.cli import commands, console
 from neuromech.errors import ComputationError, InputError
+from neuromech.version import __version__
 
 
 def all_commands() -> Iterator[Callable[..., None]]:
@@ -25,7 +25,7 @@ def build_app() -> cyclopts.App:
     app = cyclopts.App(
         name="neuromech",
         help="Neuromuscular simulation and model fitting.",
-        version=neuromech.__version__,
+        version=__version__,
         default_parameter=cyclopts.Parameter(negative=()),
         help_format="plaintext",
     )

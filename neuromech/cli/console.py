@@ -52,7 +52,7 @@ def flush_warnings() -> list[str]:
 
 def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> None:
     """Print a command's result: one JSON object, or lines for a person."""
-    from neuromech.io.documents import to_json
+    from neuromech.storage.documents import to_json
 
     noted = flush_warnings()
     text = to_json({**result, "warnings": noted}) if json else _printable("\n".join(lines)) + "\n"

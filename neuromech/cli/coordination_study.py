@@ -13,8 +13,8 @@ _FILES = ("findings.json", "subjects.csv", "relative_phase.csv", REPORT)
 
 def coordination_study(file: Path, *, scheduler: str | None, output: Output) -> None:
     """Run a study. Its fits are kept as they finish, so an interrupted run resumes."""
-    from neuromech.io.atomic import check_output
-    from neuromech.io.documents import read_toml
+    from neuromech.storage.atomic import check_output
+    from neuromech.storage.documents import read_toml
 
     table = read_toml(file)
     tune_process()

@@ -18,7 +18,7 @@ def deliver(
     output: Output,
 ) -> None:
     """Write the files, among them the report, and print the result."""
-    from neuromech.io.atomic import write_files
+    from neuromech.storage.atomic import write_files
 
     write_files(folder, files)
     lines = [*lines, f"Report: {folder / REPORT}"]

@@ -29,10 +29,10 @@ def fit_and_write(
 ) -> None:
     """`generated` holds the files of a synthetic subject, to write beside the results."""
     from neuromech.fitting import cross_validate, profile, solve, validation
-    from neuromech.fitting.method import checked_seed
+    from neuromech.fitting.methods.base import checked_seed
     from neuromech.fitting.profiles import free_index
-    from neuromech.io.atomic import write_files
-    from neuromech.report.fit_text import describe_fit
+    from neuromech.report.fit.text import describe_fit
+    from neuromech.storage.atomic import write_files
 
     method, seed = searching.resolve(), checked_seed(searching.seed or 0)
     for name in trust.profiled:
@@ -43,7 +43,7 @@ def fit_and_write(
     with contextlib.ExitStack() as stack:
         checkpoint = None
         if method.name == "ga":
-            from neuromech.io.workspace import forget, workspace
+            from neuromech.storage.workspace import forget, workspace
 
             digest = solve.digest(subject.problem, method, seed)
             # Earlier results stay until the new ones replace them.
@@ -75,7 +75,7 @@ def fit_and_write(
         said = tuple(console.flush_warnings())
         found = dataclasses.replace(found, warnings=said, synthetic=generated is not None)
         loading.join()
-        from neuromech.report.fit_files import fit_files
+        from neuromech.report.fit.files import fit_files
 
         write_files(folder, {**fit_files(found, **extras), **(generated or {})})
     if checkpoint is not None:

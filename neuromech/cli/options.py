@@ -42,7 +42,7 @@ class Output:
 
     def folder(self, default: str, names: Iterable[str]) -> Path:
         """The checked folder for files of these names. Nothing is created yet."""
-        from neuromech.io.atomic import check_output
+        from neuromech.storage.atomic import check_output
 
         folder, names = self.resumable(default), list(names)
         if self.out is None and not self.force:

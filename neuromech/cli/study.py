@@ -13,7 +13,7 @@ def fit_study(
     file: Path, *, model: str | None, searching: Searching, scheduler: str | None, output: Output
 ) -> None:
     """Fit a cohort. The model, method, seed and search settings given here replace the file's."""
-    from neuromech.io.documents import read_toml
+    from neuromech.storage.documents import read_toml
 
     table = read_toml(file)
     if "subjects" not in table:
@@ -25,9 +25,9 @@ def fit_study(
         raise InputError(f"{file.name} has no [subjects], so it is not a cohort study. {hint}")
     tune_process()
     from neuromech.fitting import Study, fit_cohort
-    from neuromech.fitting.study_file import study_from_table
-    from neuromech.report.cohort_page import cohort_page
-    from neuromech.report.fit_files import fit_files
+    from neuromech.fitting.cohort.study_file import study_from_table
+    from neuromech.report.fit.cohort import cohort_page
+    from neuromech.report.fit.files import fit_files
 
     settings = {name: value for name, value in vars(searching).items() if value is not None}
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):

@@ -7,17 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from neuromech.control.ankle import AnkleController
-    from neuromech.control.ankle_calibration import calibrate_ankle
-    from neuromech.control.centre_out import CentreOut
-    from neuromech.control.decoder import Decoder, train_decoder
-    from neuromech.control.electrodes import motor_unit_days, snr_peak_to_peak, snr_rms
-    from neuromech.control.evaluation import compare_decoders, cross_validate, score_days
+    from neuromech.control.ankle.calibration import calibrate_ankle
+    from neuromech.control.ankle.controller import AnkleController
+    from neuromech.control.decoders.decoder import Decoder, train_decoder
+    from neuromech.control.decoders.electrodes import motor_unit_days, snr_peak_to_peak, snr_rms
+    from neuromech.control.decoders.evaluation import compare_decoders, cross_validate, score_days
+    from neuromech.control.live.stream import Stream
+    from neuromech.control.opening import open_stream
     from neuromech.control.scores import mann_kendall
-    from neuromech.control.sources import open_stream
     from neuromech.control.storage import load_controller, load_decoder
-    from neuromech.control.stream import Stream
-    from neuromech.control.user import SimulatedUser
+    from neuromech.control.task.centre_out import CentreOut
+    from neuromech.control.task.user import SimulatedUser
 
 __all__ = [
     "AnkleController",
@@ -41,17 +41,17 @@ __all__ = [
 
 # Names load on first use, so that a decoder never waits for JAX.
 _HOMES = {
-    "ankle": ("AnkleController",),
-    "ankle_calibration": ("calibrate_ankle",),
-    "centre_out": ("CentreOut",),
-    "decoder": ("Decoder", "train_decoder"),
-    "electrodes": ("motor_unit_days", "snr_peak_to_peak", "snr_rms"),
-    "evaluation": ("compare_decoders", "cross_validate", "score_days"),
+    "ankle.controller": ("AnkleController",),
+    "ankle.calibration": ("calibrate_ankle",),
+    "task.centre_out": ("CentreOut",),
+    "decoders.decoder": ("Decoder", "train_decoder"),
+    "decoders.electrodes": ("motor_unit_days", "snr_peak_to_peak", "snr_rms"),
+    "decoders.evaluation": ("compare_decoders", "cross_validate", "score_days"),
     "scores": ("mann_kendall",),
-    "sources": ("open_stream",),
+    "opening": ("open_stream",),
     "storage": ("load_controller", "load_decoder"),
-    "stream": ("Stream",),
-    "user": ("SimulatedUser",),
+    "live.stream": ("Stream",),
+    "task.user": ("SimulatedUser",),
 }
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from neuromech.control.inputs import checked_rate
-from neuromech.control.live_filter import LiveFilter, group_delay
-from neuromech.control.stepper import Stepper
-from neuromech.control.stream import Stream
+from neuromech.control.gathering import checked_rate
+from neuromech.control.live.filter import LiveFilter, group_delay
+from neuromech.control.live.stepper import Stepper
+from neuromech.control.live.stream import Stream
 from neuromech.errors import InputError
 from neuromech.signals import filters
 from neuromech.signals.inputs import MIN_EXCITATION, EmgInput

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pydantic
 
-import neuromech
-from neuromech.control.bins import Position
-from neuromech.control.decoder import Decoder
-from neuromech.control.estimators import Kalman, Wiener
-from neuromech.control.features import Features
-from neuromech.control.inputs import checked_rate
+from neuromech.control.decoders.bins import Position
+from neuromech.control.decoders.decoder import Decoder
+from neuromech.control.decoders.estimators import Kalman, Wiener
+from neuromech.control.decoders.features import Features
+from neuromech.control.gathering import checked_rate
 from neuromech.errors import InputError
-from neuromech.io.atomic import write_text
-from neuromech.io.documents import read_json, to_json
 from neuromech.signals.inputs import AngleInput, EmgInput
+from neuromech.storage.atomic import write_text
+from neuromech.storage.documents import read_json, to_json
+from neuromech.version import __version__
 
 if TYPE_CHECKING:
-    from neuromech.control.ankle import AnkleController
+    from neuromech.control.ankle.controller import AnkleController
 
 DECODER, CONTROLLER = "neuromech-decoder", "neuromech-ankle-controller"
 VERSION = 1
@@ -59,7 +59,7 @@ def as_json(item: "Decoder | AnkleController") -> str:
         fields = {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
         fields["model"] = to_document(item.model)
         kind, stored = CONTROLLER, _StoredController(**fields)
-    head = {"format": kind, "version": VERSION, "written_by": f"neuromech {neuromech.__version__}"}
+    head = {"format": kind, "version": VERSION, "written_by": f"neuromech {__version__}"}
     return to_json({**head, **dataclasses.asdict(stored)})
 
 
@@ -97,7 +97,7 @@ def load_decoder(path: str | os.PathLike[str]) -> Decoder:
 def load_controller(path: str | os.PathLike[str]) -> "AnkleController":
     """Read an ankle controller that this or any earlier release saved."""
     document = read_json(Path(path), kind=CONTROLLER, version=VERSION)
-    from neuromech.control.ankle import AnkleController
+    from neuromech.control.ankle.controller import AnkleController
     from neuromech.models import Prosthesis
     from neuromech.models.document import from_document
 

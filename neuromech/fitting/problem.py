@@ -10,7 +10,7 @@ from neuromech.errors import InputError, unknown
 from neuromech.fitting.trial import Trial
 from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
-from neuromech.simulation import FixedStep, inputs
+from neuromech.simulation import FixedStep, arguments
 
 QUANTITIES = ("angle", "moment", "fiber_length")
 
@@ -82,8 +82,8 @@ class Problem:
         if not self.targets:
             raise InputError("Nothing is left to fit: no trial has a target with a weight.")
         for trial in self.trials:
-            inputs.gather_signals(self.model, trial.excitation, trial.rate, **driving(trial))
-            inputs.initial_angles(self.model, trial.initial_angle)
+            arguments.gather_signals(self.model, trial.excitation, trial.rate, **driving(trial))
+            arguments.initial_angles(self.model, trial.initial_angle)
         for target in self.targets:
             values = self.scored_values(target)
             if values.size and np.ptp(values) <= 1e-12 * np.abs(values).max():

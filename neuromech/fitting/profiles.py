@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 
 from neuromech.errors import InputError, suggestion
-from neuromech.fitting.levenberg import damped_moves
-from neuromech.fitting.method import take_best
-from neuromech.fitting.objective import Objective
-from neuromech.fitting.posterior import posterior
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.methods.base import take_best
+from neuromech.fitting.methods.levenberg import damped_moves
 from neuromech.fitting.problem import Problem
-from neuromech.fitting.result import Fit
-from neuromech.fitting.uncertainty import Z
+from neuromech.fitting.results.fit import Fit
+from neuromech.fitting.trust.posterior import posterior
+from neuromech.fitting.trust.uncertainty import Z
 
 _LADDER = 10.0 ** np.arange(-5.0, 3.0)
 _ITERATIONS = 30

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from neuromech.errors import InputError, unknown
-from neuromech.fitting.advice import advice
-from neuromech.fitting.baseline import train_baselines
-from neuromech.fitting.checkpoint import Checkpoint
-from neuromech.fitting.genetic import GeneticAlgorithm
-from neuromech.fitting.gradient import LBFGS, Adam
-from neuromech.fitting.levenberg import LevenbergMarquardt
-from neuromech.fitting.method import Method, Progress, Search, best_of, require_finite
-from neuromech.fitting.objective import Objective
-from neuromech.fitting.prediction import Prediction, coverage, pooled_r2
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.methods.base import Method, Progress, Search, best_of, require_finite
+from neuromech.fitting.methods.genetic import GeneticAlgorithm
+from neuromech.fitting.methods.gradient import LBFGS, Adam
+from neuromech.fitting.methods.levenberg import LevenbergMarquardt
 from neuromech.fitting.problem import Problem
-from neuromech.fitting.result import Fit
-from neuromech.fitting.uncertainty import assess
-from neuromech.io.fingerprint import fingerprint
+from neuromech.fitting.results.advice import advice
+from neuromech.fitting.results.fit import Fit
+from neuromech.fitting.results.prediction import Prediction, coverage, pooled_r2
+from neuromech.fitting.trust.baseline import train_baselines
+from neuromech.fitting.trust.uncertainty import assess
 from neuromech.simulation.lockstep import Run
 from neuromech.simulation.runner import execute
+from neuromech.storage.checkpoint import Checkpoint
+from neuromech.storage.fingerprint import fingerprint
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (LevenbergMarquardt, Adam, LBFGS, GeneticAlgorithm)

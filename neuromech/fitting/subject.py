@@ -9,13 +9,12 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.fitting import solve
-from neuromech.fitting.method import Method, Progress
-from neuromech.fitting.predicting import trials_of
+from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
-from neuromech.fitting.result import Fit
+from neuromech.fitting.results.fit import Fit
+from neuromech.fitting.results.replay import trials_of
 from neuromech.fitting.trial import Trial
 from neuromech.io import read
-from neuromech.io.fingerprint import fingerprint
 from neuromech.models import JointModel, Model, load_model
 from neuromech.signals import Recording
 from neuromech.signals.calibration import Keys, SignalOptions, calibrate
@@ -23,6 +22,7 @@ from neuromech.signals.direction import channel_warnings
 from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Preprocessing
 from neuromech.signals.spans import Span, inside
+from neuromech.storage.fingerprint import fingerprint
 
 DEFAULT_MODEL = "phantom"
 # A training span that starts in mid-movement is approached from this many seconds before.

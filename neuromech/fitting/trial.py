@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.simulation.inputs import checked_rate
+from neuromech.simulation.arguments import checked_rate
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 
 from neuromech.errors import DataWarning, InputError
 from neuromech.fitting import solve
-from neuromech.fitting.method import Method
-from neuromech.fitting.prediction import pooled_r2
+from neuromech.fitting.methods.base import Method
+from neuromech.fitting.results.prediction import pooled_r2
 from neuromech.fitting.subject import Subject
 from neuromech.signals.spans import Span, inside
 

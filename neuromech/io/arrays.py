@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.io.columns import Columns, assemble
-from neuromech.io.labels import Label, label
 from neuromech.io.limits import MAX_CHANNELS
 from neuromech.io.options import Hints
+from neuromech.io.table.columns import Columns, assemble
+from neuromech.io.table.labels import Label, label
 from neuromech.signals.recording import Recording
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from neuromech.errors import InputError, unknown
-from neuromech.io.timebase import clock_of
+from neuromech.io.table.timebase import clock_of
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording, fold
 

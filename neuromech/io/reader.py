@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from neuromech.errors import InputError
-from neuromech.io.formats import read_file
+from neuromech.io.formats.detection import read_file
 from neuromech.io.joining import companion, joined
 from neuromech.io.options import Hints, positive
 from neuromech.signals import repair

@@ -10,13 +10,13 @@ import numpy as np
 
 from neuromech import units
 from neuromech.errors import InputError
-from neuromech.io.atomic import staged
-from neuromech.io.csv_text import as_text, rows_csv
-from neuromech.io.opensim import UNITS_KEY
-from neuromech.io.opensim_units import is_coupled
+from neuromech.io.formats.opensim import UNITS_KEY
+from neuromech.io.formats.opensim_units import is_coupled
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording
 from neuromech.signals.resampling import align
+from neuromech.storage.atomic import staged
+from neuromech.storage.csv_text import as_text, rows_csv
 
 SUFFIXES = (".csv", ".sto", ".mot")
 _ANGULAR = ("rad", "rad/s")

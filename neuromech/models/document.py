@@ -11,6 +11,7 @@ from neuromech.errors import InputError, listing, suggestion
 from neuromech.models.base import Model
 from neuromech.models.bounds import Bounds
 from neuromech.parameters import Component, Spec, validate
+from neuromech.storage.documents import check_version
 
 VERSION = 1
 MAX_PARTS = 200
@@ -20,12 +21,7 @@ _ENTRY_KEYS = ("value", "unit", "bounds", "scale", "relative", "prior", "source"
 def from_document(document: Mapping[str, Any]) -> Model:
     """Build and validate the model that a table describes."""
     table = dict(document)
-    version = table.pop("version", VERSION)
-    if isinstance(version, bool) or not isinstance(version, int) or not 1 <= version <= VERSION:
-        raise InputError(
-            f"The model's format version is {version!r}; this release reads up to {VERSION}. "
-            "Upgrade neuromech."
-        )
+    check_version(table.pop("version", VERSION), VERSION, "The model")
     table.setdefault("kind", "joint")
     bounds: dict[str, Bounds] = {}
     model: Model = _build(Model, table, "", bounds)

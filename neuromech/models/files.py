@@ -8,10 +8,10 @@ from typing import Any
 import tomli_w
 
 from neuromech.errors import InputError, listing, suggestion
-from neuromech.io.atomic import write_text
-from neuromech.io.documents import read_toml
 from neuromech.models.base import Model
 from neuromech.models.document import from_document, to_document
+from neuromech.storage.atomic import write_text
+from neuromech.storage.documents import read_toml
 
 _MAX_EXTENDS = 8
 

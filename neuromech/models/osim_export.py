@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from neuromech.errors import InputError
-from neuromech.io.atomic import staged
 from neuromech.models.axis import ExponentialLoad, Gravity, Load, SoftLimits
 from neuromech.models.base import Model
 from neuromech.models.joint import JointModel
 from neuromech.models.osim_import import CLASSES, COMMON_PROPERTIES, quiet_opensim
 from neuromech.models.paths import PolynomialPath, SinePath
 from neuromech.muscles import DeGrooteFreglyMuscle, ThelenMuscle
+from neuromech.storage.atomic import staged
 
 COORDINATE = "angle"
 

@@ -11,7 +11,6 @@ from xml.parsers import expat
 import numpy as np
 
 from neuromech.errors import DataWarning, InputError, listing, require, unknown
-from neuromech.io.encoding import check_file
 from neuromech.models.axis import Axis
 from neuromech.models.bounds import Bounds
 from neuromech.models.drive import Drive, Electrode, Response
@@ -19,6 +18,7 @@ from neuromech.models.joint import JointModel
 from neuromech.models.paths import MomentArm, PolynomialPath
 from neuromech.muscles import DeGrooteFreglyMuscle, Muscle, ThelenMuscle
 from neuromech.parameters import validate
+from neuromech.storage.encoding import check_file
 
 MAX_OSIM_BYTES = 64 * 2**20
 _POSES = 61

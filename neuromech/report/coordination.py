@@ -14,10 +14,10 @@ from neuromech.analysis.coordination import (
     phase_histogram,
 )
 from neuromech.analysis.coordination.phase import BIN_EDGES
-from neuromech.io.csv_text import columns_csv
 from neuromech.report import curves, style
 from neuromech.report.page import Page
 from neuromech.signals import Channel
+from neuromech.storage.csv_text import columns_csv
 
 Rows = tuple[list[str], list[list[Any]]]
 _TICKS = (-180, -120, -60, 0, 60, 120, 180)

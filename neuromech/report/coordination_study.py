@@ -8,13 +8,13 @@ import numpy as np
 from neuromech.analysis.coordination.cohort import Findings
 from neuromech.analysis.coordination.cohort.findings import SPREAD
 from neuromech.analysis.coordination.cohort.study import INSTRUCTIONS
-from neuromech.io.csv_text import rows_csv
-from neuromech.io.documents import to_json
 from neuromech.report import coordination as figures
 from neuromech.report.coordination import Rows
 from neuromech.report.groups import COMPARISON_HEADER, describe, groups_figure
 from neuromech.report.page import Page
 from neuromech.report.style import GREY
+from neuromech.storage.csv_text import rows_csv
+from neuromech.storage.documents import to_json
 
 FORMAT, VERSION = "neuromech-coordination", 1
 _COLUMNS = (

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from neuromech.analysis.gait import AnkleGait, Cycles, Obstacle
 from neuromech.analysis.gait.walk import Legs, per_cycle
-from neuromech.io.csv_text import columns_csv
 from neuromech.report import curves, style
 from neuromech.report.page import Page
 from neuromech.signals import Channel
+from neuromech.storage.csv_text import columns_csv
 
 Rows = tuple[list[str], list[list[Any]]]
 _PERCENT = np.arange(101.0)

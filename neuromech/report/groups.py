@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from neuromech.analysis.groups import Comparison
 from neuromech.analysis.groups.association import Association
 from neuromech.analysis.groups.design import EVERYONE, MeasureTests
-from neuromech.io.csv_text import rows_csv
 from neuromech.report import curves, style
 from neuromech.report.page import Page, show
+from neuromech.storage.csv_text import rows_csv
 
 Rows = tuple[list[str], list[list[Any]]]
 _MOST_PANELS = 24

@@ -11,10 +11,10 @@ from neuromech.analysis.motor_control.assessment import Assessment
 from neuromech.analysis.motor_control.intent import TARGETS, IntentDecoder
 from neuromech.analysis.motor_control.patterns import Patterns
 from neuromech.analysis.motor_control.perception import Perception
-from neuromech.io.csv_text import columns_csv, rows_csv
-from neuromech.io.documents import to_json
 from neuromech.report import style
 from neuromech.report.page import Page
+from neuromech.storage.csv_text import columns_csv, rows_csv
+from neuromech.storage.documents import to_json
 
 _MOST_SYNERGIES = 16
 

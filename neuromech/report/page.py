@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-import neuromech
+from neuromech.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,5 +74,5 @@ class Page:
             title=self.title,
             subtitle=self.subtitle,
             blocks=self._blocks,
-            version=neuromech.__version__,
+            version=__version__,
         )

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neuromech.analysis.ultrasound import Contraction
-from neuromech.io.csv_text import columns_csv
 from neuromech.report import curves, style
 from neuromech.report.page import Page
+from neuromech.storage.csv_text import columns_csv
 
 _TITLES = {"mean": "mean intensity", "spread": "standard deviation"}
 

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from neuromech.errors import InputError
 from neuromech.models.base import Model, Observation, Sample
 from neuromech.parameters import is_traced, substitute
-from neuromech.simulation import inputs, stepping
+from neuromech.simulation import arguments, stepping
 from neuromech.simulation.compiled import kernel_for
 from neuromech.simulation.runner import LANES, Job, Piece, Runner, execute
 from neuromech.simulation.schedule import Schedule
@@ -68,7 +68,7 @@ def simulate_batch(
     `parameters` maps dotted names to one value per variant, or one for all. Only the angle is
     kept unless `outputs` asks for more. The other arguments are those of `simulate`.
     """
-    columns = inputs.batch_columns(model, parameters)
+    columns = arguments.batch_columns(model, parameters)
     return _run(model, columns, excitation, rate, initial_angle, torque, motion, outputs, solver)
 
 
@@ -95,9 +95,9 @@ def _run(
     solver = solver or FixedStep()
     if not isinstance(solver, FixedStep | Adaptive):
         raise InputError(f"solver must be FixedStep() or Adaptive(), not {solver!r}.")
-    rate = inputs.checked_rate(rate)
-    signals = inputs.gather_signals(model, excitation, rate, torque=torque, motion=motion)
-    start = inputs.initial_angles(model, initial_angle)
+    rate = arguments.checked_rate(rate)
+    signals = arguments.gather_signals(model, excitation, rate, torque=torque, motion=motion)
+    start = arguments.initial_angles(model, initial_angle)
     names = None if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
     dtype = dtype_of(solver.precision)
     if is_traced((model, columns, signals, start)):

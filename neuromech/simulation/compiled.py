@@ -17,12 +17,11 @@ import jax
 import jax.export
 import numpy as np
 
-import neuromech
 from neuromech import process
-from neuromech.io.atomic import write_files
 from neuromech.simulation import kernels
 from neuromech.simulation.kernels import Block, Plan
 from neuromech.simulation.solvers import computing_in
+from neuromech.storage.atomic import write_files
 
 _MOST_TRACES = 400
 # The widest vector registers gain a quarter. LLVM's costliest passes gain nothing on this
@@ -88,7 +87,7 @@ def _compile(plan: Plan, device: Any) -> Kernel:
 @functools.cache
 def _source_digest() -> str:
     digest = hashlib.sha256(jax.__version__.encode())
-    for path in sorted(Path(neuromech.__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 

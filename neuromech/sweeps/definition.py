@@ -11,7 +11,7 @@ from neuromech.errors import InputError, listing
 from neuromech.models import Bounds, Model
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
-from neuromech.simulation import FixedStep, Trajectory, inputs
+from neuromech.simulation import FixedStep, Trajectory, arguments
 from neuromech.sweeps import design, metrics
 from neuromech.sweeps.design import Steps
 
@@ -107,8 +107,8 @@ class Sweep:
             if self.excitation is None:
                 raise InputError("These metrics need an excitation to simulate.")
         if self.excitation is not None:
-            rate = inputs.checked_rate(self.rate)
-            inputs.gather_signals(self.model, self.excitation, rate, torque=self.torque)
+            rate = arguments.checked_rate(self.rate)
+            arguments.gather_signals(self.model, self.excitation, rate, torque=self.torque)
 
     @property
     def columns(self) -> dict[str, Any]:

@@ -11,12 +11,12 @@ import pydantic
 
 from neuromech import units
 from neuromech.errors import InputError
-from neuromech.io.documents import read_toml
-from neuromech.io.schema import Table, check_version, checked, resolve
 from neuromech.models import Bounds, JointModel, Model
 from neuromech.models.files import model_in_file
 from neuromech.parameters import spec_of
 from neuromech.simulation import FixedStep
+from neuromech.storage.documents import read_toml
+from neuromech.storage.schema import Table, check_version, checked, resolve
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.design import Steps
 
@@ -147,8 +147,8 @@ def _bursts(model: Model, bursts: _Bursts) -> dict[str, Any]:
 
 def _recorded(model: Model, entry: _Recording, path: Path) -> tuple[Model, dict[str, Any]]:
     """A recording's span, processed as for a fit of that span."""
-    from neuromech.fitting.study import Member
-    from neuromech.fitting.study_file import signal_options, study_file
+    from neuromech.fitting.cohort.study import Member
+    from neuromech.fitting.cohort.study_file import signal_options, study_file
 
     options = signal_options(entry.signals)
     if "mvc" in options:

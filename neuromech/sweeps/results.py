@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from neuromech.errors import InputError
-from neuromech.io.atomic import staged
+from neuromech.storage.atomic import staged
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.evaluate import STATUSES
 from neuromech.sweeps.sensitivity import Indices, sobol_indices

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from neuromech.io.atomic import write_files
-from neuromech.io.fingerprint import fingerprint
-from neuromech.io.workspace import workspace
 from neuromech.simulation.cluster import pool_for
+from neuromech.storage.atomic import write_files
+from neuromech.storage.fingerprint import fingerprint
+from neuromech.storage.workspace import workspace
 from neuromech.sweeps import results
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.evaluate import evaluate

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from neuromech.analysis.coordination import cohort
-from neuromech.io.csv_text import columns_csv
+from neuromech.storage.csv_text import columns_csv
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests/samples/coordination-v1.toml"

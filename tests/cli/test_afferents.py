@@ -11,7 +11,7 @@ import neuromech as nm
 from neuromech.afferents import TypeII
 from neuromech.analysis.bandwidth import Protocol, bandwidth, estimate
 from neuromech.fitting.subject import SignalOptions, Subject
-from neuromech.io.csv_text import columns_csv
+from neuromech.storage.csv_text import columns_csv
 
 ROOT = Path(__file__).parents[2]
 STUDY = ROOT / "fitting/afferent-calibration.toml"

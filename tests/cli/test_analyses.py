@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from neuromech.io.csv_text import columns_csv
+from neuromech.storage.csv_text import columns_csv
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

@@ -9,7 +9,7 @@ import pytest
 
 import neuromech as nm
 from neuromech.fitting import synthetic_subject
-from neuromech.io.csv_text import columns_csv
+from neuromech.storage.csv_text import columns_csv
 
 CHANNELS = ("--agonist", "TibPost", "--antagonist", "PerLong", "--angle", "Angle")
 QUICK = ("--model", "subtalar", "--starts", "6", "--iterations", "8")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neuromech as nm
-from neuromech.io.csv_text import columns_csv
+from neuromech.storage.csv_text import columns_csv
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 FIT = SAMPLES / "fit-v1.json"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import neuromech as nm
 from neuromech import control
-from neuromech.control.lines import SampleLines
+from neuromech.control.live.lines import SampleLines
 from neuromech.signals.inputs import EmgInput
 from neuromech.signals.source import Source
 

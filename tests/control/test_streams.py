@@ -11,9 +11,9 @@ from scipy import signal
 
 import neuromech as nm
 from neuromech import control
-from neuromech.control import ankle_emg
-from neuromech.control.live_filter import LiveFilter
-from neuromech.control.stepper import Stepper
+from neuromech.control.ankle import rms
+from neuromech.control.live.filter import LiveFilter
+from neuromech.control.live.stepper import Stepper
 from neuromech.signals import emg, filters
 from neuromech.signals.source import Source
 
@@ -193,7 +193,7 @@ def test_the_stated_delays_are_those_of_a_slowly_modulated_tone(sources):
     held = np.repeat(recipe(raw)[:, 0], recipe.width)
     for name, envelope, stages in (
         ("phantom", emg.envelope(raw[:, 0], RATE, causal=True), 2),
-        ("ankle", ankle_emg.envelope(raw, RATE)[:, 0], 2),
+        ("ankle", rms.envelope(raw, RATE)[:, 0], 2),
         ("kalman", np.roll(held, recipe.width - 1), 3),
     ):
         phasor = np.mean(

@@ -8,7 +8,7 @@ from scipy import stats
 
 import neuromech as nm
 from neuromech.fitting import Cohort, GeneticAlgorithm, Study, fit_cohort, load_study
-from neuromech.fitting.comparison import compare_groups
+from neuromech.fitting.cohort.outcome import compare_groups
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TEXT = (SAMPLES / "study-v1.toml").read_text()

@@ -9,7 +9,7 @@ from deap import tools
 import neuromech as nm
 from benchmarks import reference
 from neuromech.fitting import GeneticAlgorithm, LevenbergMarquardt
-from neuromech.fitting.objective import Objective
+from neuromech.fitting.cost.objective import Objective
 
 pytestmark = pytest.mark.core
 EXCITATION = reference.excitation()

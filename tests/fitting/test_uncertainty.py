@@ -10,10 +10,10 @@ import neuromech as nm
 from benchmarks import coverage
 from neuromech import models
 from neuromech.fitting import SoftL1, profile
-from neuromech.fitting.baseline import Baseline
-from neuromech.fitting.noise import estimate_noise
-from neuromech.fitting.objective import Objective
-from neuromech.fitting.truncated import truncated_normal
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.trust.baseline import Baseline
+from neuromech.fitting.trust.noise import estimate_noise
+from neuromech.fitting.trust.truncated import truncated_normal
 from neuromech.muscles import ThelenMuscle
 
 RATE = coverage.RATE

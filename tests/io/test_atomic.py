@@ -1,6 +1,6 @@
 import pytest
 
-from neuromech.io.atomic import write_files
+from neuromech.storage.atomic import write_files
 
 
 def test_a_failure_part_way_leaves_every_old_file(tmp_path):

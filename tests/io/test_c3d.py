@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import neuromech as nm
-from neuromech.io import c3d
+from neuromech.io.formats import c3d
 from neuromech.io.options import Hints
 
 ezc3d = pytest.importorskip("ezc3d", reason="needs the c3d extra")

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import neuromech as nm
-from neuromech.io import isolation, limits
+from neuromech.io import limits
+from neuromech.io.formats import isolation
 
 IN_PROCESS = [
     "formats/edf/sub-01_task-typing_emg.edf",

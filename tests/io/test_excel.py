@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import neuromech as nm
-from neuromech.io import excel
+from neuromech.io.formats import excel
 from neuromech.io.options import Hints
 
 openpyxl = pytest.importorskip("openpyxl", reason="needs the peers extra")

@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 import neuromech as nm
-from neuromech.io import matlab
+from neuromech.io.formats import matlab
 from neuromech.io.options import Hints
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3))

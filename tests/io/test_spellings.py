@@ -145,7 +145,7 @@ def test_any_text_gives_a_recording_or_a_message(saved, pieces, parser):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252"])
 def test_a_file_too_large_to_decode_whole_is_read_alike(saved, monkeypatch, encoding):
-    monkeypatch.setattr("neuromech.io.text._WHOLE_BYTES", 0)
+    monkeypatch.setattr("neuromech.io.table.text._WHOLE_BYTES", 0)
     rows = "".join(f"{i / 100:.2f};{i / 8}\r\n" for i in range(200)).replace(".", ",")
     with parsing_with("arrow"):
         (channel,) = nm.read(saved(f"Zeit;Höhe (°)\r\n{rows}".encode(encoding))).channels

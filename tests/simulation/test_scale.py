@@ -18,7 +18,7 @@ import pytest
 import neuromech as nm
 from benchmarks import reference
 from neuromech.fitting import fit_cohort, load_study
-from neuromech.fitting.objective import Objective
+from neuromech.fitting.cost.objective import Objective
 from neuromech.simulation.compiled import export
 from neuromech.sweeps import load_sweep, run_sweep
 

@@ -19,14 +19,14 @@ from neuromech.analysis.bandwidth.ranges import bandwidth
 from neuromech.analysis.bandwidth.stimulation import as_pmi, fatigue_time
 from neuromech.errors import ComputationError, DataWarning, InputError
 from neuromech.fitting import LevenbergMarquardt
-from neuromech.fitting.method import Search
-from neuromech.fitting.objective import Linear
-from neuromech.io.documents import read_toml
+from neuromech.fitting.cost.objective import Linear
+from neuromech.fitting.methods.base import Search
 from neuromech.models import Bounds, Dynamics, Model, load_model
 from neuromech.models.constructs.residuum import pair_columns
 from neuromech.models.files import builtin_models
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
+from neuromech.storage.documents import read_toml
 
 VERSION = 1
 _METHOD = LevenbergMarquardt(screen=8, starts=1, finalists=1, iterations=30)

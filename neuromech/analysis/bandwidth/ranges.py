@@ -15,7 +15,7 @@ from neuromech.analysis.bandwidth.protocol import (
 )
 from neuromech.models import Model
 from neuromech.parameters import is_traced
-from neuromech.simulation import inputs
+from neuromech.simulation import arguments
 
 # Samples of all variants that are held at once: about 50 MB for a muscle pair.
 _HELD_SAMPLES = 1024 * 800
@@ -52,7 +52,7 @@ def batch_bandwidth(
     variants run in groups that share one compilation, so memory does not grow with their number.
     `status` is the worse of a variant's two runs; a variant that failed has NaN for rates.
     """
-    columns = inputs.batch_columns(model, parameters)
+    columns = arguments.batch_columns(model, parameters)
     if is_traced((model, columns, protocol.spindle)):
         return _group(model, columns, protocol)
     count = len(next(iter(columns.values())))

@@ -8,7 +8,7 @@ import numpy as np
 from neuromech import units
 from neuromech.analysis.coordination.phase import RelativePhase, relative_phase
 from neuromech.analysis.coordination.profiles import VelocityProfiles, velocity_profiles
-from neuromech.analysis.inputs import on_one_clock
+from neuromech.analysis.samples import on_one_clock
 from neuromech.errors import InputError
 from neuromech.signals import Channel, Recording
 

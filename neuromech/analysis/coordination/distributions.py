@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from neuromech.analysis.inputs import finite
+from neuromech.analysis.samples import finite
 from neuromech.errors import InputError
 
 _PERMUTATIONS = 4999

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.analysis.inputs import finite, positive
+from neuromech.analysis.samples import finite, positive
 from neuromech.errors import InputError
 
 

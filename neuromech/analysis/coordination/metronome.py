@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from neuromech.analysis.coordination.phase import RelativePhase
-from neuromech.analysis.inputs import finite, positive
+from neuromech.analysis.samples import finite, positive
 from neuromech.errors import DataWarning, InputError
 from neuromech.signals.spans import Span, inside
 

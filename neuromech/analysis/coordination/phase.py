@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from neuromech.analysis.coordination.rhythm import LEAST_TURNS, find_rhythm
-from neuromech.analysis.inputs import finite, same_length
+from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import DataWarning, InputError
 
 MODE_WIDTH = np.radians(60.0)

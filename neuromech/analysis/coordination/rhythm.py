@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, interpolate, ndimage, signal
 
-from neuromech.analysis.inputs import finite, positive, smoothed
+from neuromech.analysis.samples import finite, positive, smoothed
 from neuromech.errors import InputError
 from neuromech.signals import filters
 

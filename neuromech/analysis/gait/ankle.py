@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from neuromech.analysis.gait.cycles import Cycles
-from neuromech.analysis.inputs import finite, positive, same_length, smoothed
+from neuromech.analysis.samples import finite, positive, same_length, smoothed
 from neuromech.errors import DataWarning, InputError, unknown
 
 Terrain = Literal["level", "slope", "stair-ascent", "stair-descent"]

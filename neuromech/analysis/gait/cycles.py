@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.analysis.inputs import finite, positive, same_length, smoothed
+from neuromech.analysis.samples import finite, positive, same_length, smoothed
 from neuromech.errors import DataWarning, InputError
 
 POINTS = 101

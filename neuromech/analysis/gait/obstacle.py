@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from neuromech.analysis.gait.ankle import AnkleGait
 from neuromech.analysis.gait.cycles import LEAST_CYCLES
 from neuromech.analysis.gait.symmetry import symmetry_index
-from neuromech.analysis.inputs import finite, positive
+from neuromech.analysis.samples import finite, positive
 from neuromech.errors import InputError
 
 

@@ -13,7 +13,7 @@ from neuromech import units
 from neuromech.analysis.gait.ankle import AnkleGait, Terrain, analyse_ankle
 from neuromech.analysis.gait.cycles import Cycles, cycles_from_events, cycles_from_force
 from neuromech.analysis.gait.symmetry import kinematic_symmetry, symmetry_index
-from neuromech.analysis.inputs import in_radians, on_one_clock
+from neuromech.analysis.samples import in_radians, on_one_clock
 from neuromech.analysis.table import read_table
 from neuromech.errors import DataWarning, InputError, listing, unknown
 from neuromech.signals import Channel, Recording

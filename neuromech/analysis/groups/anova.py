@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from neuromech.analysis.inputs import finite, same_length
+from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import InputError
 
 _NO_RESIDUAL = "The values vary with nothing but the factors, so there is no error to test against."

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from neuromech.analysis.inputs import finite, same_length
+from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import InputError
 
 ALPHA = 0.05

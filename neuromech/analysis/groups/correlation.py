@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from neuromech.analysis.groups.comparison import is_constant
-from neuromech.analysis.inputs import finite, same_length
+from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import InputError
 
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuromech.analysis.inputs import finite
 from neuromech.analysis.motor_control import scores
 from neuromech.analysis.motor_control.intent import TARGETS, IntentDecoder, unit_rows
 from neuromech.analysis.motor_control.patterns import Patterns
 from neuromech.analysis.motor_control.perception import Perception, perception_capacity
 from neuromech.analysis.motor_control.similarity import Naturalness, naturalness
+from neuromech.analysis.samples import finite
 from neuromech.analysis.table import Table
 from neuromech.errors import InputError, listing, unknown
-from neuromech.io.documents import read_json
 from neuromech.signals.recording import fold
 from neuromech.signals.spans import inside
+from neuromech.storage.documents import read_json
 
 FORMAT, VERSION = "neuromech-motor-control", 1
 CIRCLE = "CIRCLE"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from neuromech.analysis.inputs import finite, on_one_clock
+from neuromech.analysis.samples import finite, on_one_clock
 from neuromech.errors import DataWarning, InputError, listing
 from neuromech.signals import Channel, Recording, checks, filters
 

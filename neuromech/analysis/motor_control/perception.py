@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
-from neuromech.analysis.inputs import finite, same_length
+from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import InputError
 
 LEAST_TRIALS = 6

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.analysis.inputs import finite, positive
 from neuromech.analysis.motor_control.intent import TARGETS, unit_rows
+from neuromech.analysis.samples import finite, positive
 from neuromech.errors import InputError, unknown
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from neuromech.analysis.inputs import finite
 from neuromech.analysis.motor_control.intent import TARGETS, IntentDecoder, unit_rows
+from neuromech.analysis.samples import finite
 from neuromech.errors import InputError
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.analysis.inputs import finite
+from neuromech.analysis.samples import finite
 from neuromech.errors import InputError
 
 MAX_MUSCLES = 256

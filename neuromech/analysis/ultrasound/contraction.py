@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from neuromech.analysis.inputs import finite
+from neuromech.analysis.samples import finite
 from neuromech.errors import DataWarning, InputError
 
 LEAST_PIXELS = 9

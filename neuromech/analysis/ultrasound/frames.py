@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from neuromech.errors import InputError, require
-from neuromech.io.encoding import check_file
+from neuromech.storage.encoding import check_file
 
 MAX_BYTES = 4 * 2**30
 MAX_PIXELS = 200_000_000

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.analysis.inputs import finite
+from neuromech.analysis.samples import finite
 from neuromech.errors import InputError
 
 

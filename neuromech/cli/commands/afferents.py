@@ -115,9 +115,9 @@ def _compare(models: tuple[str, ...], sensing: Sensing, output: Output) -> None:
     folder = output.folder("afferents", _FILES)
     tune_process()
     from neuromech.analysis.bandwidth.comparison import compare, line_up
-    from neuromech.io.atomic import write_files
-    from neuromech.report import afferent_text as text
-    from neuromech.report.afferent_files import comparison_files
+    from neuromech.report.afferents import text
+    from neuromech.report.afferents.files import comparison_files
+    from neuromech.storage.atomic import write_files
 
     protocol, lined_up = sensing.resolve(), line_up(models)
     with console.progress("Simulating"):
@@ -144,10 +144,10 @@ def _estimate(
         raise InputError(f"Name the channels with --emg and --fascicle. {file.name} has: {names}.")
     tune_process()
     from neuromech.analysis.bandwidth import estimate
-    from neuromech.io.atomic import write_files
     from neuromech.models import JointModel, load_model
-    from neuromech.report import afferent_text as text
-    from neuromech.report.afferent_files import estimate_files
+    from neuromech.report.afferents import text
+    from neuromech.report.afferents.files import estimate_files
+    from neuromech.storage.atomic import write_files
 
     intact = [load_model(name) for name in models]
     if len(intact) > 1 or not all(isinstance(model, JointModel) for model in intact):
@@ -167,10 +167,10 @@ def _calibrate(study: Path, sensing: Sensing, output: Output) -> None:
     import tomli_w
 
     from neuromech.analysis.bandwidth.calibration import Study
-    from neuromech.io.atomic import write_files
     from neuromech.models.document import to_document
-    from neuromech.report.afferent_files import stored
-    from neuromech.report.afferent_text import calibration_table
+    from neuromech.report.afferents.files import stored
+    from neuromech.report.afferents.text import calibration_table
+    from neuromech.storage.atomic import write_files
 
     prepared = Study.read(study, sensing.resolve())
     names = {name: f"{Path(name).stem}.toml" for name in prepared.models}

@@ -46,9 +46,9 @@ def decode(
             f"Name the channels with --emg and --angle. {file.name} has: "
             f"{listing(recording.names)}."
         )
-    from neuromech.control.evaluation import compare_decoders
-    from neuromech.io.atomic import write_files
-    from neuromech.report import decode_page
+    from neuromech.control.decoders.evaluation import compare_decoders
+    from neuromech.report.control import decode
+    from neuromech.storage.atomic import write_files
 
     phantom = None
     if fit is not None:
@@ -67,8 +67,8 @@ def decode(
         features=features,
         envelopes=envelopes,
     )
-    write_files(folder, decode_page.decode_files(found, console.flush_warnings()))
-    lines = [*console.table(*decode_page.score_table(found)), f"Report: {folder / 'report.html'}"]
+    write_files(folder, decode.decode_files(found, console.flush_warnings()))
+    lines = [*console.table(*decode.score_table(found)), f"Report: {folder / 'report.html'}"]
     console.finish({**found.summary(), "out": folder}, lines, json=output.json)
 
 
@@ -96,18 +96,18 @@ def stability(
         angle: Likewise the positions.
     """
     folder = output.folder(f"stability-{decoder_file.stem}", ("days.csv", "report.html"))
-    from neuromech.control.evaluation import score_days
+    from neuromech.control.decoders.evaluation import score_days
     from neuromech.control.storage import load_decoder
-    from neuromech.io.atomic import write_files
-    from neuromech.report import stability_page
+    from neuromech.report.control import stability
+    from neuromech.storage.atomic import write_files
 
     decoder, dates = load_decoder(decoder_file), numbers(days, "--days") if days else None
     recordings = [reading.open(path) for path in (file, *more_files)]
     found = score_days(decoder, recordings, days=dates, emg=emg, angle=angle)
-    write_files(folder, stability_page.stability_files(decoder, found, console.flush_warnings()))
+    write_files(folder, stability.stability_files(decoder, found, console.flush_warnings()))
     lines = [
-        *console.table(*stability_page.day_table(found)),
-        *stability_page.describe_trends(found),
+        *console.table(*stability.day_table(found)),
+        *stability.describe_trends(found),
         f"Report: {folder / 'report.html'}",
     ]
     console.finish({**found.summary(), "out": folder}, lines, json=output.json)

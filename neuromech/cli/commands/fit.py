@@ -103,7 +103,7 @@ def demo(
     tune_process()
     from neuromech.fitting import synthetic_subject
     from neuromech.fitting.subject import DEFAULT_MODEL, Subject
-    from neuromech.io.csv_text import columns_csv
+    from neuromech.storage.csv_text import columns_csv
 
     recording = synthetic_subject().recording
     channels: dict = {name: name for name in ("agonist", "antagonist", "angle")}

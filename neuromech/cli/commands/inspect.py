@@ -37,21 +37,21 @@ def inspect(
         channels: Only these channels, with commas between them.
         plot: Also write report.html and channels.png, as --out does.
     """
-    from neuromech.report import inspect_text
+    from neuromech.report.inspect import text
     from neuromech.signals.quality import summarise
 
     folder = output.folder(f"inspect-{file.stem}", _FILES) if plot or output.out else None
     recording = reading.open(file)
     found = {i + 1: summarise(recording.channels[i]) for i in _numbers(recording, channels)}
     result: dict[str, object] = {
-        "channels": [inspect_text.record(number, summary) for number, summary in found.items()],
+        "channels": [text.record(number, summary) for number, summary in found.items()],
         "events": {name: len(times) for name, times in recording.events.items()},
     }
-    lines = console.table(inspect_text.HEADER, inspect_text.rows(found))
-    lines += inspect_text.remarks(recording, found)
+    lines = console.table(text.HEADER, text.rows(found))
+    lines += text.remarks(recording, found)
     if folder is not None:
-        from neuromech.io.atomic import write_files
-        from neuromech.report.inspect_page import inspect_files
+        from neuromech.report.inspect.page import inspect_files
+        from neuromech.storage.atomic import write_files
 
         write_files(folder, inspect_files(recording, found, console.flush_warnings()))
         result["out"] = folder
@@ -82,7 +82,7 @@ def convert(
         force: Replace the target if it exists.
     """
     from neuromech.io import writer
-    from neuromech.io.atomic import check_output
+    from neuromech.storage.atomic import check_output
 
     writer.check_suffix(target)
     check_output(target.parent, [], force=force)

@@ -97,10 +97,10 @@ def predict(
     recording = reading.open(file)
     tune_process()
     from neuromech.fitting import load_fit
-    from neuromech.fitting.prediction import coverage, pooled_r2, prediction_columns
-    from neuromech.io.atomic import write_files
-    from neuromech.io.csv_text import columns_csv
-    from neuromech.report.fit_text import score
+    from neuromech.fitting.results.prediction import coverage, pooled_r2, prediction_columns
+    from neuromech.report.fit.text import score
+    from neuromech.storage.atomic import write_files
+    from neuromech.storage.csv_text import columns_csv
 
     found = load_fit(fit_file)
     if found.preprocessing is not None:

@@ -63,9 +63,9 @@ def prosthesis(
     recording = first if trial is None else reading.open(trial)
     moments = reading.alone().open(moment_file) if moment_file else recording
     tune_process()
-    from neuromech.control.ankle_calibration import calibrate_ankle
-    from neuromech.io.atomic import write_files
-    from neuromech.report.prosthesis_page import describe_calibration, prosthesis_files
+    from neuromech.control.ankle.calibration import calibrate_ankle
+    from neuromech.report.control.prosthesis import describe_calibration, prosthesis_files
+    from neuromech.storage.atomic import write_files
 
     controller = calibrate_ankle(
         first,

@@ -19,8 +19,8 @@ from neuromech.process import tune_process
 if TYPE_CHECKING:
     import numpy as np
 
-    from neuromech.control.lines import SampleLines
-    from neuromech.control.stream import Stream
+    from neuromech.control.live.lines import SampleLines
+    from neuromech.control.live.stream import Stream
 
 _FILE = "stream.csv"
 _READ_BYTES = 2**16
@@ -65,14 +65,14 @@ def stream(
     if out is not None or json:
         folder = Output(out=out, force=force).folder(f"stream-{source.stem}", [_FILE])
     tune_process()
-    from neuromech.control import inputs, sources
-    from neuromech.control.lines import SampleLines
+    from neuromech.control import gathering, opening
+    from neuromech.control.live.lines import SampleLines
 
-    found = sources.load(source)
-    wanted, start = sources.inputs_of(found), 0.0
+    found = opening.load(source)
+    wanted, start = opening.inputs_of(found), 0.0
     if file is None or live:
         _check_live(reading)
-        running = sources.open_stream(found, rate=reading.rate, initial_angle=initial_angle)
+        running = opening.open_stream(found, rate=reading.rate, initial_angle=initial_angle)
         comma = reading.decimal == "comma"
         lines = SampleLines(wanted, rate=running.rate, channels=channels, decimal_comma=comma)
         blocks = _arriving(lines)
@@ -81,8 +81,10 @@ def stream(
             console.say(f"Waiting for lines of {names} at {running.rate:g} Hz. Ctrl-D ends.")
     else:
         recording = reading.open(file)
-        start, rate, values = inputs.gather(inputs.renamed(wanted, recording, channels), recording)
-        running = sources.open_stream(found, rate=rate, initial_angle=initial_angle)
+        start, rate, values = gathering.gather(
+            gathering.renamed(wanted, recording, channels), recording
+        )
+        running = opening.open_stream(found, rate=rate, initial_angle=initial_angle)
         size = block or (max(1, round(_PACED_BLOCK_SECONDS * rate)) if realtime else _BLOCK)
         blocks = _replayed(values, size, rate if realtime else None)
     with _destination(folder) as target:
@@ -126,7 +128,7 @@ def _replayed(values: "np.ndarray", size: int, rate: float | None) -> Iterator["
 
 @contextlib.contextmanager
 def _destination(folder: Path | None) -> Iterator[TextIO]:
-    from neuromech.io.atomic import staged
+    from neuromech.storage.atomic import staged
 
     if folder is None:
         yield sys.stdout
@@ -142,8 +144,8 @@ def _destination(folder: Path | None) -> Iterator[TextIO]:
 
 
 def _pump(running: "Stream", blocks: Iterable["np.ndarray"], start: float, target: TextIO) -> None:
-    from neuromech.control.stream import is_missing
-    from neuromech.io.csv_text import rows_csv
+    from neuromech.control.live.stream import is_missing
+    from neuromech.storage.csv_text import rows_csv
 
     names = [f"{name} ({unit})" if unit else name for name, unit in running.outputs]
     row = "%.12g" + ",%.9g" * len(names) + ",%d\n"

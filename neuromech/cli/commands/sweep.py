@@ -24,7 +24,7 @@ def sweep(file: Path, /, *, scheduler: Scheduler = None, output: Output = OUTPUT
     summaries: list[Any] = []
 
     def report(result: SweepResult) -> dict[str, str]:
-        from neuromech.report.sweep_page import sweep_files
+        from neuromech.report.sweep import sweep_files
         from neuromech.sweeps.summary import summarise
 
         summaries.extend(summarise(result))

@@ -21,7 +21,7 @@ from neuromech.analysis.coordination.cohort.study import (
 from neuromech.analysis.coordination.profiles import LEAST_MOVEMENTS, VelocityProfiles
 from neuromech.errors import ComputationError, DataWarning, InputError
 from neuromech.fitting import Fit, Study, fit_cohort
-from neuromech.fitting.cohort import caught_warnings
+from neuromech.fitting.cohort.run import caught_warnings
 from neuromech.signals import Channel, Recording
 from neuromech.signals.spans import inside
 

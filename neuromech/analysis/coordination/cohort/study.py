@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from neuromech.analysis.coordination.metronome import Metronome
 from neuromech.errors import InputError
-from neuromech.fitting.method import Method
-from neuromech.fitting.study import Member, Source
+from neuromech.fitting.cohort.study import Member, Source
+from neuromech.fitting.methods.base import Method
 from neuromech.io import read
 from neuromech.models import Model
 from neuromech.signals import Recording

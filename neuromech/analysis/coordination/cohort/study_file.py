@@ -19,11 +19,11 @@ from neuromech.analysis.coordination.cohort.study import (
 )
 from neuromech.analysis.coordination.cohort.synthetic import synthetic_participant
 from neuromech.errors import InputError
+from neuromech.fitting.cohort.study_file import signal_options, study_file
 from neuromech.fitting.solve import method_named
-from neuromech.fitting.study_file import signal_options, study_file
-from neuromech.io.documents import read_toml
-from neuromech.io.schema import Table, check_version, checked, resolve
 from neuromech.models.files import model_in_file
+from neuromech.storage.documents import read_toml
+from neuromech.storage.schema import Table, check_version, checked, resolve
 
 VERSION = 1
 _LONGEST_SYNTHETIC = 600.0

@@ -1,0 +1,1 @@
+"""Song's ankle controller."""

@@ -1,0 +1,126 @@
+"""Calibrating Song's ankle controller from full dorsiflexion and plantarflexion."""
+
+import dataclasses
+import math
+import os
+from typing import Literal
+
+import numpy as np
+
+from neuromech.control import gathering
+from neuromech.control.ankle import rms
+from neuromech.control.ankle.controller import AnkleController
+from neuromech.errors import InputError
+from neuromech.models import Model, Prosthesis, load_model
+from neuromech.signals import Recording
+from neuromech.signals.inputs import AngleInput, EmgInput
+from neuromech.signals.notes import note
+from neuromech.signals.spans import inside, parse_spans
+
+# A full movement's activity is the mean over this share of its span, where it is most one-sided.
+_FULLEST = 0.05
+# The sine of the angle between the two full efforts, under which noise decides the direction.
+_POOR_SEPARATION = 0.3
+
+
+def calibrate_ankle(
+    recording: Recording,
+    *,
+    plantarflexor: str,
+    dorsiflexor: str,
+    plantarflexion: str | None = None,
+    dorsiflexion: str | None = None,
+    angle: str | None = None,
+    positive: Literal["plantarflexion", "dorsiflexion"] | None = None,
+    angle_unit: str | None = None,
+    envelopes: bool = False,
+    keep: float = rms.KEEP,
+    model: Model | str | os.PathLike[str] = "prosthesis",
+) -> AnkleController:
+    """Calibrate Song's controller on a recording with rest and full movements both ways.
+
+    Args:
+        recording: Its least and greatest envelopes become 0 and 1.
+        plantarflexor: The EMG channel of the gastrocnemius.
+        dorsiflexor: That of the tibialis anterior.
+        plantarflexion: The spans that hold full plantarflexion, such as "2:5"; by default all.
+        dorsiflexion: Likewise for dorsiflexion.
+        angle: The channel of the joint's angle, zero at neutral, if the controller is to read it.
+        positive: The direction in which that angle rises.
+        angle_unit: "deg" or "rad", for a file that does not say.
+        envelopes: The EMG is already processed; values in 0..1 are then used as they are.
+        keep: The share of each RMS window that is kept; 1 rejects no impulse.
+        model: A prosthesis model, its name or its file.
+    """
+    device = model if isinstance(model, Model) else load_model(model)
+    if not isinstance(device, Prosthesis):
+        raise InputError(f'The model "{device.name}" is not of the kind "prosthesis".')
+    gathering.require_distinct(recording, [plantarflexor, dorsiflexor, *([angle] if angle else [])])
+    (first,) = gathering.emg_inputs(recording, [plantarflexor], "plantarflexor")
+    (second,) = gathering.emg_inputs(recording, [dorsiflexor], "dorsiflexor")
+    encoder = _encoder(recording, angle, positive, angle_unit) if angle else None
+    draft = AnkleController(
+        model=device, emg=(first, second), angle=encoder, envelopes=envelopes, keep=keep
+    )
+    samples = gathering.gather(draft.emg, recording, complete=True)
+    gathering.check_emg(draft.emg, samples, recording.name, envelopes=envelopes)
+    envelope, time = draft.envelope(samples), samples.time
+    if not envelopes:
+        filled = len(rms.band_pass(samples.rate)) + round(rms.WINDOW * samples.rate)
+        if len(time) < 2 * filled:
+            raise InputError(f"{recording.name} is too short to hold two full movements.")
+        envelope, time = envelope[filled:], time[filled:]
+    first, second = (
+        _ranged(item, column, envelopes) for item, column in zip(draft.emg, envelope.T, strict=True)
+    )
+    draft = dataclasses.replace(draft, emg=(first, second))
+    excitation, efforts = draft.normalised(envelope), {}
+    for name, text, sign in (
+        ("plantarflexion", plantarflexion, 1),
+        ("dorsiflexion", dorsiflexion, -1),
+    ):
+        own = excitation[inside(time, parse_spans(text, samples.extent, name=recording.name))]
+        if not len(own):
+            raise InputError(f"The span of {name} ends before the first full envelope.")
+        lead = sign * (own[:, 0] - own[:, 1])
+        efforts[name] = own[lead >= np.quantile(lead, 1.0 - _FULLEST)].mean(axis=0)
+    calibrated = device.with_parameters(
+        {
+            f"calibration.{name}.{muscle}": level
+            for name, levels in efforts.items()
+            for muscle, level in zip(device.inputs, levels, strict=True)
+        }
+    )
+    sizes = math.prod(float(np.linalg.norm(levels)) for levels in efforts.values())
+    if calibrated.calibration.separation < _POOR_SEPARATION * sizes:
+        note(
+            f"{recording.name}: the two muscles act almost alike in both directions, so noise "
+            "will move the target angle far. Check the electrodes and the spans."
+        )
+    return dataclasses.replace(draft, model=calibrated)
+
+
+def _encoder(recording: Recording, key: str, positive: str | None, unit: str | None) -> AngleInput:
+    if positive not in ("plantarflexion", "dorsiflexion"):
+        raise InputError(
+            f'Say in which direction "{recording[key].name}" rises: --positive dorsiflexion, as in '
+            "OpenSim, or --positive plantarflexion."
+        )
+    sign = 1 if positive == "plantarflexion" else -1
+    encoder = dataclasses.replace(AngleInput.of(recording, key, unit), sign=sign)
+    typical = float(np.nanmedian(recording[key].values))
+    if abs(typical) * encoder.radians > math.pi / 4:
+        raise InputError(
+            f'{recording.name}: "{recording[key].name}" lies around {typical:.3g} {encoder.unit}. '
+            "The controller needs an ankle angle that is zero at neutral."
+        )
+    return encoder
+
+
+def _ranged(item: EmgInput, envelope: np.ndarray, given: bool) -> EmgInput:
+    """The input with its envelope's range. As in a fit, given ones in 0..1 stay as they are."""
+    low, high = max(float(envelope.min()), 0.0), float(envelope.max())
+    # Envelopes of a few millivolts, written in volts, lie in 0..1 only by accident.
+    if given and 0.02 <= high <= 1.0:
+        return item
+    return dataclasses.replace(item, rest=low, maximum=high - low)

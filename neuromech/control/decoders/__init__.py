@@ -1,0 +1,1 @@
+"""Vu's Kalman and Wiener filters, and the quality of their electrodes."""

@@ -1,0 +1,140 @@
+"""A recording as a decoder sees it: features and positions in consecutive bins."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from neuromech import units
+from neuromech.control import gathering
+from neuromech.control.decoders.features import NAMES, Features
+from neuromech.control.gathering import Keys
+from neuromech.control.scores import Decoded
+from neuromech.errors import InputError
+from neuromech.signals import Channel, Recording, checks
+from neuromech.signals.inputs import EmgInput
+from neuromech.signals.notes import note
+from neuromech.signals.recording import overlap
+from neuromech.signals.source import Source
+from neuromech.signals.spans import inside, parse_spans
+
+BIN = 0.05
+
+
+@dataclasses.dataclass(frozen=True)
+class Position:
+    """One degree of freedom, with the range that it covered in training."""
+
+    source: Source
+    unit: str
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.high - self.low) and self.low < self.high):
+            raise InputError(f'The position "{self.source.name}" must cover a finite range.')
+
+    def read(self, recording: Recording) -> Channel:
+        """The measured position, in `unit`."""
+        channel = self.source.find(recording)
+        if channel.unit == self.unit:
+            return channel
+        for si_unit in ("rad", "m", "V"):
+            theirs, ours = units.factor(channel.unit, si_unit), units.factor(self.unit, si_unit)
+            if theirs and ours:
+                return channel.with_values(channel.values * (theirs / ours))
+        place = f'{recording.name}: "{channel.name}" has the unit "{channel.unit}"'
+        if channel.unit and self.unit:
+            raise InputError(f'{place}, but the decoder was trained on "{self.unit}".')
+        note(f'{place}, and is taken to be on the scale of the training, in "{self.unit}".')
+        return channel
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Bins:
+    """`features` and the `measured` positions have a row for each bin."""
+
+    name: str
+    emg: tuple[EmgInput, ...]
+    positions: tuple[Position, ...]
+    recipe: Features
+    samples: gathering.Samples
+    features: np.ndarray
+    measured: np.ndarray | None
+
+    @classmethod
+    def read(
+        cls,
+        recording: Recording,
+        emg: Sequence[EmgInput],
+        positions: Sequence[Position],
+        recipe: Features,
+    ) -> Self:
+        """Bin the time that the EMG and the positions share."""
+        channels = [position.read(recording) for position in positions]
+        samples = gathering.gather(emg, recording, complete=True)
+        if not gathering.same_rate(samples.rate, recipe.rate):
+            raise InputError(
+                f"{recording.name} is at {samples.rate:g} Hz, but the decoder was trained at "
+                f"{recipe.rate:g} Hz, and its features depend on the rate."
+            )
+        extent = overlap([*channels, *(item.source.find(recording) for item in emg)])
+        shared = inside(samples.time, [extent])
+        if shared.sum() < 2 * recipe.width:
+            raise InputError(f"{recording.name} is shorter than two bins of {recipe.seconds:g} s.")
+        samples = gathering.Samples(samples.time[shared][0], samples.rate, samples.values[shared])
+        gathering.check_emg(emg, samples, recording.name, envelopes=recipe.envelopes)
+        measured = None
+        if channels:
+            columns = []
+            for channel in (channel.between(*extent) for channel in channels):
+                checks.require_complete(channel, recording.name)
+                columns.append(np.interp(samples.time, channel.time, channel.values))
+            measured = recipe.binned(np.column_stack(columns)).mean(axis=1)
+        features = recipe(samples.values)
+        return cls(
+            recording.name, tuple(emg), tuple(positions), recipe, samples, features, measured
+        )
+
+    @classmethod
+    def named(
+        cls,
+        recording: Recording,
+        *,
+        emg: Keys,
+        angle: Keys,
+        bin: float = BIN,
+        features: Keys | None = None,
+        envelopes: bool = False,
+    ) -> Self:
+        """The bins of the channels that a user names. `train_decoder` has the arguments."""
+        gathering.require_distinct(recording, [*recording.split(emg), *recording.split(angle)])
+        channels = gathering.emg_inputs(recording, emg, "emg")
+        positions = [
+            Position(Source.of(recording, key), recording[key].unit)
+            for key in recording.split(angle)
+        ]
+        if features is None:
+            features = NAMES[:1] if envelopes else NAMES
+        given = features.split(",") if isinstance(features, str) else features
+        names = tuple(dict.fromkeys(name.strip().casefold() for name in given))
+        rate = channels[0].source.find(recording).known_rate
+        width = round(bin * rate) if math.isfinite(bin * rate) else 0
+        return cls.read(recording, channels, positions, Features(rate, width, names, envelopes))
+
+    @property
+    def time(self) -> np.ndarray:
+        """The time of each bin's last sample."""
+        return self.recipe.binned(self.samples.time[:, None])[:, -1, 0]
+
+    def split(self, train: str | None) -> tuple[np.ndarray, np.ndarray]:
+        """The bins wholly inside the training spans, and those wholly outside."""
+        spans = parse_spans(train, self.samples.extent, name=self.name)
+        within = self.recipe.binned(inside(self.samples.time, spans)[:, None])[..., 0]
+        return np.asarray(within.all(axis=1)), np.asarray(~within.any(axis=1))
+
+    def decoded(self, predicted: np.ndarray) -> Decoded:
+        """Estimates for these bins, beside what was measured."""
+        return Decoded(self.time, self.recipe.seconds, predicted, self.measured)

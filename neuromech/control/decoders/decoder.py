@@ -1,0 +1,199 @@
+"""A trained decoder, offline and live."""
+
+import dataclasses
+import os
+from typing import Any, Literal
+
+import numpy as np
+
+from neuromech.control import gathering
+from neuromech.control.decoders.bins import BIN, Bins, Position
+from neuromech.control.decoders.estimators import Kalman, Wiener
+from neuromech.control.decoders.features import Features
+from neuromech.control.gathering import Keys
+from neuromech.control.live.filter import LiveFilter, group_delay
+from neuromech.control.live.stream import Stream
+from neuromech.control.scores import Decoded
+from neuromech.errors import InputError
+from neuromech.signals import Recording, checks
+from neuromech.signals.inputs import EmgInput
+
+Kind = Literal["kalman", "wiener"]
+KINDS: tuple[Kind, ...] = ("kalman", "wiener")
+HISTORY = 0.5
+# An estimate may pass the range that was trained by this share of it, at either end.
+MARGIN = 0.25
+# The band-pass's delay is given at the middle of its band.
+_TYPICAL_FREQUENCY = 200.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Decoder:
+    """From raw EMG to one or more positions, by a Kalman or a Wiener filter.
+
+    Estimates are held within the trained range, widened by a quarter at either end.
+    """
+
+    emg: tuple[EmgInput, ...]
+    positions: tuple[Position, ...]
+    features: Features
+    estimator: Kalman | Wiener
+    trained_on: str = ""
+    """The name of the training recording."""
+
+    def __post_init__(self) -> None:
+        if not (self.emg and self.positions):
+            raise InputError("A decoder needs at least one EMG channel and one position.")
+        self.estimator.check(len(self.emg) * len(self.features.names), len(self.positions))
+
+    @property
+    def inputs(self) -> tuple[EmgInput, ...]:
+        """The channels that it reads."""
+        return self.emg
+
+    @property
+    def kind(self) -> Kind:
+        """Which filter it is."""
+        return "kalman" if isinstance(self.estimator, Kalman) else "wiener"
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The least and the greatest estimate of each position, as (2, position)."""
+        low, high = np.array([(position.low, position.high) for position in self.positions]).T
+        return np.array([low - MARGIN * (high - low), high + MARGIN * (high - low)])
+
+    def estimate(self, features: np.ndarray) -> np.ndarray:
+        """The positions for (bin, feature) features."""
+        return self.estimator(features).clip(*self.limits)
+
+    def predict(self, recording: Recording) -> Decoded:
+        """Decode a recording, causally. Its positions, if it has them, serve only for scores."""
+        known = any(position.source.present(recording) for position in self.positions)
+        bins = Bins.read(recording, self.emg, self.positions if known else (), self.features)
+        return bins.decoded(self.estimate(bins.features))
+
+    def renamed(
+        self, recording: Recording, *, emg: Keys | None = None, angle: Keys | None = None
+    ) -> "Decoder":
+        """The same decoder for a recording whose channels have other names."""
+        positions: Any = self.positions
+        return dataclasses.replace(
+            self,
+            emg=gathering.renamed(self.emg, recording, emg),
+            positions=gathering.renamed(positions, recording, angle),
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the decoder as JSON, atomically."""
+        from neuromech.control.storage import save
+
+        save(self, path)
+
+
+class DecoderStream(Stream):
+    """`Decoder.predict`, sample by sample.
+
+    The output changes with each bin's last sample. Until the first, it is the middle of the range.
+    """
+
+    def __init__(self, decoder: Decoder, *, rate: float | None = None) -> None:
+        recipe = decoder.features
+        if rate is not None and not gathering.same_rate(rate, recipe.rate):
+            raise InputError(
+                f"This decoder was trained at {recipe.rate:g} Hz, and its features depend on the "
+                f"rate, so it cannot run at {rate:g} Hz."
+            )
+        self._decoder, self._limits = decoder, decoder.limits
+        self._filter = LiveFilter(recipe.sections)
+        self._bin = np.empty((recipe.width, len(decoder.emg)))
+        half = (recipe.width - 1) / (2.0 * recipe.rate)
+        delays = {
+            "band-pass": group_delay(recipe.sections, _TYPICAL_FREQUENCY, recipe.rate),
+            "bin": half,
+            "hold until the next bin": half,
+        }
+        super().__init__(
+            decoder.emg,
+            [(position.source.name, position.unit) for position in decoder.positions],
+            rate=rate or recipe.rate,
+            envelopes=recipe.envelopes,
+            delays=delays,
+        )
+
+    def _restart(self) -> None:
+        self._filter.reset()
+        self._update, self._filled = self._decoder.estimator.start(), 0
+        self._estimate = self._limits.mean(axis=0)
+
+    def _advance(self, block: np.ndarray) -> np.ndarray:
+        passed, done = self._filter(block), 0
+        outputs = np.empty((len(block), len(self._estimate)))
+        while done < len(block):
+            count = min(len(block) - done, len(self._bin) - self._filled)
+            self._bin[self._filled : self._filled + count] = passed[done : done + count]
+            outputs[done : done + count] = self._estimate
+            self._filled, done = self._filled + count, done + count
+            if self._filled == len(self._bin):
+                features = self._decoder.features.of_bins(self._bin[None])[0]
+                self._estimate, self._filled = self._update(features).clip(*self._limits), 0
+                outputs[done - 1] = self._estimate
+        return outputs
+
+
+def trained(bins: Bins, kind: Kind, training: np.ndarray, history: float) -> Decoder:
+    """A decoder of the `training` bins, with `history` s for a Wiener filter."""
+    assert bins.measured is not None
+    if kind not in KINDS:
+        raise InputError(f'kind must be "kalman" or "wiener", not {kind!r}.')
+    if not 0.0 < history <= 60.0:
+        raise InputError(f"The history must be above 0 and at most 60 s, not {history:g}.")
+    if training.sum() < 2:
+        raise InputError(f"{bins.name}: the training span holds fewer than two whole bins.")
+    positions = []
+    for position, values in zip(bins.positions, bins.measured[training].T, strict=True):
+        why = "so it has no variance in the training span to explain"
+        checks.require_varying(values, position.source.name, bins.name, consequence=why)
+        low, high = float(values.min()), float(values.max())
+        positions.append(dataclasses.replace(position, low=low, high=high))
+    raw = bins.recipe.binned(bins.samples.values)[training]
+    for column, item in enumerate(bins.emg):
+        why = "so it holds no EMG in the training span"
+        checks.require_varying(raw[..., column].ravel(), item.label, bins.name, consequence=why)
+    data, seconds = (bins.features, bins.measured, training), bins.recipe.seconds
+    estimator: Kalman | Wiener
+    if kind == "kalman":
+        estimator = Kalman.fit(*data, seconds=seconds)
+    else:
+        estimator = Wiener.fit(*data, history=max(1, round(history / seconds)))
+    return Decoder(bins.emg, tuple(positions), bins.recipe, estimator, bins.name)
+
+
+def train_decoder(
+    recording: Recording,
+    *,
+    emg: Keys,
+    angle: Keys,
+    kind: Kind = "kalman",
+    train: str | None = None,
+    bin: float = BIN,
+    history: float = HISTORY,
+    features: Keys | None = None,
+    envelopes: bool = False,
+) -> Decoder:
+    """Train one of Vu's decoders.
+
+    Args:
+        recording: EMG with the positions that go with it.
+        emg: The EMG channels, by name or as "@3".
+        angle: A channel for each degree of freedom, in any unit.
+        kind: "kalman" or "wiener".
+        train: The spans to train on, such as "0:50%"; by default all.
+        bin: Seconds between estimates.
+        history: Seconds of features that the Wiener filter reads.
+        features: "mav" (mean absolute value), "wl" (waveform length) or, by default, both.
+        envelopes: The EMG is already processed; its mean in each bin is then the feature.
+    """
+    bins = Bins.named(
+        recording, emg=emg, angle=angle, bin=bin, features=features, envelopes=envelopes
+    )
+    return trained(bins, kind, bins.split(train)[0], history)

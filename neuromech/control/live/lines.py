@@ -1,0 +1,166 @@
+"""Samples from lines of text as they arrive, such as those of standard input."""
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from neuromech import units
+from neuromech.control.gathering import Input, Keys, renamed
+from neuromech.errors import InputError, listing
+from neuromech.io.limits import check_size
+from neuromech.io.table import cells
+from neuromech.io.table.labels import Label, label
+from neuromech.io.table.time_column import is_time
+from neuromech.signals.notes import note
+from neuromech.signals.recording import Channel, Recording, fold
+from neuromech.storage.encoding import decode
+
+MAX_LINE = 2**20
+NAME = "Standard input"
+_LINE_END = re.compile(rb"[\r\n]+")
+_COUNTER = re.compile(r"(?i)frames?|samples?|index")
+# A time column may run this many seconds, and this share of the time, from the count of samples.
+_DRIFT, _DRIFT_SHARE = 0.1, 0.01
+
+
+class SampleLines:
+    """Turns bytes into blocks for a stream, a line to a sample.
+
+    The first line may name the columns; without names they are the stream's inputs, in order.
+    It also settles the separator. A fault in the first line of numbers is an error. Later ones
+    become missing samples, since a live run must go on.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Input],
+        *,
+        rate: float,
+        channels: Keys | None = None,
+        decimal_comma: bool = False,
+    ) -> None:
+        self._inputs, self._rate, self._channels = inputs, rate, channels
+        self._comma, self._pending, self._count = decimal_comma, b"", 0
+        self._separator: str | None = None
+        self._scales = np.ones(len(inputs))
+        self._clock: tuple[int, list[float]] | None = None
+        self._began = math.nan
+
+    def feed(self, data: bytes) -> np.ndarray:
+        """The samples that `data` completes. No data marks the end, and completes the last line."""
+        *lines, self._pending = _LINE_END.split(self._pending + (data or b"\n"))
+        if len(self._pending) > MAX_LINE:
+            raise InputError(f"{NAME} has a line of over {MAX_LINE:,} bytes. Send a line a sample.")
+        rows, found = [], None
+        for raw in lines:
+            line = self._text(raw)
+            if not line.strip(" ") or (self._separator is None and line.startswith("#")):
+                continue
+            if self._separator is None and self._lay_out(line):
+                continue
+            assert self._separator is not None
+            found = cells.split(line, self._separator)
+            rows.append(self._row(found))
+            self._count += 1
+            if self._clock is not None and self._count == 1:
+                self._began = self._time(found)
+        if found is not None and self._clock is not None:
+            self._watch(self._time(found) - self._began)
+        with np.errstate(over="ignore"):
+            return np.array(rows).reshape(-1, len(self._inputs)) * self._scales[None]
+
+    def _text(self, raw: bytes) -> str:
+        if self._separator is not None:
+            return raw.decode(errors="replace")
+        if b"\0" in raw or raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError(f"{NAME} is UTF-16 or binary. Send UTF-8 text, or name the file.")
+        return decode(raw, name=NAME)
+
+    def _lay_out(self, line: str) -> bool:
+        """Find the columns from the first line, and tell whether it is a header."""
+        offered = "\t;" if self._comma else "\t;,"
+        self._separator = next((mark for mark in offered if mark in line), cells.WHITESPACE)
+        self._comma = self._comma or self._separator == ";"
+        first = cells.split(line, self._separator)
+        named = any(cells.kind(cell) is cells.Kind.TEXT for cell in first)
+        if not first[-1] and (named or len(first) != len(self._inputs)):
+            first.pop()
+        self._width = len(first)
+        check_size(NAME, channels=self._width)
+        if not named and self._channels is None:
+            if self._width != len(self._inputs):
+                raise InputError(
+                    f"{NAME} has {self._width} columns, in place of these {len(self._inputs)}: "
+                    f"{listing(item.source.name for item in self._inputs)}. Send a line of names "
+                    "first, or choose columns with --channels, such as @2,@3."
+                )
+            self._columns = list(range(self._width))
+            return False
+        labels = [label(c) if named else Label(f"column {i}") for i, c in enumerate(first, 1)]
+        # No values have come yet, so a doubtful name such as "t" is time in the first column only.
+        wanted, rising = {fold(item.source.name) for item in self._inputs}, np.arange(3.0)
+        timed = [
+            i
+            for i, item in enumerate(labels)
+            if is_time(item, -rising if i else rising, first=not i)
+            and fold(item.name) not in wanted
+        ]
+        if timed:
+            stated = units.factor(labels[timed[0]].unit, "s")
+            self._clock = timed[0], [stated] if stated else [1.0, 1e-3, 1e-6]
+        # A recording of one sample of 1 finds each channel, and its scale, as a file would.
+        signals = {
+            Channel(item.name, np.ones(1), self._rate, item.unit): i
+            for i, item in enumerate(labels)
+            if i not in timed and not _COUNTER.fullmatch(item.name)
+        }
+        probe = Recording(tuple(signals), NAME)
+        chosen = renamed(self._inputs, probe, self._channels)
+        self._columns = [signals[item.source.find(probe)] for item in chosen]
+        for index, item in enumerate(chosen):
+            if labels[self._columns[index]].unit:
+                self._scales[index] = item.read(probe).values[0]
+        return named
+
+    def _row(self, found: list[str]) -> list[float]:
+        if len(found) < self._width or any(found[self._width :]):
+            if not self._count:
+                raise InputError(
+                    f"{NAME} names {self._width} columns, but its next line has {len(found)}."
+                )
+            return [math.nan] * len(self._columns)
+        return [self._number(found[column], strict=not self._count) for column in self._columns]
+
+    def _number(self, cell: str, *, strict: bool) -> float:
+        try:
+            return float(cell.replace(",", ".") if self._comma else cell)
+        except ValueError:
+            if strict and cells.kind(cell) is not cells.Kind.EMPTY:
+                raise InputError(
+                    f'{NAME} has "{cell[:40]}" in its first sample, which is not a plain number. '
+                    "Send at most one line of names; for a decimal comma, add --decimal comma."
+                ) from None
+            return math.nan
+
+    def _time(self, found: list[str]) -> float:
+        assert self._clock is not None
+        whole = len(found) >= self._width
+        return self._number(found[self._clock[0]], strict=False) if whole else math.nan
+
+    def _watch(self, elapsed: float) -> None:
+        """Warn once if the time column and the count of samples part."""
+        assert self._clock is not None
+        expected = (self._count - 1) / self._rate
+        slack = _DRIFT + _DRIFT_SHARE * expected
+        if math.isfinite(elapsed) and all(
+            abs(elapsed * factor - expected) > slack for factor in self._clock[1]
+        ):
+            self._clock = None
+            note(
+                f"{NAME}: the time column has advanced by {elapsed:g} in {self._count:,} samples, "
+                f"which take {expected:g} s at {self._rate:g} Hz. Lines were lost, or the rate is "
+                "wrong."
+            )

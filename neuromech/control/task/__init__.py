@@ -1,0 +1,1 @@
+"""The centre-out task, and a simulated user who performs it."""

@@ -1,0 +1,1 @@
+"""Many subjects with one model and method."""

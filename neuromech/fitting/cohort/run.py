@@ -1,0 +1,199 @@
+"""`fit_cohort`: every subject of a study, with failures kept apart and nothing lost."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.fitting import solve
+from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
+from neuromech.fitting.cohort.study import Study
+from neuromech.fitting.methods.base import Method
+from neuromech.fitting.results.fit import Fit, load_fit
+from neuromech.fitting.results.record import fit_json
+from neuromech.fitting.subject import Subject
+from neuromech.simulation.cluster import Pool, pool_for
+from neuromech.simulation.lockstep import Run, lockstep
+from neuromech.storage.atomic import write_files, write_text
+from neuromech.storage.fingerprint import fingerprint
+from neuromech.storage.workspace import changed_study, workspace
+
+RESULTS = ("subjects", "cohort.csv", "report.html")
+# Subjects whose simulations share calls. More would only lose more to an interruption.
+_TOGETHER = {"cpu": 4}
+_TOGETHER_ON_ACCELERATOR = 32
+_catching = threading.RLock()
+
+
+class _Task(NamedTuple):
+    name: str
+    subject: Subject
+    digest: str
+    checkpoint: Path | None
+    warnings: tuple[str, ...]
+    synthetic: bool
+
+
+class _Done(NamedTuple):
+    name: str
+    digest: str
+    result: Fit | str
+
+
+@contextlib.contextmanager
+def caught_warnings() -> Iterator[list[str]]:
+    """Collect the data warnings of a block, into the list once it ends, one thread at a time."""
+    texts: list[str] = []
+    with _catching, warnings.catch_warnings(record=True) as records:
+        warnings.simplefilter("always", DataWarning)
+        yield texts
+    texts += dict.fromkeys(str(r.message) for r in records if r.category is DataWarning)
+
+
+def _fit_one(method: Method, seed: int, task: _Task, run: Run) -> _Done:
+    try:
+        found = solve.search(task.subject.problem, method, seed, None, task.checkpoint, run)
+        with caught_warnings() as noted:
+            found = task.subject.complete(found)
+    except (InputError, ComputationError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return _Done(task.name, task.digest, str(error))
+    said = tuple(dict.fromkeys([*task.warnings, *noted, *found.warnings]))
+    found = dataclasses.replace(found, warnings=said, synthetic=task.synthetic)
+    return _Done(task.name, task.digest, found)
+
+
+def _fit_together(settings: tuple[Method, int], tasks: list[_Task]) -> list[_Done]:
+    return lockstep([functools.partial(_fit_one, *settings, task) for task in tasks])
+
+
+class _Run:
+    """One call of `fit_cohort`: what is done, and what is left to hand out."""
+
+    def __init__(
+        self,
+        study: Study,
+        out: Path | None,
+        state: Path | None,
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        self.study, self.out, self.state, self.progress = study, out, state, progress
+        self.folders = study.folders
+        self.results: dict[str, Fit | str] = {}
+
+    def note(self, name: str, result: Fit | str) -> None:
+        self.results[name] = result
+        if self.progress is not None:
+            self.progress(len(self.results) / len(self.study.subjects))
+
+    def _task(self, name: str, pool: Pool) -> _Task | None:
+        """The subject's task, or None if its files are faulty or its fit is on disk."""
+        member = self.study.subjects[name]
+        marker = self.state and self.state / f"{self.folders[name]}.done"
+        try:
+            with caught_warnings() as noted:
+                subject = member.prepare(self.study.model)
+        except (InputError, ComputationError) as error:
+            if self.out and marker and marker.exists():
+                raise changed_study(self.out, f"the recordings of {name}") from None
+            self.note(name, str(error))
+            return None
+        digest = fingerprint(
+            [recording.channels for recording in subject.recordings], subject.preprocessing
+        )
+        if self.out and marker and marker.exists():
+            if marker.read_text() != digest:
+                raise changed_study(self.out, f"the recordings of {name}")
+            with contextlib.suppress(InputError):
+                self.note(name, load_fit(self.out / "subjects" / self.folders[name] / "fit.json"))
+                return None
+        checkpoint = None
+        if self.state and pool.shares_files:
+            checkpoint = self.state / f"{self.folders[name]}.{digest[:12]}.npz"
+        return _Task(name, subject, digest, checkpoint, tuple(noted), member.synthetic)
+
+    def batches(self, pool: Pool, size: int) -> Iterator[list[_Task]]:
+        batch: list[_Task] = []
+        for name in self.study.subjects:
+            if (task := self._task(name, pool)) is not None:
+                batch.append(task)
+            if len(batch) == size:
+                yield batch
+                batch = []
+        if batch:
+            yield batch
+
+    def keep(self, done: _Done, files: Callable[[Fit], Mapping[str, str]]) -> None:
+        result = done.result
+        if isinstance(result, Fit):
+            if self.out and self.state:
+                folder = self.folders[done.name]
+                write_files(
+                    self.out / "subjects" / folder, {**files(result), "fit.json": fit_json(result)}
+                )
+                write_text(self.state / f"{folder}.done", done.digest)
+                for checkpoint in self.state.glob(f"{folder}.*.npz"):
+                    checkpoint.unlink()
+            result = dataclasses.replace(result, predictions=())
+        self.note(done.name, result)
+
+
+def fit_cohort(
+    study: Study,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    scheduler: Any = None,
+    progress: Callable[[float], None] | None = None,
+    subject_files: Callable[[Fit], Mapping[str, str]] = lambda fit: {},
+    cohort_files: Callable[[Cohort], Mapping[str, str]] = lambda cohort: {},
+) -> Cohort:
+    """Fit every subject. Each gets what `fit_recording` would give it alone.
+
+    Args:
+        study: From `load_study`, or built in Python.
+        out: A folder for `subjects/NAME/fit.json` and `cohort.csv`. With it, the same call
+            resumes after an interruption, and tries again the subjects that failed.
+        force: Replace the results of another study there, or of this one if it has finished.
+        scheduler: A Dask scheduler's address or a client. By default all local cores or devices.
+        progress: Called with the share of subjects that are done.
+        subject_files: Gives further files to write for each fit, as text by name.
+        cohort_files: Likewise for the whole cohort.
+    """
+    folder = None if out is None else Path(out)
+    with contextlib.ExitStack() as stack:
+        pool, state = stack.enter_context(pool_for(scheduler)), None
+        if folder is not None:
+            # The recordings count by their content, subject by subject, so that files may move.
+            members = {
+                name: dataclasses.replace(m, recordings=(), options={**m.options, "mvc": None})
+                for name, m in study.subjects.items()
+            }
+            digest = fingerprint(members, study.model, study.method, study.seed)
+            state = stack.enter_context(workspace(folder, digest, RESULTS, force=force))
+        run = _Run(study, folder, state, progress)
+        most = _TOGETHER.get(jax.default_backend(), _TOGETHER_ON_ACCELERATOR)
+        rounds = math.ceil(len(study.subjects) / (most * pool.size))
+        batches = run.batches(pool, math.ceil(len(study.subjects) / (rounds * pool.size)))
+        finished = pool.run(_fit_together, (study.method, study.seed), batches)
+        for batch in stack.enter_context(contextlib.closing(finished)):  # type: ignore[type-var]
+            for done in batch:
+                run.keep(done, subject_files)
+        ordered = {name: run.results[name] for name in study.subjects}
+        cohort = Cohort(
+            study,
+            {name: result for name, result in ordered.items() if isinstance(result, Fit)},
+            {name: result for name, result in ordered.items() if isinstance(result, str)},
+        )
+        if folder is not None:
+            write_files(folder, {"cohort.csv": cohort_csv(cohort), **cohort_files(cohort)})
+    return cohort

@@ -1,0 +1,118 @@
+"""A cohort study: who is fitted, on which recordings, and how."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from neuromech.errors import InputError
+from neuromech.fitting.methods.base import Method, checked_seed
+from neuromech.fitting.solve import method_named
+from neuromech.fitting.subject import DEFAULT_MODEL, Subject
+from neuromech.io import read
+from neuromech.models import Model, load_model
+from neuromech.signals import Recording
+from neuromech.signals.calibration import Keys, SignalOptions
+
+MAX_SUBJECTS = 10_000
+
+# A recording, its file, or a function without arguments that reads or makes it.
+Source = Recording | str | os.PathLike[str] | Callable[[], Recording]
+
+
+@dataclasses.dataclass(frozen=True)
+class File:
+    """A recording's file with the options of `read`."""
+
+    path: Path
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __call__(self) -> Recording:
+        return read(self.path, **self.options)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Member:
+    """One subject of a study. The fields are the arguments of `fit_recording`.
+
+    `options` holds the fields of `SignalOptions`. Files are read when the subject's turn comes.
+    """
+
+    recordings: Sequence[Source]
+    angle: str
+    agonist: Keys | None = None
+    antagonist: Keys | None = None
+    emg: Mapping[str, Keys] | None = None
+    train: str | Sequence[str | None] | None = None
+    group: str = ""
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    step: float | None = None
+    synthetic: bool = False
+
+    def prepare(self, model: Model) -> Subject:
+        """Read the recordings and set the problem up."""
+        options = dict(self.options)
+        if options.get("mvc") is not None:
+            options["mvc"] = _open(options["mvc"])
+        several = isinstance(self.recordings, list | tuple)
+        return Subject.prepare(
+            [_open(source) for source in (self.recordings if several else [self.recordings])],
+            agonist=self.agonist,
+            antagonist=self.antagonist,
+            emg=self.emg,
+            angle=self.angle,
+            train=self.train,
+            model=model,
+            step=self.step,
+            options=SignalOptions(**options),
+        )
+
+
+def _open(source: Any) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    return source() if callable(source) else read(source)
+
+
+@dataclasses.dataclass(frozen=True, init=False)
+class Study:
+    """Subjects by name, all fitted with one model, method and seed."""
+
+    subjects: dict[str, Member]
+    model: Model
+    method: Method
+    seed: int
+    name: str
+
+    def __init__(
+        self,
+        subjects: Mapping[str, Member],
+        *,
+        model: Model | str | os.PathLike[str] = DEFAULT_MODEL,
+        method: str | Method = "lm",
+        seed: int = 0,
+        name: str = "study",
+    ) -> None:
+        if not 1 <= len(subjects) <= MAX_SUBJECTS:
+            raise InputError(
+                f"A study needs 1 to {MAX_SUBJECTS:,} subjects, not {len(subjects):,}."
+            )
+        model = model if isinstance(model, Model) else load_model(model)
+        given = (dict(subjects), model, method_named(method), checked_seed(seed), name)
+        for field, value in zip(dataclasses.fields(self), given, strict=True):
+            object.__setattr__(self, field.name, value)
+
+    @property
+    def folders(self) -> dict[str, str]:
+        """A folder name for each subject that is safe and distinct on any file system."""
+        taken: set[str] = set()
+        folders = {}
+        for name in self.subjects:
+            folder = re.sub(r"[^\w-]+", "_", name)[:60] or "_"
+            while folder.casefold() in taken:
+                folder += "_"
+            taken.add(folder.casefold())
+            folders[name] = folder
+        return folders

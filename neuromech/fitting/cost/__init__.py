@@ -1,0 +1,1 @@
+"""What a search minimises, and its derivatives."""

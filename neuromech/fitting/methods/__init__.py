@@ -1,0 +1,1 @@
+"""The ways to search: Levenberg-Marquardt, Adam, L-BFGS and the genetic algorithm."""

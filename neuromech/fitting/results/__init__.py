@@ -1,0 +1,1 @@
+"""A finished fit: what it stores, predicts and warns of."""

@@ -1,0 +1,71 @@
+"""A fitted model, and predicting with it."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+from neuromech.fitting.results.prediction import Prediction
+from neuromech.fitting.results.record import Record, fit_json, read_record
+from neuromech.fitting.results.replay import predict_recording, predict_trial
+from neuromech.fitting.trial import Trial
+from neuromech.signals import Recording
+from neuromech.storage.atomic import write_text
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(Record):
+    """The result of a fit.
+
+    `status` is "converged", or "budget_reached" if the method ran out of iterations first.
+    `r2_train` is on the fitted samples and `r2_test` on all others, or None without any.
+    """
+
+    predictions: tuple[Prediction, ...] = ()
+    """The fitted trials, whole. They are not stored in `fit.json`."""
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `neuromech fit --json` prints."""
+        names: tuple[str, ...] = (
+            "status",
+            "r2_train",
+            "r2_test",
+            "baseline_r2_train",
+            "baseline_r2_test",
+        )
+        names += ("coverage", "method", "seed", "cost", "evaluations", "seconds", "at_bounds")
+        known = ("intervals", "undetermined", "tradeoffs")
+        return {
+            **{name: getattr(self, name) for name in (*names, "warnings", "synthetic")},
+            "model": self.model.name,
+            "parameters": self.parameters,
+            **{name: getattr(self.uncertainty, name, None) for name in known},
+            "preprocessing": self.preprocessing and dataclasses.asdict(self.preprocessing),
+        }
+
+    def predict(self, recording: Recording, *, band: bool = False) -> Prediction:
+        """The first of `predict_all`: the angle, or the moment if the motion is imposed."""
+        return self.predict_all(recording, band=band)[0]
+
+    def predict_all(self, recording: Recording, *, band: bool = False) -> tuple[Prediction, ...]:
+        """Every fitted quantity for a recording, processed exactly as the fit's data was.
+
+        Unless the motion is imposed, only the first sample of a measured angle is used, as the
+        starting point. `band` adds the 90% bands.
+        """
+        return predict_recording(self, recording, band=band)
+
+    def predict_trial(
+        self, trial: Trial, *, name: str = "trial", band: bool = False
+    ) -> tuple[Prediction, ...]:
+        """One prediction for each signal that was measured in a trial, in SI units."""
+        return predict_trial(self, trial, name, band=band)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `fit.json`, atomically."""
+        write_text(Path(path), fit_json(self))
+
+
+def load_fit(path: str | os.PathLike[str]) -> Fit:
+    """Read a `fit.json` of this or any earlier release, or the folder that holds it."""
+    return Fit(**vars(read_record(Path(path) / "fit.json" if Path(path).is_dir() else Path(path))))

@@ -1,0 +1,88 @@
+"""What a fit stores, and `fit.json`. docs/files.md describes the file."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from neuromech.errors import InputError
+from neuromech.fitting.trust.baseline import Baseline
+from neuromech.fitting.trust.uncertainty import Uncertainty
+from neuromech.models import Model
+from neuromech.models.document import from_document, to_document
+from neuromech.signals.preprocessing import Preprocessing
+from neuromech.storage.documents import Format, damage_in, typed
+
+FORMAT = Format("neuromech-fit", 1)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """All of a fit but its predictions."""
+
+    model: Model
+    status: str
+    method: str
+    seed: int
+    cost: float
+    evaluations: int
+    seconds: float
+    at_bounds: dict[str, str]
+    """The parameters that ended on their "lower" or "upper" bound."""
+    history: tuple[tuple[int, float], ...]
+    """The best cost against the number of evaluations."""
+    r2_train: float | None = None
+    r2_test: float | None = None
+    baseline_r2_train: float | None = None
+    baseline_r2_test: float | None = None
+    coverage: float | None = None
+    """The share of unseen samples within the 90% prediction band."""
+    uncertainty: Uncertainty | None = None
+    baselines: dict[str, Baseline] = dataclasses.field(default_factory=dict)
+    """The linear baseline of each fitted quantity."""
+    uncalibrated: dict[str, float] = dataclasses.field(default_factory=dict)
+    """The values that the free parameters of an anatomical model had before the fit."""
+    preprocessing: Preprocessing | None = None
+    initial_angle: float = 0.0
+    """Where a prediction starts if its recording has no angle, in the model's rad."""
+    training: dict[str, list[tuple[float, float]]] = dataclasses.field(default_factory=dict)
+    """The training spans of each recording in s."""
+    warnings: tuple[str, ...] = ()
+    """What to know before relying on the fit, in plain words."""
+    synthetic: bool = False
+    """The data were generated, not recorded."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The fitted values by dotted name, in SI units."""
+        values = self.model.parameters
+        return {name: float(values[name]) for name in self.model.bounds}
+
+
+_FIELDS = {f.name: f.type for f in dataclasses.fields(Record) if f.name != "model"}
+
+
+def fit_json(fit: Record) -> str:
+    """The text of `fit.json`."""
+    stored = {name: getattr(fit, name) for name in _FIELDS}
+    return FORMAT.text({**stored, "parameters": fit.parameters, "model": to_document(fit.model)})
+
+
+def read_record(path: Path) -> Record:
+    """The record in a `fit.json`, checked."""
+    document = FORMAT.read(path)
+    with damage_in(path):
+        if not isinstance(document.get("model"), dict):
+            raise InputError("its model is missing.")
+        model = from_document(document["model"])
+        stored: Any = dataclasses.make_dataclass("Fit", list(_FIELDS.items()))
+        fit = Record(model=model, **vars(typed(stored, document)))
+        if document.get("parameters") != fit.parameters:
+            raise InputError('"parameters" differs from the values under "model", which are used.')
+        if fit.preprocessing is not None and len(fit.preprocessing.emg) != len(model.inputs):
+            raise InputError("its model and its preprocessing differ in their number of channels.")
+        size = len(fit.parameters)
+        if fit.uncertainty and [len(row) for row in fit.uncertainty.covariance] != [size] * size:
+            raise InputError("its covariance does not match its parameters.")
+        if not all(baseline.suits(model) for baseline in fit.baselines.values()):
+            raise InputError("its baseline does not match its channels.")
+    return fit

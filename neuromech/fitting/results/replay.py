@@ -1,0 +1,149 @@
+"""From recordings to trials, and from a fit and a trial to predictions."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.fitting.problem import Target, driving, measured
+from neuromech.fitting.results.prediction import Prediction
+from neuromech.fitting.results.record import Record
+from neuromech.fitting.trial import Trial
+from neuromech.fitting.trust.uncertainty import Z
+from neuromech.models import Model
+from neuromech.signals import Recording
+from neuromech.signals.preprocessing import Prepared, Preprocessing
+from neuromech.simulation import FixedStep, Status, simulate
+
+_UNITS = {"angle": "rad", "moment": "N m", "fiber_length": "m"}
+
+
+def trials_of(
+    model: Model,
+    preprocessing: Preprocessing,
+    prepared: Prepared,
+    others: Mapping[str, np.ndarray],
+    scored: np.ndarray | None = None,
+) -> list[Trial]:
+    """One trial for each way in which the joint is run: free, and with its motion imposed."""
+
+    def on_first_axis(values: np.ndarray | None) -> np.ndarray | None:
+        count = len(model.axis_names) - 1
+        if values is None or not count:
+            return values
+        return np.column_stack([values, np.full((len(values), count), np.nan)])
+
+    angle = on_first_axis(prepared.angle)
+    assert angle is not None
+    lengths = {k.partition(".")[2]: v for k, v in others.items() if k != "moment"}
+    common: dict = {"rate": prepared.rate, "scored": scored}
+    trials = []
+    if preprocessing.free:
+        own = {} if preprocessing.imposed else lengths
+        trials.append(Trial(prepared.excitation, angle, fiber_length=own, **common))
+    if preprocessing.imposed:
+        moment = on_first_axis(others.get("moment"))
+        given: dict = {"moment": moment, "fiber_length": lengths, "imposed": True}
+        trials.append(Trial(prepared.excitation, np.nan_to_num(angle), **given, **common))
+    return trials
+
+
+def predict_recording(fit: Record, recording: Recording, *, band: bool) -> tuple[Prediction, ...]:
+    """See `Fit.predict_all`."""
+    recipe = fit.preprocessing
+    if recipe is None:
+        raise InputError("This fit was made from arrays, not files. Use predict_trial.")
+    prepared = recipe.apply(recording)
+    others = recipe.measure(recording, prepared.time)
+    known = {*others, *(() if prepared.angle is None else ("angle",))}
+    if prepared.angle is None:
+        if recipe.imposed:
+            recipe.angle.source.find(recording)
+        prepared = prepared._replace(angle=np.full(len(prepared.time), fit.initial_angle))
+    others = {t.quantity: others.get(t.quantity, 0.0 * prepared.time) for t in recipe.targets}
+    angle = recipe.angle
+    conventions = {"angle": (angle.unit, angle.sign / angle.radians, angle.neutral)}
+    for target in recipe.targets:
+        sign = angle.sign if target.quantity == "moment" else 1
+        conventions[target.quantity] = (target.unit, sign / target.factor, 0.0)
+    predictions = tuple(
+        dataclasses.replace(
+            found, time=prepared.time, measured=found.measured if found.quantity in known else None
+        ).rescaled(*conventions[found.quantity])
+        for trial in trials_of(fit.model, recipe, prepared, others)
+        for found in predict_trial(fit, trial, recording.name, band=band)
+    )
+    first = predictions[0]
+    if first.measured is not None and first.r2 is not None and first.r2 < 0.0:
+        _diagnose(first.trial, first.quantity, first.measured, first.predicted)
+    return predictions
+
+
+def _diagnose(name: str, quantity: str, measured: np.ndarray, predicted: np.ndarray) -> None:
+    """Name the convention that may be behind a prediction that is worse than none."""
+    correlation = np.corrcoef(measured, predicted)[0, 1] if np.ptp(predicted) else 0.0
+    if correlation < -0.3:
+        cause = "runs against the measured one. Is its sense reversed (--sign, --neutral)?"
+    elif abs(measured.mean() - predicted.mean()) > measured.std():
+        cause = "lies beside the measured one. Has its zero or unit changed (--neutral)?"
+    else:
+        return
+    warnings.warn(f"In {name} the predicted {quantity} {cause}", DataWarning, stacklevel=3)
+
+
+def _run(model: Model, trial: Trial, targets: list[Target]) -> tuple[list[np.ndarray], Status]:
+    run = simulate(
+        model,
+        trial.excitation,
+        rate=trial.rate,
+        initial_angle=trial.initial_angle,
+        outputs=sorted({target.output for target in targets}),
+        solver=FixedStep(precision="float32"),
+        **driving(trial),
+    )
+    count = len(trial.excitation)
+    outputs = {name: np.asarray(v, float).reshape(count, -1) for name, v in run.outputs.items()}
+    return [outputs[t.output][:, t.column] for t in targets], Status(int(np.asarray(run.status)))
+
+
+def predict_trial(fit: Record, trial: Trial, name: str, *, band: bool) -> tuple[Prediction, ...]:
+    """See `Fit.predict_trial`."""
+    signals = measured(fit.model, trial)
+    targets, count = list(signals), len(trial.excitation)
+    predicted, status = _run(fit.model, trial, targets)
+    if status == Status.FAILED:
+        raise ComputationError(f"The simulation of {name} did not stay finite.")
+    if status == Status.OUT_OF_RANGE:
+        message = f"In {name} the joint leaves its valid range, where the model has no meaning."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    extras: list[dict] = [{} for _ in targets]
+    if fit.uncalibrated:
+        before = _run(fit.model.with_parameters(fit.uncalibrated), trial, targets)[0]
+        for extra, values in zip(extras, before, strict=True):
+            extra["uncalibrated"] = values
+    if band and fit.uncertainty is not None:
+        spreads = fit.uncertainty.spreads(fit.model, trial, targets)
+        for extra, target, spread in zip(extras, targets, spreads.T, strict=True):
+            extra["model_margin"] = Z * spread
+            if target.name in fit.uncertainty.noise:
+                extra["margin"] = Z * np.hypot(spread, fit.uncertainty.noise[target.name])
+    for extra, target in zip(extras, targets, strict=True):
+        if (linear := fit.baselines.get(target.name)) and linear.imposed == trial.imposed:
+            extra["baseline"] = linear.predict(trial)
+    return tuple(
+        Prediction(
+            trial=name,
+            quantity=target.name,
+            unit=_UNITS[target.output],
+            time=np.arange(count) / trial.rate,
+            excitation=dict(zip(fit.model.inputs, trial.excitation.T, strict=True)),
+            predicted=values,
+            measured=signals[target],
+            training=np.zeros(count, bool),
+            status=status,
+            **extra,
+        )
+        for target, values, extra in zip(targets, predicted, extras, strict=True)
+    )

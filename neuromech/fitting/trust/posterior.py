@@ -1,0 +1,158 @@
+"""The parameters that the data allow, as draws in the unit cube."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.methods.base import take_best
+from neuromech.fitting.methods.levenberg import damped_moves
+from neuromech.fitting.trust.noise import Noise, estimate_noise
+from neuromech.fitting.trust.truncated import truncated_normal
+
+# Signals are filtered at 10 Hz, so means over 25 ms keep what they hold.
+_BLOCK_SECONDS = 0.025
+# Errors of different trials, this many blocks apart, count as independent.
+_TRIAL_GAP = 400
+# Errors under this share of a signal's spread are those of the step, not of the measurement.
+_LEAST_ERROR = 1e-3
+UNIFORM_PRECISION = 12.0
+_WALKERS, _ROUNDS, _CHAINS = 18, 3, 144
+_LADDER = 4.0 ** np.arange(0.0, 7.0)
+# Residuals and slopes of about this many seconds, over all points, are held at once.
+_HELD_SECONDS = 1200.0
+
+
+class Posterior(NamedTuple):
+    """What the data say of the parameters around a fit. Draws are (draw, parameter)."""
+
+    local: np.ndarray
+    """Draws under the model linearised at the fit, to go with slopes taken there."""
+    draws: np.ndarray
+    """Draws that follow the curved valleys of the cost."""
+    precision: np.ndarray
+    """The data's information at the fit, without bounds or priors."""
+    noise: dict[str, float]
+    """The standard deviation of each target's errors, in SI units."""
+    freedom: float
+    """How many independent errors the estimate of the noise rests on."""
+    cost_per_deviance: np.ndarray
+    """For each parameter, the rise of its profile's cost at one standard error."""
+
+
+class _Series(NamedTuple):
+    """One target at one point, block by block through all trials."""
+
+    scored: np.ndarray
+    cost: float
+    residuals: np.ndarray
+    slopes: np.ndarray
+
+
+def _series(objective: Objective, points: np.ndarray) -> list[list[_Series]]:
+    """For each point, its series of each target."""
+    pieces: dict[tuple[int, int], list[np.ndarray]] = {}
+
+    def keep(trial: int, rows: slice, residuals: np.ndarray, slopes: np.ndarray) -> None:
+        for index, both in enumerate(np.hstack([residuals[:, None], slopes]), rows.start):
+            pieces.setdefault((index, trial), []).append(np.nan_to_num(both, posinf=0, neginf=0))
+
+    objective.residuals(points, keep)
+    found = []
+    for index in range(len(points)):
+        parts = []
+        for trial, (rate, scored) in enumerate(objective.scoring):
+            table = np.concatenate(pieces.pop((index, trial)), axis=1)
+            size = max(1, round(_BLOCK_SECONDS * rate))
+            table = np.concatenate([scored[None], table[:1] ** 2, table / np.sqrt(size)])
+            sums = np.add.reduceat(table, np.arange(0, table.shape[1], size), axis=1)
+            parts += [sums, np.zeros((len(sums), _TRIAL_GAP, sums.shape[2]))]
+        by_target = np.concatenate(parts[:-1], axis=1).transpose(2, 1, 0)
+        found.append([_Series(t[:, 0] > 0, t[:, 1].sum(), t[:, 2], t[:, 3:]) for t in by_target])
+    return found
+
+
+def _gram(series: Sequence[_Series]) -> np.ndarray:
+    return np.sum([np.einsum("tp,tq->pq", s.slopes, s.slopes) for s in series], axis=0)
+
+
+def _gaussian(series: Sequence[_Series], noises: Sequence[Noise]) -> tuple[np.ndarray, ...]:
+    """Precision and pull of the least-squares estimate under correlated noise; and `J'ΣJ`."""
+    gram = _gram(series)
+    pairs = zip(series, noises, strict=True)
+    meat = np.sum([np.einsum("tp,tq->pq", s.slopes, n.times(s.slopes)) for s, n in pairs], axis=0)
+    # The noise is itself estimated, so the Gaussian is widened to Student's 95th percentile.
+    student = special.stdtrit(min(noise.freedom for noise in noises), 0.95) / special.ndtri(0.95)
+    meat = student**2 * meat + _LEAST_ERROR**2 * gram
+    weigh = gram @ np.linalg.inv(meat + (1e-9 * np.trace(meat) + 1e-30) * np.eye(len(gram)))
+    slope = np.sum([np.einsum("tp,t->p", s.slopes, s.residuals) for s in series], axis=0)
+    precision = weigh @ gram
+    return 0.5 * (precision + precision.T), -weigh @ slope, meat
+
+
+def _into_valley(
+    objective: Objective, point: np.ndarray, walkers: np.ndarray, excess: float
+) -> np.ndarray:
+    """The walkers, each moved just until its cost is within `excess` of the fit's.
+
+    Those that do not get there are dropped, unless none does.
+    """
+    walkers, costs = walkers.copy(), objective.cost(np.vstack([point, walkers]))
+    enough, costs = costs[0] + excess, costs[1:]
+    for _ in range(_ROUNDS):
+        if not (astray := costs > enough).any():
+            break
+        here = walkers[astray]
+        damping = np.minimum(costs[astray], 10.0)[:, None] * _LADDER
+        moves = damped_moves(here, objective.linearize(here), damping)
+        walkers[astray], costs[astray], _ = take_best(objective, here, costs[astray], moves)
+    return walkers[costs <= enough] if (costs <= enough).any() else point[None]
+
+
+def posterior(objective: Objective, point: np.ndarray, rng: np.random.Generator) -> Posterior:
+    """Weigh the residuals' correlation in time, and explore the parameters around a fit.
+
+    The model linearised at the fit gives a Gaussian, cut off at the bounds. Good parameters lie
+    along curved valleys, which one linearisation cuts short. So some of its draws are led
+    back down into the valley, the model is linearised again at each, and the draws of all those
+    Gaussians are pooled.
+    """
+    problem, prior = objective.problem, objective.prior
+    (series,) = _series(objective, point[None])
+    gram, cost = _gram(series), max(sum(s.cost for s in series), _LEAST_ERROR**2)
+    # Within its bounds, a parameter that does little can absorb little.
+    ridge = cost * UNIFORM_PRECISION / (2.0 * problem.seconds)
+    inverse = np.linalg.inv(gram + ridge * np.eye(objective.size))
+    noises = [estimate_noise(s.residuals, s.scored, s.slopes, inverse) for s in series]
+
+    def draw(points: np.ndarray, gaussians: Sequence, *, chains: int, sweeps: int) -> np.ndarray:
+        precisions, pulls, _ = map(np.array, zip(*gaussians, strict=True))
+        pulls = pulls + prior.precision * (prior.centre - points)
+        precisions = precisions + np.diag(prior.precision)
+        return truncated_normal(precisions, pulls, points, rng, chains=chains, sweeps=sweeps)
+
+    at_fit = precision, _, meat = _gaussian(series, noises)
+    local = draw(point[None], [at_fit], chains=96, sweeps=16)[-8:].reshape(-1, len(point))
+    errors = local - point
+    excess = np.einsum("np,pq,nq->n", errors, gram, errors)
+    walkers = _into_valley(objective, point, local[-_WALKERS:], float(np.quantile(excess, 0.95)))
+    together = max(1, int(_HELD_SECONDS / problem.seconds))
+    gaussians = [
+        _gaussian(own, noises)
+        for first in range(0, len(walkers), together)
+        for own in _series(objective, walkers[first : first + together])
+    ]
+    draws = draw(walkers, gaussians, chains=_CHAINS // len(walkers), sweeps=12)
+    total = sum(problem.weights[target.output] for target in problem.targets)
+    spreads = {}
+    for target, own, noise in zip(problem.targets, series, noises, strict=True):
+        absorbed = noise.autocovariance[0] * own.scored.sum() - own.residuals @ own.residuals
+        share = (own.cost + max(absorbed, 0.0)) * total / problem.weights[target.output]
+        spreads[target.name] = float(np.sqrt(share) * problem.scored_values(target).std())
+    scale = np.diag(inverse @ meat @ inverse) / np.maximum(
+        np.diag(inverse @ gram @ inverse), 1e-300
+    )
+    freedom = float(min(noise.freedom for noise in noises))
+    return Posterior(local, draws[-6:].reshape(-1, len(point)), precision, spreads, freedom, scale)

@@ -1,0 +1,102 @@
+"""What the data determine: intervals, trade-offs between parameters, and prediction bands."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from neuromech.fitting.cost.objective import Objective
+from neuromech.fitting.cost.residuals import output_slopes
+from neuromech.fitting.problem import Target
+from neuromech.fitting.trial import Trial
+from neuromech.fitting.trust.posterior import UNIFORM_PRECISION, posterior
+from neuromech.models import Model
+from neuromech.models.space import Space
+
+LEVEL = 0.9
+Z = 1.6448536
+# A parameter is determined if its interval spans less than this share of its range.
+DETERMINED = 1.0 / 3.0
+_MOST_PARTNERS = 3
+
+
+@dataclasses.dataclass(frozen=True)
+class Uncertainty:
+    """How far the training data determine a fit, at the 90% level.
+
+    It holds for the model as it is: it allows for errors that are correlated in time, but not
+    for a subject who moves or activates differently later.
+    """
+
+    intervals: dict[str, tuple[float, float]]
+    """By parameter, in SI units."""
+    undetermined: tuple[str, ...]
+    """The parameters whose interval spans more than a third of their range."""
+    tradeoffs: tuple[tuple[str, ...], ...]
+    """Sets of parameters that matter, but of which only a combination is determined."""
+    noise: dict[str, float]
+    """The standard deviation of each target's errors, in SI units."""
+    independent_errors: float
+    """How many independent errors the residuals hold."""
+    covariance: tuple[tuple[float, ...], ...]
+    """Of the parameters' errors, in shares of their ranges."""
+
+    def spreads(self, model: Model, trial: Trial, targets: Sequence[Target]) -> np.ndarray:
+        """The standard error of each predicted target, as (sample, target), without the noise."""
+        space = Space(model)
+        time, slopes = output_slopes(space, space.encode(model.parameters), trial, targets)
+        mixed = np.einsum("pq,qtk->ptk", np.array(self.covariance), slopes)
+        coarse = np.sqrt(np.maximum((mixed * slopes).sum(axis=0), 0.0))
+        every = np.arange(len(trial.excitation)) / trial.rate
+        return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
+
+
+def assess(objective: Objective, point: np.ndarray, rng: np.random.Generator) -> Uncertainty:
+    """The uncertainty of a fitted point."""
+    space, found = objective.problem.space, posterior(objective, point, rng)
+    tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
+
+    def interval(convert: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The narrowest that holds the fit and the central 90% of either set of draws."""
+        ends = [np.quantile(convert(draws), tails, axis=0) for draws in (found.local, found.draws)]
+        held = np.vstack([convert(point), *ends])
+        return held.min(axis=0), held.max(axis=0)
+
+    low, high = interval(np.asarray)
+    vague = np.flatnonzero(high - low > DETERMINED)
+    ends = zip(*(end.tolist() for end in interval(space.decode)), strict=True)
+    errors = found.local - point
+    covariance = np.einsum("np,nq->pq", errors, errors) / len(errors)
+    groups = _tradeoffs(found.precision, vague)
+    return Uncertainty(
+        intervals=dict(zip(space.names, ends, strict=True)),
+        undetermined=tuple(space.names[i] for i in vague),
+        tradeoffs=tuple(tuple(space.names[i] for i in group) for group in groups),
+        noise=found.noise,
+        independent_errors=found.freedom,
+        covariance=tuple(map(tuple, covariance.tolist())),
+    )
+
+
+def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]]:
+    """For each undetermined parameter that matters, the fewest others that can undo it."""
+    # The bounds hold every parameter about as a uniform spread over its range would.
+    bounded = precision + UNIFORM_PRECISION * np.eye(len(precision))
+
+    def width(index: int, others: Sequence[int]) -> float:
+        free = [index, *others]
+        return float(2.0 * Z * np.sqrt(np.linalg.inv(bounded[np.ix_(free, free)])[0, 0]))
+
+    groups = set()
+    for index in vague.tolist():
+        if width(index, []) > DETERMINED / 2.0:
+            continue
+        partners: list[int] = []
+        while len(partners) < min(_MOST_PARTNERS, len(precision) - 1):
+            others = (j for j in range(len(precision)) if j != index and j not in partners)
+            partners.append(max(others, key=lambda j, i=index, p=partners: width(i, [*p, j])))  # type: ignore[misc]
+            if width(index, partners) > DETERMINED:
+                groups.add(tuple(sorted([index, *partners])))
+                break
+    smallest = (g for g in groups if not any(set(other) < set(g) for other in groups))
+    return sorted(smallest, key=lambda group: (len(group), group))

@@ -1,0 +1,144 @@
+"""Running a reader in a process of its own.
+
+The compiled libraries behind MATLAB, C3D and Excel files can crash, hang or take all memory on a
+damaged file. The child sends one line of JSON and then plain numbers; nothing is pickled.
+"""
+
+import contextlib
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.io.limits import MAX_VALUES
+from neuromech.io.options import Hints
+from neuromech.signals.notes import note
+from neuromech.signals.recording import Channel, Recording
+
+_SECONDS, _SECONDS_PER_MIB = 20.0, 2.0
+_HOME = str(Path(__file__).parents[3])
+_STARTED = b"started\n"
+
+
+def damaged(name: str, kind: str, cause: object) -> InputError:
+    """The error for a binary file that its reader gave up on."""
+    cause = " ".join(str(cause).split())[:200].rstrip(".") or type(cause).__name__
+    return InputError(
+        f"{name} is a damaged or truncated {kind} file ({cause}). Copy or export it again."
+    )
+
+
+def truncated(name: str, held: str, hints: Hints) -> None:
+    """Refuse a file of which only `held` is there, or warn of it if that part is asked for."""
+    if not hints.salvage:
+        raise InputError(
+            f"{name} is truncated: it holds {held}. Copy it again, or read those with --salvage."
+        )
+    note(f"{name} is truncated: {held} are read.")
+
+
+def read(kind: str, path: Path, hints: Hints) -> Recording:
+    """What the module of this `kind` reads, with its warnings and errors."""
+    seconds = _SECONDS + _SECONDS_PER_MIB * path.stat().st_size / 2**20
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join([str(Path(p).absolute()) for p in sys.path] + [_HOME]),
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    with tempfile.TemporaryFile() as answer:
+        try:
+            child = subprocess.run(
+                [sys.executable, "-P", "-m", __name__],
+                input=json.dumps([kind, str(path), vars(hints)]).encode(),
+                stdout=answer,
+                stderr=subprocess.PIPE,
+                env=environment,
+                timeout=seconds,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise damaged(path.name, kind, f"reading did not end in {seconds:.0f} s") from None
+        answer.seek(0)
+        if answer.readline() != _STARTED:
+            cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ComputationError(f"The {kind} reader could not be started: {cause}")
+        if child.returncode:
+            raise damaged(path.name, kind, "its reader stopped on it")
+        return _receive(answer)
+
+
+def _receive(stream: IO[bytes]) -> Recording:
+    reply = json.loads(stream.readline())
+    if "error" in reply:
+        raise InputError(reply["error"])
+    for message in reply["warnings"]:
+        note(message)
+
+    def array() -> np.ndarray:
+        return np.lib.format.read_array(stream, allow_pickle=False)
+
+    channels = [
+        Channel(name, array(), rate, unit, start, recorded=(array(), array()) if uneven else None)
+        for name, rate, unit, start, uneven in reply["channels"]
+    ]
+    events = {name: array() for name in reply["events"]}
+    return Recording(tuple(channels), reply["name"], events=events, origin=reply["origin"])
+
+
+def _send(stream: IO[bytes], recording: Recording, messages: list[str]) -> None:
+    channels = recording.channels
+    reply = {
+        "name": recording.name,
+        "origin": recording.origin,
+        "warnings": messages,
+        "channels": [[c.name, c.rate, c.unit, c.start, bool(c.recorded)] for c in channels],
+        "events": list(recording.events),
+    }
+    stream.write(json.dumps(reply).encode() + b"\n")
+    arrays = [array for c in channels for array in (c.values, *(c.recorded or ()))]
+    for array in (*arrays, *recording.events.values()):
+        np.lib.format.write_array(stream, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def _limit_memory(size: int) -> None:
+    """Have an absurd allocation fail at once, where the system allows it."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        most = min(4 * 2**30 + 400 * size, 32 * MAX_VALUES)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))
+
+
+def _serve() -> None:
+    kind, file, hints = json.load(sys.stdin)
+    path, reader = Path(file), importlib.import_module(f"{__package__}.{kind.lower()}")
+    # Libraries print to standard output, so the answer gets a descriptor of its own.
+    with os.fdopen(os.dup(1), "wb") as stream, warnings.catch_warnings(record=True) as caught:
+        os.dup2(2, 1)
+        stream.write(_STARTED)
+        stream.flush()
+        _limit_memory(path.stat().st_size)
+        warnings.simplefilter("always", DataWarning)
+        try:
+            recording = reader.read(path, Hints(**hints))
+        except BaseException as error:  # A panic in Rust is not an Exception.
+            if isinstance(error, MemoryError):
+                error = InputError(f"{path.name} is damaged, or too large for the memory here.")
+            elif not isinstance(error, InputError):
+                error = damaged(path.name, kind, error)
+            stream.write(json.dumps({"error": str(error)}).encode() + b"\n")
+        else:
+            _send(stream, recording, [str(w.message) for w in caught if w.category is DataWarning])
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,244 @@
+"""MATLAB files: vectors and matrices at any depth, and the exports of Spike2 and UltraTrack."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuromech.errors import InputError, listing, unknown
+from neuromech.io.formats import mat_tree
+from neuromech.io.limits import check_size
+from neuromech.io.options import Hints
+from neuromech.io.table.columns import without_infinities
+from neuromech.io.table.labels import label
+from neuromech.io.table.time_column import even_step, seconds_per_unit
+from neuromech.io.table.timebase import Clock, clock_of, filled_length
+from neuromech.signals.notes import note
+from neuromech.signals.recording import Channel, Recording, fold
+
+_RATE = re.compile(r"fs|sr|s?rate|s?freq(uency)?|hz|fsamp(le)?|sampl(e|ing)(rate|freq(uency)?)")
+_TIME = re.compile(r"t|times?|timestamps?|timev(ec|ector)?|times?(s|ms|sec)")
+_LABELS = re.compile(
+    r"(channel|chan|ch|col|column|muscle)?(labels?|names?)|channels|titles|muscles"
+)
+_ULTRATRACK_UNITS = {"FL": "mm", "PEN": "rad"}
+# Shorter arrays beside real signals are settings, not channels.
+_SHORTEST = 16
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    """Every signal in the file, or those under the comma-separated names in `hints.variable`."""
+    tree = mat_tree.load(path)
+    asked = [part.strip() for part in (hints.variable or "").split(",") if part.strip()]
+    wanted = [_plain(part) for part in asked]
+    tracked = isinstance(tree.get("Fdat"), dict) and "Region" in tree["Fdat"]
+    walk = _Walk(path.name, wanted or ["fdat"] * tracked, hints)
+    walk.struct(tree, "", _Context())
+    for part, key in zip(asked, wanted, strict=True):
+        if key not in walk.matched:
+            raise unknown(path.name, "variable of numbers", part, walk.seen)
+    if fold(hints.time or "none") != "none" and "--time" not in walk.matched:
+        raise unknown(
+            path.name, "vector or column", str(hints.time), (c.name for c in walk.channels)
+        )
+    channels = walk.channels
+    if not wanted and any(len(channel.values) >= _SHORTEST for channel in channels):
+        channels = [channel for channel in channels if len(channel.values) >= _SHORTEST]
+    if walk.opaque:
+        message = (
+            f"{path.name} holds MATLAB objects, such as tables, that only MATLAB can read "
+            f"({listing(walk.opaque, most=5)}). Save them with table2struct or writetable."
+        )
+        if not channels:
+            raise InputError(message)
+        note(message)
+    return Recording(tuple(channels), path.name, events=walk.events)
+
+
+def _plain(path: str) -> str:
+    return fold(path).replace("/", ".")
+
+
+def _key(field: str) -> str:
+    return re.sub(r"[\W_]", "", field.casefold())
+
+
+def _vector(item: Any) -> np.ndarray | None:
+    """An array with at most one long axis, flattened."""
+    if isinstance(item, np.ndarray) and item.size in (0, max(item.shape)):
+        return item.ravel().astype(float)
+    return None
+
+
+def _scalar(item: Any, default: float = np.nan) -> float:
+    return float(item.flat[0]) if isinstance(item, np.ndarray) and item.size == 1 else default
+
+
+def _texts(item: Any) -> list[str]:
+    items = item if isinstance(item, list) else [item]
+    return items if all(isinstance(text, str) for text in items) else []
+
+
+@dataclasses.dataclass(frozen=True)
+class _Context:
+    """What a struct says about the signals in it and below it."""
+
+    rates: tuple[float, ...] = ()
+    times: tuple[tuple[str, np.ndarray], ...] = ()
+
+
+@dataclasses.dataclass
+class _Walk:
+    name: str
+    wanted: list[str]
+    hints: Hints
+    channels: list[Channel] = dataclasses.field(default_factory=list)
+    events: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    seen: list[str] = dataclasses.field(default_factory=list)
+    matched: set[str] = dataclasses.field(default_factory=set)
+    opaque: list[str] = dataclasses.field(default_factory=list)
+    clocks: dict[str, Clock | None] = dataclasses.field(default_factory=dict)
+
+    def takes(self, path: str, *, exactly: bool = False) -> bool:
+        """Whether the array at `path` was asked for. A name without an index takes them all."""
+        spellings = (_plain(path), re.sub(r"\(\d+\)", "", _plain(path)))
+        found = {
+            key
+            for key in self.wanted
+            for spelling in spellings
+            if spelling == key or (not exactly and spelling.startswith(f"{key}."))
+        }
+        self.matched |= found
+        return bool(found) or not (self.wanted or exactly)
+
+    def is_time(self, field: str, path: str) -> bool:
+        """Whether a vector or a column holds times, by `--time` or else by its name."""
+        if self.hints.time is None or fold(self.hints.time) == "none":
+            return bool(_TIME.fullmatch(_key(field)))
+        named = _plain(self.hints.time) in (_plain(field), _plain(path))
+        self.matched |= {"--time"} if named else set()
+        return named
+
+    def item(self, item: Any, path: str, context: _Context, beside: dict[str, Any]) -> None:
+        if isinstance(item, dict):
+            self.struct(item, path, context)
+        elif isinstance(item, list):
+            for number, cell in enumerate(item, 1):
+                self.item(cell, f"{path}({number})" if len(item) > 1 else path, context, {})
+        elif item is mat_tree.OPAQUE and self.takes(path):
+            self.opaque.append(path)
+        elif isinstance(item, np.ndarray) and item.size > 1:
+            self.seen.append(path)
+            if self.takes(path):
+                self.matrix(item, path, context, beside)
+
+    def struct(self, fields: dict[str, Any], path: str, context: _Context) -> None:
+        if "title" in fields and ({"values", "interval"} <= set(fields) or "resolution" in fields):
+            self.spike2(fields, path)
+            return
+        rest = {}
+        for field, item in fields.items():
+            inner, vector = f"{path}.{field}".lstrip("."), _vector(item)
+            if _RATE.fullmatch(_key(field)) and vector is not None and vector.size:
+                context = dataclasses.replace(context, rates=tuple(vector))
+            elif _key(field) in ("dt", "interval") and _scalar(item) > 0.0:
+                context = dataclasses.replace(context, rates=(1.0 / _scalar(item),))
+            elif vector is not None and vector.size > 1 and self.is_time(field, inner):
+                if self.takes(inner, exactly=True):
+                    self.channels.append(Channel(inner, vector))
+                context = dataclasses.replace(context, times=((inner, vector), *context.times))
+            else:
+                rest[inner] = item
+        for inner, item in rest.items():
+            self.item(item, inner, context, fields)
+
+    def spike2(self, fields: dict[str, Any], path: str) -> None:
+        """One channel of Spike2: a waveform, or the times of events."""
+        title = "".join(_texts(fields["title"])) or path
+        if "values" not in fields or "resolution" in fields:
+            times = _vector(fields.get("times"))
+            if times is not None and times.size:
+                self.events[title] = times
+                self.seen.append(f"{path}.times")
+                if self.takes(f"{path}.times", exactly=True):
+                    self.channels.append(Channel(f"{path}.times", times, unit="s"))
+            return
+        self.seen.append(path)
+        values, interval = _vector(fields["values"]), _scalar(fields["interval"])
+        if values is None or not values.size or not self.takes(f"{path}.values"):
+            return
+        if not interval > 0.0:
+            raise InputError(f"{self.name}: {path}.interval is not a positive number of s.")
+        if fields["values"].dtype == np.int16:
+            values = values * _scalar(fields.get("scale"), 1.0) + _scalar(fields.get("offset"), 0.0)
+        unit, start = "".join(_texts(fields.get("units"))), _scalar(fields.get("start"), 0.0)
+        self.channels.append(Channel(title, values, float(f"{1.0 / interval:.12g}"), unit, start))
+
+    def matrix(self, array: np.ndarray, path: str, context: _Context, beside: dict) -> None:
+        """A vector, or a matrix whose longer axis is time."""
+        array = array.squeeze()
+        if array.ndim > 2:
+            note(f"{self.name}: {path} has {array.ndim} dimensions and is left out.")
+            return
+        array = array.reshape(len(array), -1)
+        lengths = [len(time) for _, time in context.times]
+        if array.shape[0] not in lengths and (
+            array.shape[1] in lengths or array.shape[1] > array.shape[0]
+        ):
+            array = array.T
+        width = array.shape[1]
+        check_size(self.name, channels=len(self.channels) + width)
+        names, units = self.labels(path, width, beside)
+        clock = self.clock(context, len(array))
+        own = [i for i, name in enumerate(names) if width > 1 and self.is_time(name, name)][:1]
+        untimed = not (own or clock or context.rates or self.hints.time) and width > 1
+        if untimed and even_step(array[:, 0].astype(float)) not in (None, 1.0):
+            note(f"{self.name}: {names[0]} rises evenly, so it is time (see --time).")
+            own = [0]
+        if own:
+            title = f"{names[own[0]]} ({units[own[0]]})".removesuffix(" ()")
+            clock = self.clock(_Context(times=((f"{path}.{title}", array[:, own[0]]),)), len(array))
+        for i in range(width):
+            rates = context.rates * width if len(context.rates) == 1 else context.rates
+            stated = float(rates[i]) if len(rates) == width and 0.0 < rates[i] < np.inf else None
+            values = without_infinities(np.array(array[:, i], dtype=float), names[i], self.name)
+            if filled_length(values) and i not in own:
+                self.channels.append((clock or Clock(stated)).channel(names[i], values, units[i]))
+
+    def labels(self, path: str, width: int, beside: dict) -> tuple[list[str], list[str]]:
+        """The names and units of an array's columns, from the text stored beside it."""
+        field = path.rpartition(".")[2]
+        names = [path] if width == 1 else [f"{path}_{i + 1}" for i in range(width)]
+        units = [_ULTRATRACK_UNITS.get(field, "") if path.startswith("Fdat.") else ""] * width
+        alike = [
+            item
+            for key, item in beside.items()
+            if isinstance(item, np.ndarray)
+            and item.size > width == min(item.shape)
+            and not _TIME.fullmatch(_key(key))
+        ]
+        for key, item in beside.items():
+            # Text speaks of this array if it carries its name, or no other array could be meant.
+            about, texts = _key(key).removeprefix(_key(field)), _texts(item)
+            if about == _key(key) and len(alike) != 1:
+                continue
+            if _LABELS.fullmatch(about) and len(texts) == width > 1:
+                names = [label(text).name for text in texts]
+                units = [label(text).unit or unit for text, unit in zip(texts, units, strict=True)]
+            elif about in ("unit", "units") and len(texts) in (1, width):
+                units = texts * (width // len(texts))
+        return names, units
+
+    def clock(self, context: _Context, length: int) -> Clock | None:
+        """The clock of the nearest vector of times of this length."""
+        for path, time in context.times:
+            if len(time) == length and fold(self.hints.time or "") != "none":
+                if path not in self.clocks:
+                    name, title = f"{self.name}: {path}", label(path.rpartition(".")[2])
+                    time, stated = time.astype(float), next(iter(context.rates), None)
+                    seconds = seconds_per_unit(time, title, self.hints, name, stated)
+                    self.clocks[path] = clock_of(time * seconds, name) if seconds else None
+                return self.clocks[path]
+        return None

@@ -1,0 +1,59 @@
+"""Reading OpenSim's .sto and .mot."""
+
+import dataclasses
+import re
+
+from neuromech.io.formats.opensim_units import unit_of
+from neuromech.io.options import Hints
+from neuromech.io.table.columns import assemble
+from neuromech.io.table.labels import Label, clean, labels_of
+from neuromech.io.table.layout import detect
+from neuromech.io.table.rows import read_table
+from neuromech.io.table.text import Text
+from neuromech.io.table.time_column import is_time
+from neuromech.signals.notes import note
+from neuromech.signals.recording import Recording
+
+UNITS_KEY = "columnUnits"
+"""The header entry in which neuromech keeps the units, with "|" between them."""
+_END = re.compile(r"\W*endheader\W*", re.IGNORECASE)
+
+
+def _header_length(text: Text) -> int:
+    return next((i + 1 for i, line in enumerate(text.head[:500]) if _END.fullmatch(line)), 0)
+
+
+def recognises(text: Text) -> bool:
+    """Whether the text has a header that ends as OpenSim's do."""
+    return bool(_header_length(text))
+
+
+def parse(text: Text, hints: Hints) -> Recording:
+    """The recording, with values as they stand and the units that the header and names imply."""
+    skip = _header_length(text)
+    head = "\n".join(text.head[:skip])
+    layout = detect(text, skip=skip, decimal=hints.decimal)
+    labels = labels_of(layout, text.name)
+    table = read_table(text, layout)
+
+    def entry(key: str, pattern: str) -> str | None:
+        found = re.search(rf"^\W*{key}\s*[= ]\s*({pattern})", head, re.IGNORECASE | re.MULTILINE)
+        return found[1] if found else None
+
+    flag = entry("inDegrees", "yes|no") or ("yes" if "Angles are in degrees." in head else None)
+    degrees = None if flag is None else flag.casefold() == "yes"
+    titled = bool(re.match(r"\W*(name\s+)?(Coordinates|Kinematics)", head))
+    stored = (entry(UNITS_KEY, r'[^\n\t,;"]*') or "").strip().split("|")
+    if layout.header and len(stored) == len(layout.header[-1]) == len(labels) > 1:
+        labels = list(map(Label, map(clean, layout.header[-1]), stored))
+    else:
+        for i, (label, values) in enumerate(zip(labels, table.columns, strict=True)):
+            if values is not None and not label.unit and not is_time(label, values, first=not i):
+                unit = unit_of(label.name, values, degrees=degrees, coordinates=titled)
+                labels[i] = label._replace(unit=unit if label.name else "")
+    promised = int(entry("(?:nRows|datarows)", r"\d{1,12}") or 0)
+    if table.rows < promised:
+        note(f"{text.name} ends after {table.rows:,} of the {promised:,} rows its header promises.")
+    if not labels[0].unit and labels[0].name.casefold() in ("time", ""):
+        hints = dataclasses.replace(hints, time_unit=hints.time_unit or "s")
+    return assemble(table.labelled(labels), hints)

@@ -1,0 +1,1 @@
+"""From delimited text to labelled columns on a clock."""

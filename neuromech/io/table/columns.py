@@ -1,0 +1,205 @@
+"""From labelled columns to a recording: which hold time, which count rows, which are channels."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from neuromech.errors import listing, unknown
+from neuromech.io.limits import check_size
+from neuromech.io.options import Hints
+from neuromech.io.table.labels import Label
+from neuromech.io.table.time_column import EPOCH, even_step, is_time, seconds_per_unit
+from neuromech.io.table.timebase import Clock, Locate, by_row, clock_of, filled_length
+from neuromech.signals.notes import note
+from neuromech.signals.recording import Channel, Recording, fold
+
+_COUNTER = re.compile(
+    r"(sub[ _]?)?(frames?|samples?|index|idx|row)[ _]?(#|no\.?|nr|number|index)?|#|unnamed: 0"
+)
+_REMARKS = re.compile(r"mark|event|comment|note|label|activity|annot", re.IGNORECASE)
+_DAY, _HOUR = 86_400.0, 3_600.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Columns:
+    """A table on its way to becoming a recording."""
+
+    name: str
+    labels: Sequence[Label]
+    values: Sequence[np.ndarray | None]
+    """None for a column of text."""
+    locate: Locate = by_row
+    clocks: Collection[int] = ()
+    """The columns that were written as clock times, and are now in s."""
+    rate: float | None = None
+    """The rate that the file states."""
+
+
+def assemble(table: Columns, hints: Hints) -> Recording:
+    """The recording in which each channel follows the time column that stands beside it."""
+    held = {i: v for i, v in enumerate(table.values) if v is not None and filled_length(v)}
+    check_size(table.name, channels=len(held) // 2)
+    first = min(held, default=0) if len(held) > 1 else None
+    timed = [
+        i
+        for i, v in held.items()
+        if i in table.clocks or is_time(table.labels[i], v, first=i == first)
+    ]
+    counters = [i for i, v in held.items() if _counts_rows(table.labels[i], v, first=i == first)]
+    chosen = _chosen_time(table, hints, timed, held)
+    signals = sorted(set(held) - {*timed, *counters, *chosen})
+    if first in counters and not (chosen or table.labels[first].name or hints.rate or hints.time):
+        note(
+            f"{table.name}: the unnamed first column counts in ones and is no channel. "
+            "If it is time, give its unit with --time-unit."
+        )
+    check_size(table.name, channels=len(signals))
+    empty = [
+        f'"{label.name}"'
+        for i, (label, values) in enumerate(zip(table.labels, table.values, strict=True))
+        if values is not None and i not in held and label.name and not _REMARKS.search(label.name)
+    ]
+    if empty and signals:
+        note(f"{table.name} has no numbers in {listing(empty, most=5)}, so that is no channel.")
+    clocks: dict[int | None, Clock] = {}
+    origin, channels = None, []
+    for i in signals:
+        label, values = table.labels[i], held[i]
+        source = _source(i, chosen, follows=bool(chosen) and chosen[-1] > signals[-1])
+        if source not in clocks:
+            clocks[source] = Clock(table.rate)
+            if source is not None:
+                own = [held[s] for s in signals]
+                clocks[source], origin = _clock(table, source, hints, own, several=len(chosen) > 1)
+        clock = _agreed(clocks[source], label.rate or table.rate, len(values), table.name)
+        if source is not None and len(chosen) > 1:
+            values = values[: _unpadded(held[source])]
+        name = label.name or f"column {i + 1}"
+        channel = clock.channel(name, without_infinities(values, name, table.name), label.unit)
+        if channel.values.size:
+            channels.append(_slower(channel, hints.rate, table.name))
+    return Recording(tuple(channels), table.name, origin=origin)
+
+
+def without_infinities(values: np.ndarray, channel: str, source: str) -> np.ndarray:
+    """Values in which an infinity counts as missing."""
+    infinite = np.isinf(values)
+    if not infinite.any():
+        return values
+    note(f'{source}: "{channel}" is infinite in {infinite.sum()} samples, which count as missing.')
+    return np.where(infinite, np.nan, values)
+
+
+def _source(i: int, times: list[int], *, follows: bool) -> int | None:
+    """The time column of column `i`: the one before it, unless times follow their channels."""
+    if follows:
+        return min(t for t in times if t > i)
+    return max((t for t in times if t < i), default=times[0] if times else None)
+
+
+def _counts_rows(label: Label, values: np.ndarray, *, first: bool) -> bool:
+    if label.name:
+        whole = (values[:100] == np.round(values[:100])).all()
+        return bool(_COUNTER.fullmatch(fold(label.name)) and whole)
+    return first and len(values) > 2 and bool((values == values[0] + np.arange(len(values))).all())
+
+
+def _chosen_time(
+    table: Columns, hints: Hints, timed: list[int], held: dict[int, np.ndarray]
+) -> list[int]:
+    """The columns that give the channels their times."""
+    if hints.time is not None:
+        if fold(hints.time) == "none":
+            return []
+        names = {i: table.labels[i].name or f"column {i + 1}" for i in held}
+        for i, name in names.items():
+            spellings = (name, str(i + 1), f"{name} ({table.labels[i].unit})")
+            if fold(hints.time) in map(fold, spellings):
+                return [i]
+        raise unknown(table.name, "column of numbers", hints.time, names.values())
+    if timed:
+        # Of time columns that stand side by side, the finest serves.
+        def fineness(i: int) -> tuple[int, bool]:
+            return len(np.unique(held[i][:2000])), i not in table.clocks
+
+        sides = itertools.groupby(held, key=set(timed).__contains__)
+        return [max(group, key=fineness) for is_timed, group in sides if is_timed]
+    first = min(held, default=0)
+    if len(held) < 2 or table.labels[first].name:
+        return []
+    if hints.time_unit is None:
+        step = even_step(held[first])
+        if step is None or (step == 1.0 and held[first][0] < EPOCH):
+            return []
+        note(f"{table.name}: the unnamed first column rises evenly, so it is time (see --time).")
+    return [first]
+
+
+def _slower(channel: Channel, rate: float | None, source: str) -> Channel:
+    """A channel that has a value only in every so many rows, at its own rate."""
+    rate = channel.rate or rate
+    if rate is None or channel.recorded or np.isnan(channel.values[:100_000]).mean() < 0.45:
+        return channel
+    rows = np.flatnonzero(~np.isnan(channel.values))
+    steps = np.diff(rows)
+    if (
+        len(rows) < 5
+        or np.median(steps) < 2
+        or (np.abs(steps - np.median(steps)) <= 1).mean() < 0.9
+    ):
+        return channel
+    clock = clock_of(channel.start + rows / rate, f'{source}: "{channel.name}"')
+    note(f'{source}: "{channel.name}" fills only some rows, and is read at {clock.rate:g} Hz.')
+    return clock.channel(channel.name, channel.values[rows], channel.unit)
+
+
+def _unpadded(time: np.ndarray) -> int:
+    """The length of a time column without the zeros that fill it up to a longer one's."""
+    rows = np.flatnonzero(np.nan_to_num(time) != 0.0)
+    return int(rows[-1]) + 1 if rows.size else len(time)
+
+
+def _clock(
+    table: Columns, i: int, hints: Hints, signals: list[np.ndarray], *, several: bool
+) -> tuple[Clock, float | None]:
+    """The clock of a time column, and the time of day at its 0 if the column tells that."""
+    time, origin = table.values[i], None
+    assert time is not None
+    if several:
+        time = time[: _unpadded(time)]
+    if i in table.clocks:
+        time = _unwrapped(time)
+    else:
+        seconds = seconds_per_unit(time, table.labels[i], hints, table.name, table.rate)
+        if seconds is None:
+            return Clock(table.rate), None
+        # Dividing keeps 1 ms at exactly the 0.001 that a file in seconds would give.
+        time = time if seconds == 1.0 else time / float(f"{1.0 / seconds:.15g}")
+    first = float(time[np.isfinite(time).argmax()])
+    if np.isfinite(first) and first >= (_HOUR if i in table.clocks else EPOCH):
+        time, origin = np.round(time - first, 6), first % _DAY
+
+    def same_rows(a: int, b: int) -> bool:
+        return all(np.array_equal(v[a], v[b], equal_nan=True) for v in signals)
+
+    return clock_of(time, table.name, table.locate, same_rows=same_rows), origin
+
+
+def _unwrapped(time: np.ndarray) -> np.ndarray:
+    """Clock times that run on past midnight, or past the hour where they show only minutes."""
+    period = _HOUR if not (time >= _HOUR).any() else _DAY
+    return time + period * np.cumsum(np.diff(time, prepend=time[0]) < -0.9 * period)
+
+
+def _agreed(clock: Clock, stated: float | None, rows: int, name: str) -> Clock:
+    """The clock at the stated rate, which is more exact than rounded times, if they allow it."""
+    if stated is None or clock.uneven is not None:
+        return clock
+    if clock.rate is None or abs(stated / clock.rate - 1.0) <= min(0.5 / rows, 0.01):
+        return dataclasses.replace(clock, rate=stated)
+    if abs(stated / clock.rate - 1.0) > 0.02:
+        note(f"{name} states {stated:g} Hz, but its times give {clock.rate:g} Hz, which is used.")
+    return clock

@@ -1,0 +1,136 @@
+"""The figures of the afferent comparison and of the estimate from measurements."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from neuromech.analysis.bandwidth import Comparison, Estimate
+from neuromech.analysis.bandwidth.protocol import RATE, STEADY_STATE
+from neuromech.analysis.bandwidth.recorded import PHASE
+from neuromech.report import style
+from neuromech.report.afferents.text import TITLES, rate
+
+_SYSTEM_COLOURS = (style.INK, style.RED, style.ORANGE, style.BLUE)
+_MUSCLE_COLOURS = (style.GREEN, style.PURPLE)
+_MUSCLES = ("dorsiflexor (agonist)", "plantarflexor (antagonist)")
+_RATES = "impulses/s"
+
+
+def _shared_legend(figure: Figure, axis: Any) -> None:
+    handles, labels = axis.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper left", ncols=4, frameon=False, fontsize=9)
+
+
+def bandwidth_figure(comparison: Comparison) -> Figure:
+    """Bars of both bandwidths."""
+    figure, axes = style.panels(1, 2, height=2.8, sharey=True)
+    kinds = {"Maximum effort": "bandwidth", "Relaxed, under a load": "passive_bandwidth"}
+    for axis, (title, field) in zip(axes, kinds.items(), strict=True):
+        values = [getattr(comparison.systems[name], field) for name in TITLES]
+        bars = axis.bar(list(TITLES.values()), values, color=_SYSTEM_COLOURS, width=0.6)
+        axis.bar_label(bars, [rate(value) for value in values], padding=2, fontsize=9)
+        axis.set_title(title, fontsize=10)
+        axis.margins(y=0.12)
+    axes[0].set_ylabel(f"Bandwidth ({_RATES})")
+    return figure
+
+
+def traces_figure(comparison: Comparison, *, passive: bool) -> Figure:
+    """Stretch and firing of both muscles in each system, on common scales."""
+    figure, axes = style.panels(2, 4, height=4.0, sharex=True, sharey="row")
+    cycle = comparison.protocol.samples / RATE
+    for column, (name, title) in enumerate(TITLES.items()):
+        system = comparison.systems[name]
+        response = system.passive if passive else system.active
+        time = np.arange(len(response.rates)) / RATE
+        rows = (1e3 * (response.lengths - response.lengths[:1]), response.rates)
+        for axis, values in zip(axes[column::4], rows, strict=True):
+            for start in (0.0, cycle):
+                axis.axvspan(*(start + cycle * s for s in STEADY_STATE), color=style.SHADE, lw=0)
+            for own, colour, label in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=True):
+                axis.plot(time, own, color=colour, label=label, lw=1.4)
+        axes[column].set_title(title, fontsize=10)
+        axes[4 + column].set_xlabel("Time (s)")
+    axes[0].set_ylabel("Fascicle stretch (mm)")
+    axes[4].set_ylabel(f"Afferent ({_RATES})")
+    _shared_legend(figure, axes[0])
+    return figure
+
+
+def frequency_figure(comparison: Comparison) -> Figure:
+    """Amplitude and phase against frequency, with each -3 dB point."""
+    figure, axes = style.panels(2, 2, height=4.8, sharex=True, sharey="row", height_ratios=(3, 2))
+    kinds = {"Alternating effort": "frequency", "Alternating load": "passive_frequency"}
+    for column, (title, field) in enumerate(kinds.items()):
+        upper, lower = axes[column::2]
+        for (name, label), colour in zip(TITLES.items(), _SYSTEM_COLOURS, strict=True):
+            own = getattr(comparison.systems[name], field)
+            upper.semilogx(own.frequency_hz, own.amplitude, color=colour, label=label)
+            lower.semilogx(own.frequency_hz, np.degrees(own.phase), color=colour)
+            if own.minus_3db_hz is not None:
+                upper.plot(own.minus_3db_hz, own.amplitude[0] / np.sqrt(2.0), "o", color=colour)
+        upper.set_title(title, fontsize=10)
+        lower.set_xlabel("Frequency (Hz)")
+        ticks = (0.2, 0.5, 1, 2, 5, 10)
+        lower.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        lower.xaxis.set_minor_formatter(NullFormatter())
+    axes[0].set_ylabel(f"Amplitude ({_RATES})")
+    axes[2].set_ylabel("Phase (deg)")
+    _shared_legend(figure, axes[0])
+    return figure
+
+
+def actuator_figure(comparison: Comparison) -> Figure:
+    """Fatigue on the bench, fading in the PMI, and afferents against pulse width."""
+    figure, (bench, fading, widths) = style.panels(1, 3, height=3.0)
+    for (name, own), colour in zip(
+        comparison.actuators.items(), (style.SKY, style.BLUE), strict=True
+    ):
+        time = np.arange(len(own.sustained_force)) / RATE
+        bench.plot(*style.thin(time, 100 * own.sustained_force), color=colour, label=name)
+        fading.plot(comparison.repeat_times, own.fading, color=colour)
+    bench.axhline(75, color=style.GREY, lw=0.8, ls=":")
+    bench.set(xlabel="Continuous stimulation (s)", ylabel="Force (% of peak)", ylim=(0, 105))
+    fading.set(xlabel="Repeated movement (s)", ylabel=f"PMI bandwidth ({_RATES})")
+    modulation = comparison.modulation
+    widths.plot(1e3 * modulation.pulse_width, modulation.rate, "o-", color=style.BLUE)
+    widths.set(xlabel="Pulse width (ms)", ylabel=f"Afferent ({_RATES})")
+    _shared_legend(figure, bench)
+    return figure
+
+
+def recording_figure(estimate: Estimate) -> Figure:
+    """The whole recording, with its cycles shaded."""
+    figure, axes = style.panels(2, 1, height=4.0, sharex=True)
+    rows = zip(axes, (estimate.envelopes, estimate.lengths), (1.0, 1e3), strict=True)
+    for axis, traces, scale in rows:
+        for profile in estimate.profiles.values():
+            for cycle in profile.cycles:
+                axis.axvspan(*cycle, facecolor=style.SHADE, edgecolor="white")
+        for trace, colour in zip(traces, _MUSCLE_COLOURS, strict=False):
+            line = style.thin(trace.time, scale * trace.values)
+            axis.plot(*line, color=colour, label=style.label(trace.name), lw=1.2)
+        style.legend_above(axis)
+    for rest, colour in zip(estimate.rest_length, _MUSCLE_COLOURS, strict=False):
+        axes[1].axhline(1e3 * rest, color=colour, lw=0.8, ls=":")
+    axes[0].set_ylabel("EMG envelope")
+    axes[1].set(xlabel="Time (s)", ylabel="Fascicle (mm)")
+    return figure
+
+
+def cycle_figure(estimate: Estimate) -> Figure:
+    """The mean cycle of each movement."""
+    count = len(estimate.profiles)
+    figure, axes = style.panels(count, 3, height=0.6 + 2.2 * count, sharex=True, sharey="col")
+    labels = ("Strain (%)", "EMG envelope", f"Afferent ({_RATES})")
+    for row, (name, profile) in zip(axes.reshape(count, 3), estimate.profiles.items(), strict=True):
+        columns = (100 * profile.strain, profile.envelope, profile.rate)
+        for axis, values, label in zip(row, columns, labels, strict=True):
+            axis.axvspan(*(100 * share for share in STEADY_STATE), color=style.SHADE, lw=0)
+            for own, colour, muscle in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=False):
+                axis.plot(100 * PHASE, own, color=colour, label=muscle)
+            axis.set(xlabel=f"{name.capitalize()} cycle (%)", ylabel=label)
+    _shared_legend(figure, axes[0])
+    return figure

@@ -1,0 +1,1 @@
+"""The reports of decoders and of the ankle controller."""

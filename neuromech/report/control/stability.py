@@ -1,0 +1,63 @@
+"""The files of `neuromech stability`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neuromech.control.decoders.decoder import Decoder
+from neuromech.control.decoders.evaluation import Days
+from neuromech.control.scores import Scores
+from neuromech.report import style
+from neuromech.report.page import Page, show
+from neuromech.storage.csv_text import rows_csv
+
+_TITLES = {"r2": "R²", "cc": "CC", "rmse": "RMSE", "jitter": "jitter (1/s)"}
+
+
+def stability_files(decoder: Decoder, found: Days, warnings: Sequence[str]) -> dict[str, str]:
+    """The text of each file, by name."""
+    page = Page(
+        f"A {decoder.kind.capitalize()} filter on later days", f"Trained on {decoder.trained_on}."
+    )
+    page.warnings(warnings).figure(
+        _figure(found), "Recalibrated is a decoder of that day, by ten-fold cross-validation."
+    )
+    page.heading("Trends without recalibration").items(describe_trends(found))
+    page.heading("Scores").table(*day_table(found))
+    header = ["file", "day", *Scores._fields, *(f"recalibrated_{n}" for n in Scores._fields)]
+    return {"days.csv": rows_csv([header, *_rows(found)]), "report.html": page.html()}
+
+
+def _rows(found: Days) -> list[list[Any]]:
+    each = zip(found.names, found.days, found.frozen, found.recalibrated, strict=True)
+    return [[name, day, *old, *new] for name, day, old, new in each]
+
+
+def day_table(found: Days) -> tuple[list[str], list[list[Any]]]:
+    """The header and a row for each day."""
+    header = ["file", "day", *_TITLES.values(), "R² recalibrated"]
+    return header, [row[: len(header)] for row in _rows(found)]
+
+
+def describe_trends(found: Days) -> list[str]:
+    """The Mann-Kendall test of each score, in words."""
+    return [
+        f"{_TITLES[name]}: {show(trend.slope)} per day, Mann-Kendall tau {show(trend.tau)}, "
+        f"p = {show(trend.p_value)}."
+        for name, trend in found.trends.items()
+        if trend is not None
+    ] or ["A trend test needs at least three days."]
+
+
+def _figure(found: Days) -> Figure:
+    figure, axes = style.panels(1, 3, height=3.0)
+    order = np.argsort(found.days)
+    for axis, name in zip(axes, _TITLES, strict=False):
+        for title, scores in (("as saved", found.frozen), ("recalibrated", found.recalibrated)):
+            values = np.array([getattr(own, name) for own in scores], float)
+            axis.plot(np.array(found.days)[order], values[order], marker="o", ms=4, label=title)
+        axis.set(xlabel="day", ylabel=_TITLES[name])
+    style.legend_above(axes[0])
+    return figure

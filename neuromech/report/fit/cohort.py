@@ -1,0 +1,90 @@
+"""`report.html` of a cohort."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neuromech.fitting.cohort.outcome import Cohort, Comparison, compare_groups
+from neuromech.fitting.results.advice import POOR
+from neuromech.report import style
+from neuromech.report.page import Page
+
+_TITLES = {
+    "r2_train": "R², fitted",
+    "r2_test": "R², unseen",
+    "baseline_r2_test": "linear baseline, unseen",
+}
+
+
+def group_figure(comparisons: Sequence[Comparison], columns: int) -> Figure:
+    """Each subject's value by group, with the group's median."""
+    rows = -(-len(comparisons) // columns)
+    figure, axes = style.panels(rows, columns, height=0.4 + 1.9 * rows)
+    for axis, (name, groups, _) in zip(axes, comparisons, strict=False):
+        for position, values in enumerate(groups.values()):
+            if len(values):
+                spread = np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
+                colour = style.COLOURS[position % len(style.COLOURS)]
+                axis.plot(position + spread, values, "o", ms=4, color=colour, alpha=0.8)
+                axis.hlines(np.median(values), position - 0.3, position + 0.3, color=style.INK)
+        axis.set_xticks(range(len(groups)), [style.label(group) for group in groups])
+        axis.set_xlim(-0.6, len(groups) - 0.4)
+        title = "\n".join(name.removeprefix("muscles.").rsplit(".", 1))
+        axis.set_title(style.label(_TITLES.get(name, title)), fontsize=9)
+    for axis in axes[len(comparisons) :]:
+        axis.set_visible(False)
+    return figure
+
+
+def cohort_page(cohort: Cohort) -> str:
+    """The report's HTML."""
+    study, subjects = cohort.study, cohort.summary()["subjects"]
+    made = sum(member.synthetic for member in study.subjects.values())
+    page = Page(
+        f"Cohort {study.name}",
+        f"Model {study.model.name}, method {study.method.name}, seed {study.seed}."
+        + f" {made} of the {len(subjects)} subjects are synthetic." * bool(made),
+    )
+    comparisons = compare_groups(cohort) if cohort.fits else []
+    scores = [c for c in comparisons if c.name in _TITLES and any(map(len, c.values.values()))]
+    medians = {
+        f"median {_TITLES[c.name]}": _median(np.concatenate([*c.values.values()])) for c in scores
+    }
+    page.tiles({"subjects fitted": len(cohort.fits), "failed": len(cohort.failures), **medians})
+    page.warnings(f"{name} failed: {reason}" for name, reason in cohort.failures.items())
+    page.warnings(
+        f"{name} is fitted poorly (R² {fit.r2_train:.2f}), yet counts below. See its own report."
+        for name, fit in cohort.fits.items()
+        if fit.r2_train is not None and fit.r2_train < POOR
+    )
+    if comparisons:
+        page.heading("Groups")
+        page.figure(group_figure(scores, 3), "Each dot is a subject, and the line the median.")
+        parameters = [c for c in comparisons if c.name not in _TITLES]
+        page.figure(group_figure(parameters, 4), "Fitted parameters in SI units.")
+        page.text(
+            "Medians by group. P is from the Mann-Whitney test (Kruskal-Wallis for more than two "
+            "groups), corrected over all rows by Holm's method; it needs three subjects in every "
+            "group. Different parameters can give the same movement, so before reading a "
+            "difference as physiology, check in the subjects' reports that the data determine it."
+        )
+        rows = ([c.name, *map(_median, c.values.values()), c.p] for c in (*scores, *parameters))
+        page.table(["", *comparisons[0].values, "P"], rows)
+    page.heading("Subjects")
+    rows = (
+        [
+            name,
+            s["group"],
+            s["status"].replace("_", " "),
+            *(s[score] for score in _TITLES),
+            len(s.get("warnings", ())),
+        ]
+        for name, s in subjects.items()
+    )
+    page.table(["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], rows)
+    return page.text("Each subject's own report is in its folder under subjects/.").html()
+
+
+def _median(values: np.ndarray) -> float | None:
+    return float(np.median(values)) if len(values) else None

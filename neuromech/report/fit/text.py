@@ -1,0 +1,100 @@
+"""A fit in words, for the terminal and the report alike."""
+
+from neuromech.fitting import CrossValidation, Fit
+from neuromech.fitting.results.prediction import pooled_r2
+from neuromech.signals.inputs import MIN_EXCITATION
+from neuromech.signals.preprocessing import Preprocessing
+
+SYNTHETIC = "The subject is synthetic: neuromech generated its EMG and angle."
+_MOST_TRADEOFFS = 6
+
+
+def score(r2: float | None) -> str:
+    """An R² for a sentence."""
+    return "none" if r2 is None else f"{r2:.3f}"
+
+
+def describe_signals(preprocessing: Preprocessing) -> list[str]:
+    """What was decided about each signal."""
+    lines = []
+    for item in preprocessing.emg:
+        unit = f" {item.unit}" if item.unit else ""
+        how = f"maximum {item.maximum:.4g}{unit}, resting level {item.rest:.3g}{unit}"
+        if (item.maximum, item.rest) == (1.0, MIN_EXCITATION):
+            how = "used as it is"
+        lines.append(f'EMG of {item.group}, "{item.label}": {how}.')
+    angle = preprocessing.angle
+    lines.append(
+        f'Angle "{angle.source.name}": neutral at {angle.neutral:.4g} {angle.unit}; the agonist '
+        f"{'raises' if angle.sign > 0 else 'lowers'} it (sign {angle.sign:+d})."
+    )
+    lines += [f'Target {t.quantity}: "{t.source.name}" in {t.unit}.' for t in preprocessing.targets]
+    if preprocessing.imposed:
+        lines.append("The measured angle is imposed on the model.")
+    if preprocessing.own_floor:
+        lines.append("Each recording's own resting EMG level is removed.")
+    if preprocessing.causal:
+        lines.append("The EMG is filtered forward only, as it would be live.")
+    return lines
+
+
+def describe_uncertainty(fit: Fit) -> list[str]:
+    """What the data determine, in plain words."""
+    known = fit.uncertainty
+    if known is None:
+        return []
+    determined = [
+        name for name in fit.parameters if name not in (*known.undetermined, *fit.at_bounds)
+    ]
+    lines = [
+        f"The recording determines {len(determined)} of the {len(fit.parameters)} parameters"
+        + (f": {', '.join(determined)}." if determined else ".")
+    ]
+    if known.undetermined:
+        lines.append(
+            f"It cannot determine {', '.join(known.undetermined)}. Very different values of these "
+            "give much the same result, so do not read them as properties of the subject."
+        )
+    if pressed := [name for name in fit.at_bounds if name not in known.undetermined]:
+        lines.append(
+            f"It presses {', '.join(pressed)} against a bound; wider bounds would tell more."
+        )
+    for *others, last in known.tradeoffs[:_MOST_TRADEOFFS]:
+        lines.append(
+            f"{', '.join(others)} and {last} trade off: a combination of them is determined far "
+            "better than the loosest of them alone."
+        )
+    if fit.coverage is not None:
+        lines.append(f"The 90% band holds {fit.coverage:.0%} of the unseen samples.")
+    return lines
+
+
+def describe_fit(fit: Fit, validation: CrossValidation | None = None) -> list[str]:
+    """The lines that `neuromech fit` prints."""
+    lines = [SYNTHETIC] if fit.synthetic else []
+    lines += [
+        f"R² {score(train)} fitted, {score(test)} unseen: {name}."
+        for name, train, test in score_rows(fit)
+    ]
+    if validation is not None:
+        lines.append(
+            f"R² {score(validation.r2)} cross-validated over {len(validation.folds)} folds; "
+            f"linear baseline {score(validation.baseline_r2)}."
+        )
+    lines.append(
+        f"Method {fit.method}: {fit.status.replace('_', ' ')} after {fit.evaluations:,} "
+        f"simulations in {fit.seconds:.1f} s."
+    )
+    lines += describe_signals(fit.preprocessing) if fit.preprocessing else []
+    return lines + describe_uncertainty(fit)[:1]
+
+
+def score_rows(fit: Fit) -> list[tuple[str, float | None, float | None]]:
+    """Fitted and unseen R² of the model, and of what it is to be held against."""
+    rows = [(f"model {fit.model.name}", fit.r2_train, fit.r2_test)]
+    if fit.uncalibrated:
+        train, test = (
+            pooled_r2(fit.predictions, training=t, of="uncalibrated") for t in (True, False)
+        )
+        rows.append(("the model before calibration", train, test))
+    return [*rows, ("linear baseline", fit.baseline_r2_train, fit.baseline_r2_test)]

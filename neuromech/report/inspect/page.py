@@ -1,0 +1,57 @@
+"""The page and the figure of `inspect --plot`."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neuromech.report import style
+from neuromech.report.inspect import text
+from neuromech.report.page import Page
+from neuromech.signals.quality import Summary, find_dropouts, runs
+from neuromech.signals.recording import Recording
+
+MOST_PLOTTED = 40
+_MOST_MARKS = 200
+
+
+def channels_figure(found: Mapping[int, Summary]) -> Figure:
+    """One trace for each channel, with gaps shaded and drop-outs ringed."""
+    timed = all(item.channel.rate for item in found.values())
+    height = 0.6 + 0.95 * len(found)
+    figure, axes = style.panels(len(found), height=height, layout=None, sharex=True)
+    figure.subplots_adjust(0.09, 0.5 / height, 0.985, 1.0 - 0.25 / height, hspace=0.5)
+    for axis, (number, item) in zip(axes, found.items(), strict=True):
+        channel, faults = item.channel, item.quality.faults
+        time = channel.time if timed else np.arange(1.0, len(channel.values) + 1.0)
+        axis.plot(*style.thin(time, channel.values), color=style.BLUE, linewidth=0.6)
+        starts, ends = runs(~np.isfinite(channel.values))
+        for start, end in zip(starts[:_MOST_MARKS], ends, strict=False):
+            edges = time[max(start - 1, 0)], time[min(end, len(time) - 1)]
+            axis.axvspan(*edges, color=style.ORANGE, alpha=0.35, linewidth=1.0)
+        if item.quality.dropouts:
+            at = np.flatnonzero(find_dropouts(channel))[:_MOST_MARKS]
+            axis.plot(time[at], channel.values[at], "o", color=style.RED, fillstyle="none")
+        title = f"@{number}  {channel.name}" + (f" ({channel.unit})" if channel.unit else "")
+        axis.set_title(style.label(title), loc="left", fontsize=9, color=style.INK, pad=3)
+        axis.set_title(", ".join(faults), loc="right", fontsize=9, color=style.RED, pad=3)
+        axis.yaxis.set_major_formatter("{x:.4g}")
+        axis.margins(x=0.0, y=0.1)
+    axes[-1].set_xlabel("Time (s)" if timed else "Sample", fontsize=9)
+    return figure
+
+
+def inspect_files(
+    recording: Recording, found: Mapping[int, Summary], warnings: Iterable[str]
+) -> dict[str, str | bytes]:
+    """report.html and channels.png."""
+    figure = channels_figure(dict(list(found.items())[:MOST_PLOTTED]))
+    caption = "Each channel in its file's unit. Gaps are shaded and drop-outs are ringed."
+    if len(found) > MOST_PLOTTED:
+        caption += f" These are the first {MOST_PLOTTED}; choose others with --channels."
+    faulty = sum(bool(item.quality.faults) for item in found.values())
+    page = Page(recording.name, f"{len(found)} channels, {faulty} with faults").warnings(warnings)
+    page.table(text.HEADER, text.rows(found))
+    for remark in text.remarks(recording, found):
+        page.text(remark)
+    return {"report.html": page.figure(figure, caption).html(), "channels.png": style.png(figure)}

@@ -1,0 +1,120 @@
+"""Small structured files: TOML that users write, and JSON that neuromech stores."""
+
+import contextlib
+import dataclasses
+import json
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from neuromech.errors import InputError
+from neuromech.storage.encoding import check_file, decode
+from neuromech.version import __version__
+
+T = TypeVar("T")
+MAX_TOML_BYTES = 4 * 2**20
+MAX_JSON_BYTES = 64 * 2**20
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The table in a TOML file, in any usual encoding."""
+    check_file(path, limit=MAX_TOML_BYTES)
+    try:
+        return tomllib.loads(decode(path.read_bytes(), name=path.name))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+
+
+def _parse_json(path: Path) -> Any:
+    check_file(path, limit=MAX_JSON_BYTES)
+    try:
+        return json.loads(decode(path.read_bytes(), name=path.name))
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path.name} is not valid JSON: {error}.") from None
+
+
+def format_of(path: Path) -> Any:
+    """The "format" of a stored document, or None if it names none."""
+    document = _parse_json(path)
+    return document.get("format") if isinstance(document, dict) else None
+
+
+def read_json(path: Path, *, kind: str, version: int) -> dict[str, Any]:
+    """A stored document whose "format" is `kind`, of any version up to `version`."""
+    document = _parse_json(path)
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f'{path.name} is not a file of the format "{kind}".')
+    check_version(document.get("version"), version, path.name)
+    return document
+
+
+def check_version(found: Any, newest: int, subject: str = "It") -> None:
+    """Refuse what a later release wrote."""
+    if isinstance(found, bool) or not isinstance(found, int) or not 1 <= found <= newest:
+        raise InputError(
+            f"{subject} has format version {found!r}; this release reads up to {newest}. "
+            "Upgrade neuromech."
+        )
+
+
+class Format(NamedTuple):
+    """A kind of JSON document, and the newest of its versions."""
+
+    name: str
+    version: int
+
+    def text(self, content: Mapping[str, Any]) -> str:
+        """The document that holds `content`."""
+        head = {"format": self.name, "version": self.version}
+        return to_json({**head, "written_by": f"neuromech {__version__}", **content})
+
+    def read(self, path: Path) -> dict[str, Any]:
+        """A document of this kind, of any version up to the newest."""
+        return read_json(path, kind=self.name, version=self.version)
+
+
+def typed(schema: type[T], document: Any) -> T:
+    """A document as a dataclass, or an error that names the first field of a wrong type."""
+    import pydantic
+
+    try:
+        return pydantic.TypeAdapter(schema).validate_python(document)
+    except pydantic.ValidationError as error:
+        fault = error.errors()[0]
+        place, message = ".".join(map(str, fault["loc"])), fault["msg"].rstrip(".")
+        raise InputError(f"{place}: {message}.") from None
+
+
+@contextlib.contextmanager
+def damage_in(path: Path) -> Iterator[None]:
+    """Blame a stored document for the mistakes that are found within the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path.name} is damaged: {error}") from None
+
+
+def plain(value: Any) -> Any:
+    """A tree of JSON types only. A number that is not finite becomes null."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value).tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON text."""
+    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"

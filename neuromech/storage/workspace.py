@@ -1,0 +1,82 @@
+"""The folder of a long run: one process at a time, one study, and a way back in."""
+
+import contextlib
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import filelock
+
+from neuromech.errors import InputError
+from neuromech.storage.atomic import check_output, write_text
+from neuromech.storage.documents import read_json, to_json
+
+FORMAT = "neuromech-run"
+VERSION = 1
+STATE = ".neuromech"
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool) -> Iterator[Path]:
+    """Hold `folder` for the study with this digest. Gives a folder for the run's own state.
+
+    Work that the same study left is kept, to be resumed. Other `results` there are refused,
+    or with `force` removed; so are those of the same study, once it has finished.
+    """
+    state = folder / STATE
+    manifest, kept = state / "run.json", state / "state"
+    check_output(folder, results, force=force or manifest.exists())
+    state.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(state / "lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another process is already working in {folder}. Wait for it, or choose another "
+            "folder with --out."
+        ) from None
+
+    def record(*, finished: bool) -> None:
+        document = {"format": FORMAT, "version": VERSION, "study": digest, "finished": finished}
+        write_text(manifest, to_json(document))
+
+    try:
+        try:
+            earlier = read_json(manifest, kind=FORMAT, version=VERSION) if manifest.exists() else {}
+        except InputError:
+            if not force:
+                raise
+            earlier = {}
+        if earlier and earlier.get("study") != digest and not force:
+            raise changed_study(folder)
+        if earlier.get("study") != digest or (force and earlier.get("finished")):
+            # Until the new manifest is in place, what is left counts as another study's.
+            manifest.unlink(missing_ok=True)
+            for path in (kept, *(folder / name for name in results)):
+                _remove(path)
+            record(finished=False)
+        kept.mkdir(exist_ok=True)
+        yield kept
+        record(finished=True)
+    finally:
+        lock.release()
+
+
+def changed_study(folder: Path, what: str = "its settings or its data") -> InputError:
+    """The error for a folder that holds other work."""
+    return InputError(
+        f"{folder} holds work on a different study: {what} have changed. Restore them to "
+        "resume, choose another folder with --out, or start again with --force."
+    )
+
+
+def forget(folder: Path) -> None:
+    """Remove the state of a finished run that will not be resumed."""
+    shutil.rmtree(folder / STATE, ignore_errors=True)
