@@ -6,9 +6,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
+
+from neuromech.arrays import Scalar
 
 
-def at_least(value: Any, floor: Any) -> Any:
+def at_least(value: Scalar, floor: Scalar) -> Array:
     """`maximum`, with all of the derivative going to `value` at a tie.
 
     `jnp.maximum` halves it there, which is wrong for an excitation that rests exactly on
@@ -17,17 +20,28 @@ def at_least(value: Any, floor: Any) -> Any:
     return jnp.where(value < floor, floor, value)
 
 
-def at_most(value: Any, ceiling: Any) -> Any:
+def at_most(value: Scalar, ceiling: Scalar) -> Array:
     """`minimum`, as `at_least` is `maximum`."""
     return jnp.where(value > ceiling, ceiling, value)
 
 
-def within(value: Any, floor: Any, ceiling: Any) -> Any:
+def within(value: Scalar, floor: Scalar, ceiling: Scalar) -> Array:
     """`clip`, as `at_least` is `maximum`."""
     return at_most(at_least(value, floor), ceiling)
 
 
-def sin_cos(angle: Any) -> tuple[Any, Any]:
+def also_reading(value: Scalar, *others: Scalar) -> Scalar:
+    """`value`, computed in a way that reads finite `others` too.
+
+    XLA stores a costly result only if two expressions read it. Otherwise a muscle's whole step
+    becomes one chain of exponentials, a root and a quotient, on which the processor waits.
+    """
+    for other in others:
+        value = value + 0.0 * jax.lax.stop_gradient(other)
+    return value
+
+
+def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
     """Sine and cosine, to the precision of `angle` within ±180 deg and bounded beyond.
 
     XLA calls the C library once per element for `sin` and `cos` on a CPU, which costs more

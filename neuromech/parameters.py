@@ -1,19 +1,20 @@
 """Parameter trees: frozen modules whose numbers have units, limits and dotted names."""
 
 import dataclasses
+import re
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from neuromech.errors import InputError, suggestion
 
-# A parameter is a Python float in a loaded model and an array inside a simulation.
-Scalar: TypeAlias = Any
 C = TypeVar("C", bound="Component")
+_ELEMENT = re.compile(r"(.+)\[(\d{1,9}(?:, ?\d{1,9})*)\]")
 
 
 class Spec(NamedTuple):
@@ -24,6 +25,7 @@ class Spec(NamedTuple):
     at_least: float | None = None
     at_most: float | None = None
     skip_zero: bool = False
+    array: bool = False
 
     def fault(self, value: Any) -> str | None:
         """What is wrong with a concrete value or array of values, if anything."""
@@ -50,14 +52,17 @@ def parameter(
     at_least: float | None = None,
     at_most: float | None = None,
     skip_zero: bool = False,
+    array: bool = False,
 ) -> Any:
     """Declare a number of a `Component`, with its SI unit and physical limits.
+
+    With `array`, its value is an array. Bounds hold for each element, named as in `name[1,2]`.
 
     With `skip_zero`, a value of exactly 0 that is not varied stays a Python float
     inside compiled code, where `vanishes` lets the equations leave its term out.
     """
-    spec = Spec(unit, above, at_least, at_most, skip_zero)
-    return eqx.field(default=default, metadata={"spec": spec})
+    spec = Spec(unit, above, at_least, at_most, skip_zero, array)
+    return eqx.field(default=default, metadata={"spec": spec}, kw_only=array)
 
 
 def named_parts() -> Any:
@@ -65,7 +70,7 @@ def named_parts() -> Any:
     return eqx.field(default_factory=OrderedDict, converter=OrderedDict)
 
 
-def vanishes(value: Scalar) -> bool:
+def vanishes(value: object) -> bool:
     """Whether a value is known to be zero before any array is computed."""
     return isinstance(value, int | float) and value == 0
 
@@ -101,7 +106,7 @@ def components(node: Any, prefix: str = "") -> Iterator[tuple[str, Component]]:
         yield from components(child, f"{prefix}{name}.")
 
 
-def entries(tree: Component) -> dict[str, tuple[Scalar, Spec]]:
+def entries(tree: Component) -> dict[str, tuple[Any, Spec]]:
     """Value and specification of every parameter, by dotted name."""
     return {
         prefix + field.name: (getattr(component, field.name), field.metadata["spec"])
@@ -111,28 +116,69 @@ def entries(tree: Component) -> dict[str, tuple[Scalar, Spec]]:
     }
 
 
+def elements(name: str, value: Any) -> dict[str, float]:
+    """A parameter's number by its name, or each element of its array by theirs."""
+    values = np.asarray(value, float)
+    if not values.ndim:
+        return {name: float(values)}
+    return {f"{name}[{','.join(map(str, i))}]": float(v) for i, v in np.ndenumerate(values)}
+
+
+def split_element(name: str) -> tuple[str, tuple[int, ...]]:
+    """The parameter that a name refers to, and the index of its element if it has one."""
+    found = _ELEMENT.fullmatch(name)
+    return (found[1], tuple(map(int, found[2].split(",")))) if found else (name, ())
+
+
+def entry(known: Mapping[str, tuple[Any, Spec]], name: str) -> tuple[Any, Spec]:
+    """One of `entries` or one of its elements, or an error that offers the closest name."""
+    whole, index = split_element(name)
+    if whole not in known:
+        raise InputError(f'The model has no parameter "{whole}".{suggestion(whole, known)}')
+    value, spec = known[whole]
+    if not index:
+        return value, spec
+    shape = np.shape(value)
+    if len(index) != len(shape) or any(np.greater_equal(index, shape)):
+        raise InputError(f"{whole} has the shape {shape}, so there is no {name}.")
+    return jnp.asarray(value)[index] if is_traced(value) else np.asarray(value)[index], spec
+
+
 def spec_of(tree: Component, name: str) -> Spec:
-    """The specification of one parameter, or an error that offers the closest name."""
-    known = entries(tree)
-    if name not in known:
-        raise InputError(f'The model has no parameter "{name}".{suggestion(name, known)}')
-    return known[name][1]
+    """The specification of one parameter."""
+    return entry(entries(tree), name)[1]
 
 
-def substitute(node: C, values: Mapping[str, Scalar]) -> C:
+def _with_elements(whole: Any, values: Mapping[tuple[int, ...], Any]) -> Any:
+    """An array with some elements replaced. A batch of values gives a batch of arrays."""
+    index = (..., *np.array(list(values)).T)
+    library: Any = jnp if is_traced((whole, list(values.values()))) else np
+    new = library.stack(library.broadcast_arrays(*values.values()), axis=-1)
+    result = library.array(library.broadcast_to(whole, new.shape[:-1] + np.shape(whole)), float)
+    if library is jnp:
+        return result.at[index].set(new)
+    result[index] = new
+    return result
+
+
+def substitute(node: C, values: Mapping[str, Any]) -> C:
     """A copy with new values at dotted names, which are taken to exist."""
     if not values:
         return node
-    nested: dict[str, dict[str, Scalar]] = {}
+    nested: dict[str, dict[str, Any]] = {}
+    indexed: dict[str, dict[tuple[int, ...], Any]] = {}
     changes = {}
     for name, value in values.items():
         head, _, rest = name.partition(".")
         if rest:
             nested.setdefault(head, {})[rest] = value
+        elif (element := split_element(head))[1]:
+            indexed.setdefault(element[0], {})[element[1]] = value
         else:
             changes[head] = value
-    children = _children(node)
+    children = _children(node) | changes
     changes |= {head: substitute(children[head], inner) for head, inner in nested.items()}
+    changes |= {head: _with_elements(children[head], own) for head, own in indexed.items()}
     if isinstance(node, Mapping):
         return OrderedDict({**node, **changes})  # type: ignore[return-value]
     return dataclasses.replace(node, **changes)

@@ -10,9 +10,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from neuromech.afferents.spindles import Spindle
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.numerics import at_least, at_most
-from neuromech.parameters import Scalar, is_traced, parameter
+from neuromech.parameters import is_traced, parameter
 
 # Lengths are in optimal fascicle lengths, and forces in the paper's arbitrary unit.
 _SENSORY_STIFFNESS, _POLAR_STIFFNESS, _MASS = 10.4649, 0.15, 0.0002

@@ -9,9 +9,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from neuromech.afferents.receptor import Receptor
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.numerics import at_least
-from neuromech.parameters import Scalar, is_traced, parameter
+from neuromech.parameters import is_traced, parameter
 
 _MM = 1000.0
 # Below this speed in mm/s the power law turns into a line, so that its slope stays finite.

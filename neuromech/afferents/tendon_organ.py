@@ -8,8 +8,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from neuromech.afferents.receptor import Receptor
+from neuromech.arrays import Scalar
 from neuromech.numerics import at_least
-from neuromech.parameters import Scalar, parameter
+from neuromech.parameters import parameter
 
 # (1.7 s^2 + 2.58 s + 0.4) / (s^2 + 2.2 s + 0.4) is 1 plus these high-passes, share s / (s + pole).
 _HIGH_PASSES = ((2.0 / 15.0, 0.2), (17.0 / 30.0, 2.0))

@@ -72,7 +72,7 @@ def search(
     outcome = method.minimize(run)
     require_finite(outcome.costs)
     (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
-    evaluations, before = run.objective.evaluations, problem.model.parameters
+    evaluations, before = run.objective.evaluations, problem.model.free_values
     anatomical = getattr(problem.model, "anatomical", False)
     ends = zip(problem.space.names, point, strict=True)
     return Fit(

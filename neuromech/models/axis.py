@@ -9,9 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.numerics import at_least, at_most, sin_cos
-from neuromech.parameters import Component, Scalar, named_parts, parameter, vanishes
+from neuromech.parameters import Component, named_parts, parameter, vanishes
 
 
 class Load(Component):

@@ -2,29 +2,32 @@
 
 import abc
 import dataclasses
+import functools
 from collections.abc import Mapping
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import equinox as eqx
 import numpy as np
 
+from neuromech.arrays import Columns, Flag, Scalar, Tree
 from neuromech.errors import InputError
 from neuromech.models.bounds import Bounds
 from neuromech.parameters import (
     Component,
-    Scalar,
+    elements,
     entries,
+    entry,
     is_traced,
-    spec_of,
     substitute,
     validate,
 )
 
 # The inputs at one instant: "excitation", and optionally "torque" or "angle". Each is one
 # scalar per column.
-Sample: TypeAlias = Mapping[str, tuple[Scalar, ...]]
-# Outputs at one instant by name: a scalar, or one scalar per muscle or axis.
-Observation: TypeAlias = dict[str, Scalar | tuple[Scalar, ...]]
+Sample: TypeAlias = Mapping[str, Columns | tuple[Scalar, ...]]
+# Outputs at one instant by name: a scalar, or one scalar per muscle or axis. A name that starts
+# with "_" is for the engine alone.
+Observation: TypeAlias = dict[str, Scalar | Columns | tuple[Scalar, ...]]
 
 
 class Dynamics(eqx.Module):
@@ -33,33 +36,47 @@ class Dynamics(eqx.Module):
     The methods handle one instant of one model. The engine adds time and batches.
     """
 
+    columnar: ClassVar[bool] = False
+    """Whether a sample holds each input as one array, and not as a tuple of scalars."""
+
     @abc.abstractmethod
-    def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> Any:
+    def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> Tree:
         """The state at rest: a pytree of scalars."""
 
     @abc.abstractmethod
-    def step(self, state: Any, before: Sample, after: Sample, dt: Scalar) -> Any:
+    def step(self, state: Tree, before: Sample, after: Sample, dt: Scalar) -> Tree:
         """The state `dt` seconds later, with inputs linear from `before` to `after`."""
 
     @abc.abstractmethod
-    def observe(self, state: Any) -> Observation:
+    def observe(self, state: Tree) -> Observation:
         """Everything that a trajectory can give, in SI units."""
 
-    def memory(self, state: Any) -> Any:
+    def memory(self, state: Tree) -> Tree:
         """The state with None for whatever `step` does not read, which spares work."""
         return state
 
-    def faults(self, state: Any) -> tuple[Scalar, Scalar]:
+    def faults(self, state: Tree) -> tuple[Flag, Flag]:
         """Whether the state is out of the valid range, and too stiff for the step."""
         return False, False
 
-    def coordinates(self, state: Any) -> Any:
+    def coordinates(self, state: Tree) -> Tree:
         """The part of a state that an adaptive solver integrates."""
         raise InputError("This model runs on the fixed-step solver only.")
 
-    def evaluate(self, coordinates: Any, sample: Sample) -> tuple[Any, Any]:
+    def evaluate(self, coordinates: Tree, sample: Sample) -> tuple[Tree, Tree]:
         """The full state at `coordinates`, and their time derivatives."""
         raise InputError("This model runs on the fixed-step solver only.")
+
+
+class Equations(Protocol):
+    """A model as the engine takes it."""
+
+    @property
+    def delay(self) -> Scalar:
+        """See `Model.delay`."""
+
+    def dynamics(self) -> Dynamics:
+        """See `Model.dynamics`."""
 
 
 class Model(Component):
@@ -88,6 +105,13 @@ class Model(Component):
         """Seconds by which the engine holds the excitation back."""
         return 0.0
 
+    def stacked(self) -> Equations:
+        """The same numbers, rearranged with like parts along an array axis.
+
+        The engine calls this before it compiles, so that a program does not grow with the parts.
+        """
+        return self
+
     def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
         """What relative bounds on `name` multiply, with these parameters changed."""
         raise InputError(f"The bounds of {name} cannot be relative.")
@@ -102,19 +126,28 @@ class Model(Component):
         """The parameters that a fit may change, and how far."""
         return dict(self.free)
 
-    def with_parameters(self, values: Mapping[str, Scalar]) -> Self:
+    @property
+    def free_values(self) -> dict[str, float]:
+        """The numbers that a fit may change, with an array's elements one by one."""
+        known = entries(self)
+        found = (elements(name, entry(known, name)[0]) for name, _ in self.free)
+        return {name: value for own in found for name, value in own.items()}
+
+    def with_parameters(self, values: Mapping[str, Any]) -> Self:
         """A copy with new values. Works under `jit`, `grad` and `vmap`."""
-        cleaned = {}
+        cleaned, known = {}, entries(self)
         for name, value in values.items():
-            spec_of(self, name)
+            wanted = np.shape(entry(known, name)[0])
             try:
                 shape = np.shape(value)
-                cleaned[name] = value if is_traced(value) or shape else float(value)
+                convert: Any = functools.partial(np.array, dtype=float) if shape else float
+                cleaned[name] = value if is_traced(value) else convert(value)
             except (TypeError, ValueError):
                 raise InputError(f"{name} must be a number, not {value!r}.") from None
-            if shape:
+            if shape != wanted:
+                form = f"an array of shape {wanted}" if wanted else "one number"
                 raise InputError(
-                    f"{name} must be one number, not an array of shape {shape}. "
+                    f"{name} must be {form}, not an array of shape {shape}. "
                     "Use simulate_batch for many values."
                 )
         model = substitute(self, cleaned)
@@ -123,9 +156,9 @@ class Model(Component):
 
     def with_bounds(self, bounds: Mapping[str, Bounds | tuple[float, float] | None]) -> Self:
         """A copy in which these parameters are free within bounds, or fixed for None."""
-        merged = self.bounds
+        merged, known = self.bounds, entries(self)
         for name, given in bounds.items():
-            spec = spec_of(self, name)
+            spec = entry(known, name)[1]
             if given is None:
                 merged.pop(name, None)
                 continue

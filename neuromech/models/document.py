@@ -6,6 +6,8 @@ import typing
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from neuromech import units
 from neuromech.errors import InputError, listing, suggestion
 from neuromech.models.base import Model
@@ -15,6 +17,7 @@ from neuromech.storage.documents import check_version
 
 VERSION = 1
 MAX_PARTS = 200
+MAX_ELEMENTS = 1_000_000
 _ENTRY_KEYS = ("value", "unit", "bounds", "scale", "relative", "prior", "source")
 
 
@@ -105,10 +108,22 @@ def _real(value: Any, place: str) -> float:
     return float(value)
 
 
-def _number(given: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> float:
+def _value(value: Any, place: str) -> Any:
+    """A number, or the array in lists of equal lengths."""
+    if not isinstance(value, list):
+        return _real(value, place)
+    array = np.array(value, object)
+    if not 0 < array.size <= MAX_ELEMENTS:
+        raise InputError(f"{place} must hold 1 to {MAX_ELEMENTS:,} numbers, not {array.size:,}.")
+    numbers = [_real(item, f"Each element of {place}") for item in array.ravel()]
+    return np.reshape(numbers, array.shape)
+
+
+def _number(given: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> Any:
     spec: Spec = field.metadata["spec"]
+    read = _value if spec.array else _real
     if not isinstance(given, Mapping):
-        return _real(given, name)
+        return read(given, name)
     _refuse_strays(given, _ENTRY_KEYS, f"{name}.")
     factor = units.to_si(str(given.get("unit", spec.unit)), spec.unit, place=name)
     if "bounds" in given:
@@ -122,7 +137,7 @@ def _number(given: Any, field: dataclasses.Field, name: str, bounds: dict[str, B
         prior = _real(given["prior"], f"{name}.prior") if "prior" in given else None
         bounds[name] = Bounds(lower * per_unit, upper * per_unit, scale, relative, prior)
     if "value" in given:
-        return _real(given["value"], name) * factor
+        return read(given["value"], name) * factor
     if field.default is dataclasses.MISSING:
         raise InputError(f"{name} has no value.")
     return float(field.default)
@@ -153,7 +168,9 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
     for field in dataclasses.fields(part):
         value, here = getattr(part, field.name), place + field.name
         if "spec" in field.metadata:
-            table[field.name] = _entry(float(value), field.metadata["spec"], bounds.get(here))
+            table[field.name] = _entry(
+                np.asarray(value, float).tolist(), field.metadata["spec"], bounds.get(here)
+            )
         elif field.metadata.get("static"):
             if field.name != "free" and value != field.default:
                 table[field.name] = value
@@ -169,7 +186,7 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
     return table
 
 
-def _entry(value: float, spec: Spec, bounds: Bounds | None) -> float | dict[str, Any]:
+def _entry(value: Any, spec: Spec, bounds: Bounds | None) -> Any:
     entry: dict[str, Any] = {"value": value}
     if spec.unit:
         entry["unit"] = spec.unit

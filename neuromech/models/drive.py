@@ -1,14 +1,23 @@
 """From EMG envelopes to the excitation of muscle groups."""
 
 from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
 
+from neuromech.arrays import Columns, Scalar
+from neuromech.errors import InputError
 from neuromech.numerics import at_least
-from neuromech.parameters import Component, Scalar, named_parts, parameter, vanishes
+from neuromech.parameters import Component, is_traced, named_parts, parameter, vanishes
+from neuromech.stacking import stack, total
 
 MAX_DELAY = 0.5
+_STRAIGHT = 1e-2
+# The input that goes with each weight of stacked feeds, row by row. None if all read all.
+Reads: TypeAlias = tuple[int, ...] | None
 
 
 class Electrode(Component):
@@ -29,16 +38,46 @@ class Response(Component):
     shape: Scalar = parameter(0.0, at_least=-30.0, at_most=10.0, skip_zero=True)
     floor: Scalar = parameter(0.0, at_least=0.0, at_most=0.9, skip_zero=True)
 
-    def __call__(self, envelope: Scalar) -> Scalar:
-        if not vanishes(self.floor):
-            envelope = at_least(envelope - self.floor, 0.0) * (1.0 / (1.0 - self.floor))
-        if vanishes(self.shape):
-            return envelope
+
+class Feed(eqx.Module):
+    """One muscle's share of a drive: a weight for each envelope that it reads, and its response."""
+
+    weights: Columns
+    response: Response
+    mean: bool = eqx.field(static=True)
+    """Only the ratios of the weights count."""
+
+    def curve(self) -> "FeedCurve":
+        """The same with all that is constant in a run worked out."""
+        weights, shape, floor = self.weights, self.response.shape, self.response.floor
+        if self.mean:
+            weights = weights / at_least(total(weights), 1e-30)[None]
+        if not vanishes(floor):
+            weights, floor = weights / jnp.expand_dims(1.0 - floor, 0), floor / (1.0 - floor)
+        if vanishes(shape):
+            return FeedCurve(weights, floor, 0.0, 0.0)
         # Within rounding of a straight line the ratio is 0/0, so its series takes over.
-        straight = jnp.abs(self.shape) < 1e-2
-        shape = jnp.where(straight, 1.0, self.shape)
-        curved = (jnp.exp(shape * envelope) - 1.0) / (jnp.exp(shape) - 1.0)
-        return jnp.where(straight, envelope * (1.0 + 0.5 * self.shape * (envelope - 1.0)), curved)
+        straight = jnp.abs(shape) < _STRAIGHT
+        return FeedCurve(weights, floor, shape, 1.0 / jnp.expm1(jnp.where(straight, 1.0, shape)))
+
+
+class FeedCurve(NamedTuple):
+    """From the envelopes that a muscle reads to its excitation."""
+
+    weights: Columns
+    floor: Scalar
+    shape: Scalar
+    scale: Scalar
+
+    def __call__(self, envelopes: Columns) -> Scalar:
+        level = total(self.weights * envelopes)
+        if not vanishes(self.floor):
+            level = at_least(level - self.floor, 0.0)
+        if vanishes(self.shape):
+            return level
+        series = level * (1.0 + 0.5 * self.shape * (level - 1.0))
+        curved = (jnp.exp(self.shape * level) - 1.0) * self.scale
+        return jnp.where(jnp.abs(self.shape) < _STRAIGHT, series, curved)
 
 
 class Drive(Component):
@@ -48,15 +87,55 @@ class Drive(Component):
     channels: dict[str, Electrode] = named_parts()
     groups: dict[str, Response] = named_parts()
 
-    def __call__(self, envelopes: Sequence[Scalar]) -> dict[str, Scalar]:
-        """Each group's excitation, from one envelope per channel."""
-        members: dict[str, list[tuple[Scalar, Scalar]]] = {}
-        for channel, envelope in zip(self.channels.values(), envelopes, strict=True):
-            members.setdefault(channel.group, []).append((channel.weight, envelope))
-        excitations = {}
-        for group, pairs in members.items():
-            mean = pairs[0][1]
-            if len(pairs) > 1:
-                mean = sum(w * e for w, e in pairs) / sum(w for w, _ in pairs)
-            excitations[group] = self.groups.get(group, Response())(mean)
-        return excitations
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the envelopes that it takes."""
+        return tuple(self.channels)
+
+    def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        """The stacked feeds of the muscles at `places`, which belong to `groups`."""
+        fed = [channel.group for channel in self.channels.values()]
+        members = [[i for i, name in enumerate(fed) if name == group] for group in groups]
+        width = max(1, *map(len, members))
+        weights = [channel.weight for channel in self.channels.values()]
+        # Shorter rows are filled up with the first channel, at no weight.
+        rows = [[weights[i] for i in own] + [0.0] * (width - len(own)) for own in members]
+        reads = tuple(i for own in members for i in (*own, *[0] * (width - len(own))))
+        return Feed(_matrix(rows), self._responses(groups), mean=True), reads
+
+    def _responses(self, groups: Sequence[str]) -> Response:
+        return stack([self.groups.get(group, Response()) for group in groups])
+
+
+class MatrixDrive(Drive):
+    """A drive in which any electrode may feed any muscle, with either sign.
+
+    `weights` is (muscle, electrode), and a muscle's row times the envelopes goes into its
+    group's response.
+    """
+
+    kind: ClassVar[str] = "matrix"
+
+    electrodes: tuple[str, ...] = eqx.field(static=True, kw_only=True)
+    weights: Float[Array, "muscle electrode"] = parameter(array=True)
+
+    def check(self) -> None:
+        if self.channels:
+            raise InputError("a matrix has electrodes in place of channels.")
+        if np.shape(self.weights)[-1:] != (len(self.electrodes),) or np.ndim(self.weights) < 2:
+            raise InputError(
+                f"weights needs a row per muscle, each of {len(self.electrodes)} numbers: one "
+                "per electrode."
+            )
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.electrodes
+
+    def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        rows = _matrix(self.weights)[np.array(places)]
+        return Feed(rows, self._responses(groups), mean=False), None
+
+
+def _matrix(rows: Any) -> Any:
+    return jnp.asarray(rows) if is_traced(rows) else np.asarray(rows, float)

@@ -8,14 +8,16 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError, listing, unknown
 from neuromech.models.axis import Axis
-from neuromech.models.base import Model
-from neuromech.models.drive import Drive, Electrode
-from neuromech.models.joint_dynamics import JointDynamics
-from neuromech.models.paths import Path, PolynomialPath
+from neuromech.models.base import Equations, Model
+from neuromech.models.drive import Drive, Electrode, Feed, MatrixDrive, Reads
+from neuromech.models.joint_dynamics import JointDynamics, MuscleSet, StackedJoint
+from neuromech.models.paths import Path, PolynomialPath, SinePath, on_common_axes
 from neuromech.muscles import Muscle
-from neuromech.parameters import Scalar, named_parts, substitute
+from neuromech.parameters import named_parts, split_element, substitute
+from neuromech.stacking import kinds, stack
 
 _SLACK = ".tendon_slack_length"
 
@@ -63,6 +65,12 @@ class JointModel(Model):
             for group in (*fed, *self.drive.groups):
                 if group not in self.group_names:
                     raise unknown("drive: the model", "muscle group", group, self.group_names)
+        if isinstance(self.drive, MatrixDrive):
+            rows = np.shape(self.drive.weights)[-2:-1]
+            if rows not in ((), (len(self.muscles),)):
+                raise InputError(
+                    f"drive.weights has {rows[0]} rows for {len(self.muscles)} muscles."
+                )
 
     def _check_reach(self, name: str) -> None:
         muscle = self.muscles[name]
@@ -76,22 +84,37 @@ class JointModel(Model):
             )
 
     def _neutral_length(self, path: Path) -> np.ndarray:
+        if type(path) in (SinePath, PolynomialPath):
+            return np.asarray(path.length, dtype=float)  # type: ignore[attr-defined]
         with jax.ensure_compile_time_eval():
             length = path.length_at(dict.fromkeys(self.axis_names, 0.0))
         return np.asarray(length, dtype=float)
 
     def dynamics(self) -> JointDynamics:
-        return JointDynamics(
-            axes={"joint": self.joint, **self.axes},
-            muscles=tuple(self.muscles.values()),
-            paths=tuple(self.paths[name] for name in self.muscles),
-            drive=self.drive,
-            groups=tuple(self.group_of(name) for name in self.muscles),
-        )
+        return self._stacked().dynamics()
+
+    def stacked(self) -> Equations:
+        # A subclass may have equations of its own.
+        return self._stacked() if type(self) is JointModel else self
+
+    def _stacked(self) -> StackedJoint:
+        names = list(self.muscles)
+        paths = on_common_axes([self.paths[name] for name in names])
+        parts = list(zip(self.muscles.values(), paths, strict=True))
+        sets = []
+        for places in kinds(parts):
+            feed: Feed | None = None
+            reads: Reads = tuple(places)
+            if self.drive is not None:
+                feed, reads = self.drive.feeds(places, [self.group_of(names[i]) for i in places])
+            muscle, path = stack([parts[i] for i in places])
+            sets.append(MuscleSet(muscle, path, feed, tuple(places), reads))
+        axes = (self.joint, *self.axes.values())
+        return StackedJoint(axes, tuple(sets), self.delay, self.axis_names)
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(self.muscles if self.drive is None else self.drive.channels)
+        return tuple(self.muscles) if self.drive is None else self.drive.inputs
 
     @property
     def axis_names(self) -> tuple[str, ...]:
@@ -109,6 +132,19 @@ class JointModel(Model):
     def group_of(self, muscle: str) -> str:
         """The group whose excitation the muscle receives."""
         return next((group for group, members in self.groups if muscle in members), muscle)
+
+    def muscles_of(self, parameter: str) -> list[int]:
+        """The places of the muscles that a parameter acts on while the motion is imposed."""
+        names, (head, *rest) = list(self.muscles), parameter.split(".")
+        if head in ("muscles", "paths"):
+            return [names.index(rest[0])]
+        if head == "drive" and self.drive is not None:
+            if rest[0].startswith("weights["):
+                return [split_element(rest[0])[1][0]]
+            if rest[0] in ("groups", "channels"):
+                group = rest[1] if rest[0] == "groups" else self.drive.channels[rest[1]].group
+                return [i for i, name in enumerate(names) if self.group_of(name) == group]
+        return list(range(len(names)))
 
     def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
         if not name.endswith(_SLACK):
@@ -129,6 +165,13 @@ class JointModel(Model):
         get them and the first is fixed, since only their ratios matter. A muscle without a
         channel stays relaxed, and its parameters are fixed.
         """
+        if isinstance(self.drive, MatrixDrive):
+            if list(counts.items()) != [(name, 1) for name in self.inputs]:
+                raise InputError(
+                    f"The model's matrix takes one channel for each of {listing(self.inputs)}, in "
+                    "that order. Name them with --emg."
+                )
+            return self
         for group in counts:
             if group not in (*self.group_names, *self.muscles):
                 known = dict.fromkeys((*self.group_names, *self.muscles))

@@ -2,26 +2,28 @@
 
 import functools
 import operator
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
+from neuromech.arrays import Columns, Flag, PerMuscle, Scalar, Tree
 from neuromech.models.axis import Axis
 from neuromech.models.base import Dynamics, Observation, Sample
-from neuromech.models.drive import Drive
+from neuromech.models.drive import Feed, FeedCurve, Reads
 from neuromech.models.paths import Path
 from neuromech.muscles import Impedance, Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least
-from neuromech.parameters import Scalar, vanishes
+from neuromech.parameters import vanishes
+from neuromech.stacking import columns, each, take, total
 
+T = TypeVar("T")
 # Leapfrog is stable while stiffness * dt^2 / inertia < 4. Past this share of the limit the
 # step adds inertia, which keeps the state finite, and the run is flagged as too stiff.
 _STIFFEST = 3.0
-
-_Geometry = tuple[Scalar, dict[str, Scalar]]
 
 
 class AxisState(NamedTuple):
@@ -38,13 +40,72 @@ class AxisState(NamedTuple):
 
 
 class JointState(NamedTuple):
-    """A joint at one instant."""
+    """A joint at one instant. The muscles' states and moments are stacked, kind by kind."""
 
     axes: tuple[AxisState, ...]
     muscles: tuple[MuscleState, ...]
+    moments: tuple[dict[str, PerMuscle], ...]
+    """About each axis that the kind crosses."""
 
 
-def _total(terms: Iterable[Scalar]) -> Scalar:
+class MuscleSet(eqx.Module):
+    """The muscles of one kind with their paths and feeds, each number stacked over them."""
+
+    muscle: Muscle
+    path: Path
+    feed: Feed | None
+    places: tuple[int, ...] = eqx.field(static=True)
+    """Where they stand among the model's muscles."""
+    reads: Reads = eqx.field(static=True)
+
+
+class StackedJoint(eqx.Module):
+    """A joint's numbers, with its muscles in sets."""
+
+    axes: tuple[Axis, ...]
+    sets: tuple[MuscleSet, ...]
+    delay: Scalar
+    axis_names: tuple[str, ...] = eqx.field(static=True)
+
+    def dynamics(self) -> "JointDynamics":
+        """The equations of motion."""
+
+        def unit(own: MuscleSet) -> _Unit:
+            return _Unit(Contraction(own.muscle), own.path, own.feed and own.feed.curve())
+
+        units = tuple(each(unit, len(own.places), own) for own in self.sets)
+        layout = tuple((own.places, own.reads) for own in self.sets)
+        return JointDynamics(self.axes, units, self.axis_names, layout)
+
+
+class _Unit(NamedTuple):
+    contraction: Contraction
+    path: Path
+    feed: FeedCurve | None
+
+
+class _Pull(NamedTuple):
+    """What acts on one muscle from outside: an excitation and a path, in m and m/s."""
+
+    excitation: Scalar
+    length: Scalar
+    stretching: Scalar
+    arms: Mapping[str, Scalar]
+
+    def moments(self, muscle: MuscleState) -> dict[str, Scalar]:
+        return {axis: muscle.tendon_force * arm for axis, arm in self.arms.items()}
+
+    def felt(self, own: Impedance) -> dict[str, Impedance]:
+        """The muscle's impedance about each axis, bounding its coupling to the others."""
+        felt = {}
+        for axis, arm in self.arms.items():
+            others = (jnp.abs(arm * other) for name, other in self.arms.items() if name != axis)
+            leverage = _sum([arm * arm, *others])
+            felt[axis] = Impedance(*(0.0 if vanishes(value) else value * leverage for value in own))
+        return felt
+
+
+def _sum(terms: Iterable[Scalar]) -> Scalar:
     kept = [term for term in terms if not vanishes(term)]
     return functools.reduce(operator.add, kept) if kept else 0.0
 
@@ -55,42 +116,29 @@ class JointDynamics(Dynamics):
     A sample with "angle" imposes the motion, and one with "torque" adds an external torque.
     """
 
-    axes: tuple[Axis, ...]
-    contractions: tuple[Contraction, ...]
-    paths: tuple[Path, ...]
-    drive: Drive | None
-    axis_names: tuple[str, ...] = eqx.field(static=True)
-    groups: tuple[str, ...] = eqx.field(static=True)
+    columnar: ClassVar[bool] = True
 
-    def __init__(
-        self,
-        *,
-        axes: Mapping[str, Axis],
-        muscles: Sequence[Muscle],
-        paths: Sequence[Path],
-        drive: Drive | None,
-        groups: Sequence[str],
-    ) -> None:
-        self.axes = tuple(axes.values())
-        self.axis_names = tuple(axes)
-        self.contractions = tuple(Contraction(muscle) for muscle in muscles)
-        self.paths = tuple(paths)
-        self.drive = drive
-        self.groups = tuple(groups)
+    axes: tuple[Axis, ...]
+    units: tuple[_Unit, ...]
+    axis_names: tuple[str, ...] = eqx.field(static=True)
+    layout: tuple[tuple[tuple[int, ...], Reads], ...] = eqx.field(static=True)
+    """The places and the inputs of each kind of muscle."""
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> JointState:
-        angles = sample.get("angle", initial_angle)
-        geometry = self._geometry(angles)
-        muscles = tuple(
-            contraction.start(excitation, length)
-            for contraction, excitation, (length, _) in zip(
-                self.contractions, self._excitations(sample["excitation"]), geometry, strict=True
-            )
-        )
+        def settle(contraction: Contraction, pull: _Pull, _: None) -> Tree:
+            muscle = contraction.start(pull.excitation, pull.length)
+            return muscle, pull.moments(muscle)
+
+        angles = tuple(sample.get("angle", initial_angle))
         rest = [jnp.zeros_like(angle) for angle in angles]
-        return self._state(angles, rest, muscles, geometry, sample)
+        found = self._each(settle, columns(sample["excitation"]), angles, rest)
+        return self._state(angles, rest, *zip(*found, strict=True), sample=sample)
 
     def step(self, state: JointState, before: Sample, after: Sample, dt: Scalar) -> JointState:
+        def advance(contraction: Contraction, pull: _Pull, old: MuscleState) -> Tree:
+            muscle, own = contraction.step(old, pull.excitation, pull.length, pull.stretching, dt)
+            return muscle, pull.moments(muscle), pull.felt(own)
+
         if "angle" in after:
             angles, velocities = list(after["angle"]), list(after["velocity"])
         else:
@@ -100,23 +148,17 @@ class JointDynamics(Dynamics):
                 old.velocity if old.trend is None else old.velocity + dt * old.trend
                 for old in state.axes
             ]
-        geometry = self._geometry(angles)
-        pairs = zip(before["excitation"], after["excitation"], strict=True)
-        excitations = self._excitations([0.5 * (first + last) for first, last in pairs])
-        stepped = [
-            contraction.step(old, excitation, length, self._stretching(arms, velocities), dt)
-            for contraction, old, excitation, (length, arms) in zip(
-                self.contractions, state.muscles, excitations, geometry, strict=True
-            )
-        ]
-        muscles = tuple(muscle for muscle, _ in stepped)
+        inputs = 0.5 * (columns(before["excitation"]) + columns(after["excitation"]))
+        found = self._each(advance, inputs, angles, velocities, state.muscles)
+        muscles, moments, impedances = zip(*found, strict=True)
         if "angle" in after:
-            return self._state(angles, velocities, muscles, geometry, after)
+            return self._state(angles, velocities, muscles, moments, sample=after)
 
         axes = []
         for i, (name, axis) in enumerate(zip(self.axis_names, self.axes, strict=True)):
-            moment, torque, stiffness = self._torque(i, angles[i], muscles, geometry, after)
-            felt = self._impedance(name, [impedance for _, impedance in stepped], geometry)
+            moment, torque, stiffness = self._torque(i, angles[i], moments, after)
+            crossing = [own[name] for own in impedances if name in own]
+            felt = Impedance(*(_sum(total(own[k]) for own in crossing) for k in (0, 1)))
             inertia = at_least(axis.inertia, (stiffness + felt.stiffness) * (dt * dt / _STIFFEST))
             torque, damping = torque - axis.damping * midway[i], axis.damping
             if not vanishes(felt.damping):
@@ -128,118 +170,125 @@ class JointDynamics(Dynamics):
             axes.append(
                 AxisState(angles[i], velocity, acceleration, trend, moment, inertia - axis.inertia)
             )
-        return JointState(tuple(axes), muscles)
+        return JointState(tuple(axes), muscles, moments)
 
     def observe(self, state: JointState) -> Observation:
-        def per_axis(field: str) -> Scalar:
+        def per_axis(field: str) -> Scalar | tuple[Scalar, ...]:
             values = tuple(getattr(axis, field) for axis in state.axes)
             return values[0] if len(values) == 1 else values
 
-        pairs = zip(self.contractions, state.muscles, strict=True)
+        def per_muscle(field: str) -> PerMuscle:
+            return self._in_order([getattr(own, field) for own in state.muscles])
+
+        pairs = list(zip(state.moments, state.muscles, strict=True))
         return {
             **{field: per_axis(field) for field in ("angle", "velocity", "moment")},
-            "activation": tuple(muscle.activation for muscle in state.muscles),
-            "fiber_length": tuple(contraction.fiber_length(now) for contraction, now in pairs),
-            "fiber_velocity": tuple(muscle.fiber_velocity for muscle in state.muscles),
-            "tendon_force": tuple(muscle.tendon_force for muscle in state.muscles),
+            "activation": per_muscle("activation"),
+            "fiber_length": self.fiber_lengths(state),
+            "fiber_velocity": per_muscle("fiber_velocity"),
+            "tendon_force": per_muscle("tendon_force"),
+            "_moments": tuple(
+                self._in_order([own.get(axis, jnp.zeros_like(m.reach)) for own, m in pairs])
+                for axis in self.axis_names
+            ),
         }
 
-    def memory(self, state: JointState) -> JointState:
-        rigid = any(contraction.muscle.rigid_tendon for contraction in self.contractions)
+    def fiber_lengths(self, state: JointState) -> PerMuscle:
+        """In m, in the model's order."""
+        pairs = zip(self.units, state.muscles, strict=True)
+        return self._in_order([unit.contraction.fiber_length(now) for unit, now in pairs])
+
+    def excitations(self, inputs: Columns) -> PerMuscle:
+        """What the drive makes of its inputs, before any delay."""
+        still = [jnp.zeros_like(inputs[0])] * len(self.axes)
+        return self._in_order(self._each(lambda _, pull, __: pull.excitation, inputs, still, still))
+
+    def memory(self, state: JointState) -> Tree:
+        rigid = any(unit.contraction.muscle.rigid_tendon for unit in self.units)
+        unread: Tree = dict.fromkeys(("moment", "added_inertia", *(() if rigid else ("trend",))))
+        forces: Tree = dict.fromkeys(("fiber_velocity", "tendon_force"))
         return JointState(
-            tuple(
-                axis._replace(moment=None, added_inertia=None, trend=axis.trend if rigid else None)
-                for axis in state.axes
-            ),
-            tuple(m._replace(fiber_velocity=None, tendon_force=None) for m in state.muscles),
+            tuple(axis._replace(**unread) for axis in state.axes),
+            tuple(muscle._replace(**forces) for muscle in state.muscles),
+            (),
         )
 
-    def faults(self, state: JointState) -> tuple[Scalar, Scalar]:
-        outside = stiff = False
+    def faults(self, state: JointState) -> tuple[Flag, Flag]:
+        outside: Flag = False
+        stiff: Flag = False
         for axis, now in zip(self.axes, state.axes, strict=True):
             low, high = axis.valid_range
             outside = outside | (now.angle < low) | (now.angle > high)
             stiff = stiff | (now.added_inertia > 0.0)
         return outside, stiff
 
-    def coordinates(self, state: JointState) -> tuple[list[Scalar], ...]:
+    def coordinates(self, state: JointState) -> Tree:
         return (
             [axis.angle for axis in state.axes],
             [axis.velocity for axis in state.axes],
-            [muscle.activation for muscle in state.muscles],
-            [muscle.reach for muscle in state.muscles],
+            [(muscle.activation, muscle.reach) for muscle in state.muscles],
         )
 
-    def evaluate(
-        self, coordinates: tuple[list[Scalar], ...], sample: Sample
-    ) -> tuple[JointState, tuple[list[Scalar], ...]]:
-        angles, velocities, activations, reaches = coordinates
+    def evaluate(self, coordinates: Tree, sample: Sample) -> tuple[JointState, Tree]:
+        def derive(contraction: Contraction, pull: _Pull, own: tuple[Scalar, Scalar]) -> Tree:
+            muscle, *rates = contraction.evaluate(*own, *pull[:3])
+            return muscle, pull.moments(muscle), tuple(rates)
+
+        angles, velocities, fibres = coordinates
         if "angle" in sample:
             angles, velocities = list(sample["angle"]), list(sample["velocity"])
-        geometry = self._geometry(angles)
-        excitations = self._excitations(sample["excitation"])
-        results = [
-            contraction.evaluate(a, reach, u, length, self._stretching(arms, velocities))
-            for contraction, a, reach, u, (length, arms) in zip(
-                self.contractions, activations, reaches, excitations, geometry, strict=True
-            )
-        ]
-        muscles, activation_rates, reach_rates = zip(*results, strict=True)
-        state = self._state(angles, velocities, muscles, geometry, sample)
-        accelerations = [axis.acceleration for axis in state.axes]
-        return state, (list(velocities), accelerations, list(activation_rates), list(reach_rates))
+        found = self._each(derive, columns(sample["excitation"]), angles, velocities, fibres)
+        muscles, moments, rates = zip(*found, strict=True)
+        state = self._state(angles, velocities, muscles, moments, sample=sample)
+        return state, (list(velocities), [axis.acceleration for axis in state.axes], list(rates))
 
-    def _excitations(self, inputs: Sequence[Scalar]) -> Sequence[Scalar]:
-        if self.drive is None:
-            return inputs
-        by_group = self.drive(inputs)
-        return [by_group.get(group, jnp.zeros_like(inputs[0])) for group in self.groups]
+    def _each(
+        self,
+        function: Callable[[Contraction, _Pull, Tree], T],
+        inputs: Columns,
+        angles: Sequence[Scalar],
+        velocities: Sequence[Scalar],
+        states: Sequence[Tree] | None = None,
+    ) -> list[T]:
+        """`function` of every muscle, with its results stacked kind by kind."""
+        pose = dict(zip(self.axis_names, angles, strict=True))
+        speeds = dict(zip(self.axis_names, velocities, strict=True))
 
-    def _geometry(self, angles: Sequence[Scalar]) -> list[_Geometry]:
-        named = dict(zip(self.axis_names, angles, strict=True))
-        return [path.geometry(named) for path in self.paths]
+        def one(unit: _Unit, own: Tree, state: Tree) -> T:
+            length, arms = unit.path.geometry(pose)
+            stretching = -_sum(arm * speeds[axis] for axis, arm in arms.items())
+            excitation = own if unit.feed is None else unit.feed(inputs if own is None else own)
+            return function(unit.contraction, _Pull(excitation, length, stretching, arms), state)
 
-    def _stretching(self, arms: Mapping[str, Scalar], velocities: Sequence[Scalar]) -> Scalar:
-        """A path's rate of lengthening in m/s."""
-        named = dict(zip(self.axis_names, velocities, strict=True))
-        return -_total(arm * named[axis] for axis, arm in arms.items())
+        found = []
+        for kind, (unit, (places, reads)) in enumerate(zip(self.units, self.layout, strict=True)):
+            own = None if reads is None else take(inputs, reads)
+            if own is not None and unit.feed is not None:
+                own = own.reshape(len(places), -1, *own.shape[1:])
+            found.append(each(one, len(places), unit, own, states and states[kind]))
+        return found
+
+    def _in_order(self, by_kind: Sequence[Tree]) -> PerMuscle:
+        places = [place for own, _ in self.layout for place in own]
+        return take(jnp.concatenate(by_kind), np.argsort(places).tolist())
 
     def _torque(
-        self,
-        index: int,
-        angle: Scalar,
-        muscles: Sequence[MuscleState],
-        geometry: Sequence[_Geometry],
-        sample: Sample,
+        self, index: int, angle: Scalar, moments: Sequence[Mapping[str, PerMuscle]], sample: Sample
     ) -> tuple[Scalar, Scalar, Scalar]:
         """The muscles' moment, all torque but the damper's, and the passive stiffness."""
         name = self.axis_names[index]
-        pulls = zip(muscles, geometry, strict=True)
-        moment = _total(m.tendon_force * arms[name] for m, (_, arms) in pulls if name in arms)
+        moment = _sum(total(own[name]) for own in moments if name in own)
         passive, stiffness = self.axes[index].passive(angle)
         external = sample["torque"][index] if "torque" in sample else 0.0
-        return moment, _total([moment, passive, external]), stiffness
-
-    @staticmethod
-    def _impedance(
-        axis: str, impedances: Sequence[Impedance], geometry: Sequence[_Geometry]
-    ) -> Impedance:
-        """The muscles' impedance about an axis, bounding their coupling to other axes."""
-        stiffness, damping = [], []
-        for impedance, (_, arms) in zip(impedances, geometry, strict=True):
-            if axis in arms:
-                others = (jnp.abs(arms[axis] * arm) for name, arm in arms.items() if name != axis)
-                leverage = _total([arms[axis] * arms[axis], *others])
-                stiffness.append(impedance.stiffness * leverage)
-                damping.append(0.0 if vanishes(impedance.damping) else impedance.damping * leverage)
-        return Impedance(_total(stiffness), _total(damping))
+        return moment, _sum([moment, passive, external]), stiffness
 
     def _state(
         self,
         angles: Sequence[Scalar],
         velocities: Sequence[Scalar],
-        muscles: Sequence[MuscleState],
-        geometry: Sequence[_Geometry],
+        muscles: tuple[MuscleState, ...],
+        moments: tuple[dict[str, PerMuscle], ...],
+        *,
         sample: Sample,
     ) -> JointState:
         """The state with each acceleration straight from Newton's law."""
@@ -247,8 +296,8 @@ class JointDynamics(Dynamics):
         for i, (axis, angle, velocity) in enumerate(
             zip(self.axes, angles, velocities, strict=True)
         ):
-            moment, torque, _ = self._torque(i, angle, muscles, geometry, sample)
+            moment, torque, _ = self._torque(i, angle, moments, sample)
             acceleration = (torque - axis.damping * velocity) / axis.inertia
             zero = jnp.zeros_like(angle)
             axes.append(AxisState(angle, velocity, acceleration, zero, moment + zero, zero))
-        return JointState(tuple(axes), tuple(muscles))
+        return JointState(tuple(axes), muscles, moments)

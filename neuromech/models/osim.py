@@ -1,5 +1,7 @@
 """To and from OpenSim's model files. Both need the `opensim` extra."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from neuromech.models.joint import JointModel
@@ -11,10 +13,9 @@ __all__ = ["export_osim", "import_osim", "muscle_excitations"]
 
 def muscle_excitations(model: JointModel, excitation: np.ndarray, *, rate: float) -> np.ndarray:
     """What each muscle receives, as (time, muscle), once the model's drive has acted."""
-    columns = list(np.asarray(excitation, float).T)
-    if model.drive is not None:
-        time = np.arange(len(excitation)) / rate
-        by_group = model.drive([np.interp(time - model.delay, time, c) for c in columns])
-        columns = [by_group.get(model.group_of(name), 0.0 * time) for name in model.muscles]
+    time = np.arange(len(excitation)) / rate
+    delayed = [np.interp(time - model.delay, time, c) for c in np.asarray(excitation, float).T]
+    with jax.enable_x64():
+        received = jax.vmap(model.dynamics().excitations)(jnp.stack(delayed, axis=1))
     floors = [muscle.min_activation for muscle in model.muscles.values()]
-    return np.clip(np.stack(columns, axis=1).astype(float), floors, 1.0)
+    return np.clip(np.asarray(received), floors, 1.0)

@@ -1,13 +1,14 @@
 """Muscle paths: muscle-tendon length and moment arms as functions of joint angles."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, TypeAlias
 
 import jax
 
+from neuromech.arrays import Scalar
 from neuromech.numerics import sin_cos
-from neuromech.parameters import Component, Scalar, named_parts, parameter, vanishes
+from neuromech.parameters import Component, named_parts, parameter, vanishes
 
 # Angles in rad by axis. A model's first axis is called "joint".
 Angles: TypeAlias = Mapping[str, Scalar]
@@ -80,3 +81,15 @@ class PolynomialPath(Path):
             arms[axis], shortening = arm.at(angles[axis])
             length = length - shortening
         return length, arms
+
+
+def on_common_axes(paths: Sequence[Path]) -> list[Path]:
+    """The same paths, with the polynomial ones made one kind by arms of zero."""
+    plain = [path for path in paths if type(path) is PolynomialPath]
+    axes = list(dict.fromkeys(axis for path in plain for axis in path.arms))
+    return [
+        PolynomialPath(path.length, {axis: path.arms.get(axis) or MomentArm(0.0) for axis in axes})
+        if type(path) is PolynomialPath and list(path.arms) != axes
+        else path
+        for path in paths
+    ]

@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.models.axis import Axis
 from neuromech.models.base import Dynamics, Model, Observation, Sample
 from neuromech.models.strength import Body, Strength
 from neuromech.numerics import at_least, at_most, within
-from neuromech.parameters import Component, Scalar, parameter
+from neuromech.parameters import Component, parameter
 
 # Past this value of stiffness * dt^2 / inertia, a step stays stable but no longer accurate.
 _STIFFEST = 3.0

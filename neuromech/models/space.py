@@ -8,6 +8,8 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.models.base import Model
+from neuromech.models.bounds import Bounds
+from neuromech.parameters import split_element
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,32 +27,47 @@ class Space:
             raise InputError("The model has no free parameter. Give at least one its bounds.")
 
     @functools.cached_property
+    def bounds(self) -> dict[str, Bounds]:
+        """The bounds of each free number. An array gives one for each of its elements."""
+        values = self.model.free_values
+        whole = self.model.bounds
+        return {name: whole.get(name) or whole[split_element(name)[0]] for name in values}
+
+    @functools.cached_property
     def names(self) -> tuple[str, ...]:
-        """The free parameters, in order."""
-        return tuple(name for name, _ in self.model.free)
+        """The free numbers, in order."""
+        return tuple(self.bounds)
+
+    @functools.cached_property
+    def start(self) -> np.ndarray:
+        """The point of the cube that is nearest to the model's own values."""
+        return np.clip(self.encode(self.model.free_values), 0.0, 1.0)
 
     @functools.cached_property
     def _axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which axes are logarithmic, and each one's start and width on its own scale."""
-        logarithmic = np.array([bounds.logarithmic for _, bounds in self.model.free])
-        ends = np.array([(bounds.lower, bounds.upper) for _, bounds in self.model.free], float)
+        logarithmic = np.array([bounds.logarithmic for bounds in self.bounds.values()])
+        ends = np.array([(bounds.lower, bounds.upper) for bounds in self.bounds.values()], float)
         ends[logarithmic] = np.log(ends[logarithmic])
         return logarithmic, ends[:, 0], ends[:, 1] - ends[:, 0]
 
+    @functools.cached_property
+    def _relative(self) -> list[int]:
+        return [i for i, bounds in enumerate(self.bounds.values()) if bounds.relative]
+
     def _references(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """What each relative parameter multiplies, given the absolute ones."""
-        relative = [i for i, (_, bounds) in enumerate(self.model.free) if bounds.relative]
-        if not relative:
+        if not self._relative:
             return {}
         named = dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))
-        references = {i: np.asarray(self.model.reference(self.names[i], named)) for i in relative}
-        for i, reference in references.items():
+        found = {i: np.asarray(self.model.reference(self.names[i], named)) for i in self._relative}
+        for i, reference in found.items():
             if np.any(reference <= 0.0):
                 raise InputError(
                     f"The relative bounds of {self.names[i]} give a length of zero or less: "
                     "the muscle's optimal_fiber_length can exceed its path. Lower its bounds."
                 )
-        return references
+        return found
 
     def decode(self, points: np.ndarray, *, given: Sequence[int] = ()) -> np.ndarray:
         """Parameter values in SI units, from points of the unit cube.
@@ -80,6 +97,14 @@ class Space:
         steps = 1e-5 * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
         values = self.decode(points[:, None] + steps)
         return values[:, 0], (values[:, 1 : size + 1] - values[:, size + 1 :]) / 2e-5
+
+    def pulled_back(self, points: np.ndarray, by_values: np.ndarray) -> np.ndarray:
+        """Gradients by the values, as gradients by the coordinates of rows of points."""
+        if self._relative:
+            pairs = zip(points, by_values, strict=True)
+            return np.array([self.linearized(point[None])[1][0] @ own for point, own in pairs])
+        logarithmic, _, width = self._axes
+        return by_values * width * np.where(logarithmic, self.decode(points), 1.0)
 
     def values(self, point: np.ndarray) -> dict[str, float]:
         """The named values of one point."""

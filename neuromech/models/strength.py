@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.numerics import at_least, at_most, sin_cos, within
-from neuromech.parameters import Component, Scalar, parameter
+from neuromech.parameters import Component, parameter
 
 GRAVITY = 9.81
 # The published curve turns down and then negative in fast lengthening, so it is held from here.

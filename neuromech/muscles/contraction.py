@@ -6,9 +6,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Impedance, Muscle, MuscleState
-from neuromech.numerics import at_least, at_most, within
-from neuromech.parameters import Scalar, vanishes
+from neuromech.numerics import also_reading, at_least, at_most, within
+from neuromech.parameters import vanishes
 
 # OpenSim stops a fibre where the cosine of its pennation angle falls to 0.1.
 _REACH_PER_THICKNESS = 0.1 / (1.0 - 0.1**2) ** 0.5
@@ -25,6 +26,7 @@ class _Loading(NamedTuple):
     stiffness: Scalar  # fall of `load` per unit of reach
     tendon_force: Scalar
     tendon_stiffness: Scalar  # fall of `tendon_force` per unit of reach
+    curves: tuple[Scalar, Scalar]  # the active and the passive curve
 
 
 class Contraction(eqx.Module):
@@ -122,7 +124,7 @@ class Contraction(eqx.Module):
             at.load - at.stiffness * coasting, at.stiffness * stride, at.capacity, activation
         )
         correction = at_least(coasting + stride * velocity, self.shortest - guess)
-        reach = guess + correction
+        reach = also_reading(guess + correction, *at.curves, velocity)
         strength = self.muscle.max_isometric_force
         after = MuscleState(
             activation,
@@ -187,8 +189,16 @@ class Contraction(eqx.Module):
             turning = at_least(tendon, 0.0) * (secant * secant - 1.0) / length
             load = tendon * secant - passive
             stiffness = tendon_stiffness * secant + passive_slope / secant + turning
-        capacity = activation * self.curves.active(length)
-        return _Loading(secant, capacity, load, stiffness, tendon, tendon_stiffness)
+        active = self.curves.active(length)
+        return _Loading(
+            secant,
+            activation * active,
+            load,
+            stiffness,
+            tendon,
+            tendon_stiffness,
+            (active, passive),
+        )
 
     def _rigid(
         self, activation: Scalar, path_length: Scalar, path_velocity: Scalar

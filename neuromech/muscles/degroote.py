@@ -6,9 +6,10 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 
+from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Muscle
 from neuromech.numerics import at_least, at_most, within
-from neuromech.parameters import Scalar, parameter
+from neuromech.parameters import parameter
 
 # Height, centre, width and the width's growth, for each Gaussian of the active curve.
 _GAUSSIANS = (

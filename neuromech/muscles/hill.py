@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import equinox as eqx
 
+from neuromech.arrays import Scalar
 from neuromech.numerics import sin_cos
-from neuromech.parameters import Component, Scalar, parameter, vanishes
+from neuromech.parameters import Component, parameter, vanishes
 
 
 class Curves(eqx.Module):

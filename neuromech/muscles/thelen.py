@@ -5,9 +5,10 @@ from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
+from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Muscle
 from neuromech.numerics import at_least, within
-from neuromech.parameters import Scalar, parameter
+from neuromech.parameters import parameter
 
 _TOE_FORCE = 0.33
 _TOE_SHAPE = 3.0

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from neuromech.models.base import Model, Sample
+from neuromech.models.base import Equations, Sample
 from neuromech.simulation import stepping
 from neuromech.simulation.solvers import Adaptive
 from neuromech.simulation.trajectory import status_of
@@ -19,7 +19,7 @@ _LONGEST_STEP = 0.005
 
 @eqx.filter_jit
 def solve(
-    model: Model,
+    model: Equations,
     signals: stepping.Signals,
     initial_angle: Any,
     rate: float,
@@ -33,7 +33,7 @@ def solve(
     def sample_at(time: Any) -> Sample:
         row = jnp.floor(time * rate)[None]
         found = stepping.sample_signals(model, signals, rate, row.astype(int), time * rate - row)
-        return jax.tree.map(lambda column: column[0], found)
+        return stepping.as_taken(dynamics, {name: rows[0] for name, rows in found.items()})
 
     def field(time: Any, coordinates: Any, _: None) -> Any:
         return stepping.as_state(dynamics.evaluate(coordinates, sample_at(time))[1], dtype)
@@ -64,4 +64,4 @@ def solve(
 
     seen, codes = jax.vmap(observe)(solution.ys, times)
     finished = status_of(False, False, solution.result == diffrax.RESULTS.successful)
-    return stepping.stack_columns(seen), jnp.maximum(codes.max(), finished)
+    return seen, jnp.maximum(codes.max(), finished)

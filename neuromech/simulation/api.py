@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -16,7 +17,7 @@ from neuromech.models.base import Model, Observation, Sample
 from neuromech.parameters import is_traced, substitute
 from neuromech.simulation import arguments, stepping
 from neuromech.simulation.compiled import kernel_for
-from neuromech.simulation.runner import LANES, Job, Piece, Runner, execute
+from neuromech.simulation.runner import Piece, Runner, execute
 from neuromech.simulation.schedule import Schedule
 from neuromech.simulation.solvers import Adaptive, FixedStep, computing_in, dtype_of
 from neuromech.simulation.trajectory import Trajectory
@@ -73,7 +74,9 @@ def simulate_batch(
 
 
 @dataclasses.dataclass(frozen=True)
-class _Outputs:
+class Outputs:
+    """The readout that keeps named outputs, or all."""
+
     names: tuple[str, ...] | None
     builtin: ClassVar[bool] = True
 
@@ -124,11 +127,10 @@ def _in_jax(
 ) -> Trajectory:
     """The run as one JAX computation."""
     dtype = dtype_of(solver.precision)
-    model = stepping.as_arrays(model, dtype)
     signals, start, columns = stepping.as_state((signals, start, columns), dtype)
 
     def one(values: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
-        variant = substitute(model, values)
+        variant = stepping.as_arrays(substitute(model, values), dtype)
         if isinstance(solver, Adaptive):
             from neuromech.simulation.adaptive import solve
 
@@ -154,11 +156,10 @@ def _in_blocks(
     values = np.stack(list(columns.values()), axis=1) if columns else np.empty((1, 0))
     recorded = runner.prepare(signals, rate, start)
     count, length = len(values), len(signals["excitation"])
-    lanes = next(size for size in (1, 16, LANES) if size >= min(count, LANES))
-    plan = runner.plan(recorded, _Outputs(names), lanes=lanes, checked=True)
-    probe = kernel_for(plan).readouts
-    widths = {name: (len(v),) if isinstance(v, tuple) else () for name, v in probe.items()}
-    size = count * length * len(jax.tree.leaves(probe)) * runner.dtype.itemsize
+    lanes = next(size for size in (1, 16, runner.lanes) if size >= min(count, runner.lanes))
+    plan = runner.plan(recorded, Outputs(names), lanes=lanes, checked=True)
+    widths = {name: v.shape[2:-2] for name, v in kernel_for(plan).readouts.items()}
+    size = count * length * sum(map(math.prod, widths.values())) * runner.dtype.itemsize
     if size > MAX_OUTPUT_BYTES:
         raise InputError(
             f"These trajectories would take {size / 2**30:,.0f} GiB; the limit is "
@@ -168,18 +169,13 @@ def _in_blocks(
     status = np.empty(count, np.int32)
 
     def store(rows: slice, piece: Piece) -> None:
-        for name, kept in piece.kept.items():
-            for column, (array,) in enumerate(jax.tree.leaves(kept)):
-                target = seen[name][rows, piece.start : piece.start + array.shape[1]]
-                (target[..., column] if widths[name] else target)[...] = array
+        for name, (kept,) in piece.kept.items():
+            seen[name][rows, piece.start : piece.start + kept.shape[1]] = kept
         status[rows] = piece.status
 
     blocks = (slice(first, first + lanes) for first in range(0, count, lanes))
     execute(
-        [
-            Job(plan, runner.fixed, values[None, b], recorded, functools.partial(store, b))
-            for b in blocks
-        ]
+        [runner.job(plan, values[None, b], recorded, functools.partial(store, b)) for b in blocks]
     )
     which = 0 if columns is None else slice(None)
     time = (np.arange(length) / rate).astype(runner.dtype)

@@ -6,6 +6,7 @@ long. So after `tune_process`, traced kernels are kept on disk too, as StableHLO
 
 import concurrent.futures
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import threading
@@ -18,20 +19,13 @@ import jax.export
 import numpy as np
 
 from neuromech import process
-from neuromech.simulation import kernels
-from neuromech.simulation.kernels import Block, Plan
+from neuromech.simulation import kernels, native
+from neuromech.simulation.parallel import workers
+from neuromech.simulation.plan import Block, Plan
 from neuromech.simulation.solvers import computing_in
 from neuromech.storage.atomic import write_files
 
 _MOST_TRACES = 400
-# The widest vector registers gain a quarter. LLVM's costliest passes gain nothing on this
-# arithmetic, and would double the time that the derivatives take to compile. Only
-# neuromech's own code gets these options: at this width, JAX 0.10 miscompiles arctan.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 2,
-    "xla_llvm_disable_expensive_passes": True,
-}
 _kernels: dict[tuple[Plan, Any], "concurrent.futures.Future[Kernel]"] = {}
 _registry, _tracing = threading.Lock(), threading.Lock()
 
@@ -47,7 +41,7 @@ class Kernel(NamedTuple):
 
 def kernel_for(plan: Plan) -> Kernel:
     """The kernel for this thread's device. Threads that ask together share one compilation."""
-    device = jax.config.values["jax_default_device"] or jax.local_devices()[0]
+    device = _device()
     with _registry:
         mine = (plan, device) not in _kernels
         future = _kernels.setdefault((plan, device), concurrent.futures.Future())
@@ -61,6 +55,22 @@ def kernel_for(plan: Plan) -> Kernel:
     return future.result()
 
 
+def compile_ahead(plan: Plan) -> None:
+    """Start on a kernel that will soon be needed, if there is a core to spare."""
+
+    def quietly() -> None:
+        # The thread that needs the kernel meets the same error, and reports it.
+        with contextlib.suppress(Exception):
+            kernel_for(plan)
+
+    if workers() > 1 and (plan, _device()) not in _kernels:
+        threading.Thread(target=quietly).start()
+
+
+def _device() -> Any:
+    return jax.config.values["jax_default_device"] or jax.local_devices()[0]
+
+
 def export(plan: Plan) -> jax.export.Exported:
     """The plan's kernel, lowered for its platform, which need not be present."""
     with computing_in(np.dtype(plan.dtype)):
@@ -71,7 +81,14 @@ def export(plan: Plan) -> jax.export.Exported:
 
 
 def _compile(plan: Plan, device: Any) -> Kernel:
-    options = _CPU_OPTIONS if plan.platform == "cpu" and plan.builtin else None
+    if plan.native:
+        # Another XLA may refuse the marks or the options, and its general path gives the same.
+        with contextlib.suppress(*native.REFUSALS):
+            return _build(plan, device, native.OPTIONS)
+    return _build(dataclasses.replace(plan, native=False), device, None)
+
+
+def _build(plan: Plan, device: Any, options: dict[str, Any] | None) -> Kernel:
     # Tracing holds the interpreter, so two at once would only delay the first compilation.
     with _tracing, computing_in(np.dtype(plan.dtype)), jax.default_device(device):
         if plan.builtin and process.traces_folder is not None:

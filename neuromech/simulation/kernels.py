@@ -1,233 +1,249 @@
-"""The compiled loop that runs blocks of models through a stretch of steps.
+"""The compiled loop that runs blocks of models through a stretch of steps."""
 
-A block is a set of lanes, one model each, that share a recording and fill the vector
-registers. One call takes several blocks, each with its own recording. Nothing in the
-signature depends on the length of a recording, its rate, the size of a batch or the values of
-parameters, so one compilation serves them all.
-"""
-
-import dataclasses
 import functools
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, Protocol
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array, Float, Int
 
-from neuromech.models.base import Dynamics, Model, Observation, Sample
-from neuromech.parameters import substitute, vanishes
+from neuromech.arrays import Columns, Scalar, Tree
+from neuromech.models.base import Dynamics, Sample
+from neuromech.parameters import vanishes
 from neuromech.simulation import stepping
+from neuromech.simulation.native import as_one_function
+from neuromech.simulation.plan import CHUNK, Block, Plan
 
-CHUNK = 1024
-
-
-class Readout(Hashable, Protocol):
-    """What to keep of each instant. Equal readouts share their compiled code.
-
-    One that is neuromech's own arithmetic, fully described by its `repr`, says so with a true
-    attribute `builtin`.
-    """
-
-    def __call__(self, observation: Observation, sample: Sample) -> Any:
-        """Scalars, in tuples and dictionaries."""
+Packed = Float[Array, "row lane"]
+Index = Int[Array, ""] | int
 
 
-@dataclasses.dataclass(frozen=True)
-class Plan:
-    """Everything that the compiled code depends on."""
+class _Lanes(NamedTuple):
+    """What the lanes carry from step to step, and from stretch to stretch."""
 
-    structure: Any = dataclasses.field(repr=False)
-    """The model's tree definition."""
-    outline: str
-    """The same in words that are alike in every process."""
-    zeros: tuple[bool, ...]
-    """Which of its leaves are zeros that the equations skip."""
-    varied: tuple[str, ...]
-    readout: Readout
-    summed: bool
-    """Sum the readout over time instead of storing it."""
-    checked: bool
-    """Track each run's status."""
-    derivatives: bool
-    """Carry each lane's derivative along its own direction in parameter space."""
-    columns: tuple[tuple[str, int], ...]
-    """The input signals, and how many columns each has."""
-    history: int
-    """Rows of input before a stretch, for the delay."""
-    axes: int
-    lanes: int
-    blocks: int
-    dtype: str
-    platform: str
-    builtin: bool
-    """Model and readout are all neuromech's own code."""
-
-    def model(self, fixed: Any, values: tuple[Any, ...]) -> Model:
-        """One model of a block."""
-        leaves = [0.0 if zero else fixed[i] for i, zero in enumerate(self.zeros)]
-        base = jax.tree.unflatten(self.structure, leaves)
-        return substitute(base, dict(zip(self.varied, values, strict=True)))
-
-
-class Block(NamedTuple):
-    """One block's inputs. In a call, each has a leading axis over blocks."""
-
-    fixed: Any
-    """The model's leaves."""
-    values: Any
-    """(1 or 2, parameter, lane): the varied parameters, then their tangents."""
-    window: Any
-    """(column, row), a row per step: history, the stretch, and one row more."""
-    clock: Any
-    """The number of steps, and 1 to start from rest or 0 to go on from `carry`."""
-    reals: Any
-    """Seconds per step, then the initial angle of each axis."""
-    carry: Any
-    """(1 or 2, leaf, lane): where the last stretch ended, then its tangent."""
+    memory: Tree
+    seen: Tree
+    """The readout."""
+    code: Scalar
+    """The status so far."""
 
 
 def block_shapes(plan: Plan) -> Block:
     """The shapes of the arguments of `advance`."""
-    sets, rows = 1 + plan.derivatives, plan.history + CHUNK + 1
 
     def shaped(*shape: int, dtype: Any = plan.dtype) -> Any:
         return jax.ShapeDtypeStruct(shape, np.dtype(dtype))
 
     block = Block(
-        shaped(len(plan.zeros)),
-        shaped(sets, len(plan.varied), plan.lanes),
-        shaped(sum(count for _, count in plan.columns), rows),
+        shaped(plan.layout.size("fixed")),
+        shaped(1 + (plan.derivatives == "forward"), plan.layout.size("varied"), plan.lanes),
+        shaped(plan.history + CHUNK + 1, sum(count for _, count in plan.columns)),
         shaped(2, dtype=np.int32),
         shaped(1 + plan.axes),
         None,
     )
-
-    def lane(block: Block) -> Any:
-        dynamics = plan.model(block.fixed, tuple(block.values[0, :, 0])).dynamics()
-        return _start(plan, block, dynamics, block.reals[0])
-
-    carry = shaped(sets, len(jax.tree.leaves(jax.eval_shape(lane, block))), plan.lanes)
+    packed = jax.eval_shape(lambda b: _pack(_at_rest(plan, b, b.values[0])[1]), block)
+    carry = shaped(1 + bool(plan.derivatives), *packed.shape)
     return Block(*(shaped(plan.blocks, *s.shape, dtype=s.dtype) for s in (*block[:-1], carry)))
 
 
-def advance(plan: Plan, active: Any, *arguments: Any) -> tuple[Any, Any, Any]:
+def advance(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
     """Take the first `active` blocks through their stretches.
 
-    Gives their carries; their readouts, as (block, 1 or 2, lane) if summed and with a further
-    axis over steps if not; and their statuses as (block, lane), if checked.
+    Gives their carries, which end with the newest readout and the status; and their readouts, as
+    (block, 1 or 2, ..., lane) if summed and with a last axis over steps if not. Reverse mode gives
+    the gradients by the carries and by the varied numbers instead.
     """
-    blocks, one = Block(*arguments), functools.partial(_block, plan)
+    blocks = Block(*arguments)
+    one = functools.partial(_backward if plan.derivatives == "reverse" else _forward, plan)
     if plan.platform != "cpu":
-        carry, kept, codes = jax.vmap(one)(blocks)
-    elif plan.builtin:
-        # XLA's CPU runtime schedules every operation of every step on its own, which costs more
-        # than the arithmetic. These attributes, with which XLA marks very small loops itself,
-        # have it compile the call as one native function. A flag does the same, but flags are
-        # global. Such a function takes only plain arithmetic, which a user's code may exceed.
-        result = jax.jit(functools.partial(_in_turn, one))(blocks, active)
-        carry, kept, codes = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        carry, kept = jax.vmap(one)(blocks)
     else:
-        carry, kept, codes = _in_turn(one, blocks, active)
-    return carry, kept if plan.summed else jax.tree.map(lambda k: k.swapaxes(2, 3), kept), codes
+        in_turn = functools.partial(_in_turn, one)
+        carry, kept = (as_one_function(in_turn) if plan.native else in_turn)(blocks, active)
+    return carry, kept if plan.summed else jax.tree.map(lambda k: jnp.moveaxis(k, 2, -1), kept)
 
 
-def _in_turn(one: Callable[[Block], Any], blocks: Block, active: Any) -> Any:
+def _in_turn(one: Callable[[Block], Tree], blocks: Block, active: Index) -> Tree:
     """`one` over the first `active` blocks, one after the other."""
-    size = len(blocks.fixed)
+    size = len(blocks.clock)
     if size == 1:
         return jax.tree.map(lambda x: x[None], one(jax.tree.map(lambda x: x[0], blocks)))
     # Traced once, then used both for the shapes of the results and in the loop.
     one = jax.jit(one)
     shapes = jax.eval_shape(one, jax.tree.map(lambda x: x[0], blocks))
 
-    def body(index: Any, results: Any) -> Any:
-        found = one(jax.tree.map(lambda x: _row(x, index), blocks))
-        return jax.tree.map(lambda rows, row: _put_row(rows, row, index), results, found)
+    def body(index: Index, results: Tree) -> Tree:
+        return _put_row(results, one(_row(blocks, index)), index)
 
     empty = jax.tree.map(lambda s: jnp.zeros((size, *s.shape), s.dtype), shapes)
     return jax.lax.fori_loop(0, active, body, empty)
 
 
-def _block(plan: Plan, block: Block) -> tuple[Any, Any, Any]:
-    (count, fresh), interval = block.clock, block.reals[0]
-    lanes = jnp.zeros(plan.lanes, plan.dtype)
+def _forward(plan: Plan, block: Block) -> tuple[Array, Tree]:
+    def run(values: Packed, packed: Packed) -> tuple[Packed, Tree]:
+        constants, loop = _begin(plan, block, values, packed)
 
-    def prepare(own: tuple[Any, ...], _: Any) -> Any:
-        model = plan.model(block.fixed, own)
-        return model.dynamics(), 0.0 if vanishes(model.delay) else model.delay / interval
+        def body(index: Index, both: Tree) -> Tree:
+            loop, kept = both
+            seen = loop[0].seen
+            kept = jax.tree.map(jnp.add, kept, seen) if plan.summed else _put_row(kept, seen, index)
+            return _step(plan, block, index, constants, loop), kept
 
-    def body(constants: Any, index: Any, loop: tuple[Any, Any]) -> tuple[Any, Any]:
-        def lane(own: Any, state: Any, code: Any) -> Any:
-            dynamics, lag = own
-            before, after = (_read(plan, block.window, index + k, lag) for k in (0, 1))
-            state = dynamics.step(state, before, after, interval)
-            return _settle(plan, dynamics, state, after, code)
-
-        (state, seen, code), kept = loop
-        if plan.summed:
-            kept = jax.tree.map(jnp.add, kept, seen)
-        else:
-            kept = jax.tree.map(lambda rows, row: _put_row(rows, row, index), kept, seen)
-        return eqx.filter_vmap(lane)(constants, state, code), kept
-
-    def run(values: Any, packed: Any) -> tuple[Any, Any]:
-        constants = eqx.filter_vmap(prepare)(tuple(values), lanes)
-        at_rest = eqx.filter_vmap(functools.partial(_start, plan, block))(constants[0], lanes)
-        leaves, structure = jax.tree.flatten(at_rest)
-        chosen = [jnp.where(fresh > 0, new, old) for new, old in zip(leaves, packed, strict=True)]
-        carry = jax.tree.unflatten(structure, chosen)
-        shape = (plan.lanes,) if plan.summed else (CHUNK, plan.lanes)
-        kept = jax.tree.map(lambda _: jnp.zeros(shape, plan.dtype), carry[1])
-        carry, kept = jax.lax.fori_loop(0, count, functools.partial(body, constants), (carry, kept))
-        return jnp.stack(jax.tree.leaves(carry)), kept
+        steps = () if plan.summed else (CHUNK,)
+        kept = jax.tree.map(lambda x: jnp.zeros((*steps, *x.shape), x.dtype), loop[0].seen)
+        loop, kept = jax.lax.fori_loop(0, block.clock[0], body, (loop, kept))
+        return _pack(loop[0]), kept
 
     if plan.derivatives:
         sets = jax.jvp(run, (block.values[0], block.carry[0]), (block.values[1], block.carry[1]))
     else:
         sets = (run(block.values[0], block.carry[0]),)
-    carry, kept = jax.tree.map(lambda *arrays: jnp.stack(arrays), *sets)
-    codes = None
-    if plan.checked:
-        codes = stepping.final_code(carry[0, -1].astype(jnp.int32), list(carry[0]))
-    return carry, kept, codes
+    return jax.tree.map(lambda *arrays: jnp.stack(arrays), *sets)
 
 
-def _start(plan: Plan, block: Block, dynamics: Dynamics, code: Any) -> Any:
-    sample = _read(plan, block.window, 0)
-    return _settle(plan, dynamics, dynamics.start(sample, tuple(block.reals[1:])), sample, code)
+def _backward(plan: Plan, block: Block) -> tuple[Packed, Packed]:
+    """Run a stretch again, keeping only each step's state, then take the gradient back along it."""
+    count = block.clock[0]
+    (constants, first), to_start = eqx.filter_vjp(
+        functools.partial(_begin, plan, block), block.values[0], block.carry[0]
+    )
+    arrays, plain = eqx.partition(constants, eqx.is_array)
+
+    def step(index: Index, arrays: Tree, loop: Tree) -> Tree:
+        return _step(plan, block, index, eqx.combine(arrays, plain), loop)
+
+    def forth(index: Index, both: Tree) -> Tree:
+        return step(index, arrays, both[0]), _put_row(both[1], both[0], index)
+
+    empty = jax.tree.map(lambda x: jnp.zeros((CHUNK, *x.shape), x.dtype), first)
+    tape = jax.lax.fori_loop(0, count, forth, (first, empty))[1]
+
+    def back(done: Index, pulls: Tree) -> Tree:
+        index = count - 1 - done
+        pull = jax.vjp(functools.partial(step, index), arrays, _row(tape, index))[1]
+        by_arrays, (lanes, held) = pull(pulls[1])
+        lanes = lanes._replace(seen=jax.tree.map(lambda x: x + 1.0, lanes.seen))
+        return jax.tree.map(jnp.add, pulls[0], by_arrays), (lanes, held)
+
+    zeros = jax.tree.map(jnp.zeros_like, (arrays, first[1]))
+    at_end = (zeros[0], (_unpack(block.carry[1], first[0]), zeros[1]))
+    by_values, by_carry = to_start(jax.lax.fori_loop(0, count, back, at_end))
+    return by_carry, by_values
 
 
-def _settle(plan: Plan, dynamics: Dynamics, state: Any, sample: Sample, code: Any) -> Any:
-    """What a lane carries from a new state: its memory, its readout and its status so far."""
+def _lanewise(plan: Plan, function: Callable[..., Tree], *arguments: Tree) -> Tree:
+    """`function` of every lane. A user's code is written for one model, and is mapped."""
+    if plan.builtin:
+        return function(*arguments)
+    last = eqx.if_array(-1)
+    mapped = eqx.filter_vmap(function, in_axes=last, out_axes=last, axis_size=plan.lanes)
+    return mapped(*_on_all_lanes(plan, arguments))
+
+
+def _on_all_lanes(plan: Plan, tree: Tree) -> Tree:
+    def spread(x: Any) -> Any:
+        return jnp.broadcast_to(x, (*x.shape[:-1], plan.lanes)) if eqx.is_array(x) else x
+
+    return jax.tree.map(spread, tree)
+
+
+def _at_rest(plan: Plan, block: Block, values: Packed) -> tuple[Tree, _Lanes]:
+    """The dynamics with their delay in steps, and the lanes at the start of a run."""
+
+    def start(model: Tree, sample: Sample, angles: Columns) -> Tree:
+        dynamics = model.dynamics()
+        sample = stepping.as_taken(dynamics, sample)
+        state = dynamics.start(sample, tuple(angles))
+        return dynamics, model.delay, _settle(plan, dynamics, state, sample, 0.0)
+
+    model = plan.layout.unpack(block.fixed[:, None], values)
+    given = _on_all_lanes(plan, (_read(plan, block.window, 0), block.reals[1:, None]))
+    dynamics, delay, lanes = _lanewise(plan, start, model, *given)
+    lag = 0.0 if vanishes(delay) else delay / block.reals[0]
+    return (dynamics, lag), _on_all_lanes(plan, lanes)
+
+
+def _begin(plan: Plan, block: Block, values: Packed, packed: Packed) -> tuple[Tree, Tree]:
+    """What stays constant in a stretch, and what its loop carries."""
+    (dynamics, lag), at_rest = _at_rest(plan, block, values)
+    lanes = _unpack(jnp.where(block.clock[1] > 0, _pack(at_rest), packed), at_rest)
+    held = None
+    if not vanishes(lag):
+        held = _delayed(plan, block.window, 0, lag, _earlier(plan, block.window, -1, lag))
+    return (dynamics, lag), (lanes, held)
+
+
+def _step(plan: Plan, block: Block, index: Index, constants: Tree, loop: Tree) -> Tree:
+    def step(dynamics: Dynamics, lanes: _Lanes, *samples: Sample) -> _Lanes:
+        before, after = (stepping.as_taken(dynamics, sample) for sample in samples)
+        state = dynamics.step(lanes.memory, before, after, block.reals[0])
+        return _settle(plan, dynamics, state, after, lanes.code)
+
+    (dynamics, lag), (lanes, held) = constants, loop
+    before, after = (_read(plan, block.window, index + k) for k in (0, 1))
+    if held is not None:
+        before["excitation"] = held[0]
+        held = _delayed(plan, block.window, index + 1, lag, held[1])
+        after["excitation"] = held[0]
+    return _on_all_lanes(plan, _lanewise(plan, step, dynamics, lanes, before, after)), held
+
+
+def _settle(plan: Plan, dynamics: Dynamics, state: Tree, sample: Sample, code: Scalar) -> _Lanes:
+    """What a lane carries from a new state."""
     seen = plan.readout(dynamics.observe(state), sample)
     if plan.checked:
         code = jnp.maximum(code, stepping.fault_code(dynamics, state))
-    return stepping.as_state((dynamics.memory(state), seen, code), plan.dtype)
+    lanes = stepping.as_state(_Lanes(dynamics.memory(state), seen, code), plan.dtype)
+    return jax.tree.map(jnp.atleast_1d, lanes) if plan.builtin else lanes
 
 
-def _read(plan: Plan, window: Any, step: Any, lag: Any = 0.0) -> Sample:
-    """The inputs at a step of the stretch, with the excitation of `lag` steps earlier."""
-    flat, row = window.reshape(-1), plan.history + step
-    sample, column = {}, 0
-    for name, count in plan.columns:
-        offsets = [window.shape[1] * (column + i) for i in range(count)]
-        column += count
-        if name == "excitation" and not vanishes(lag):
-            whole = jnp.floor(lag)
-            at = jnp.maximum(row - whole.astype(jnp.int32), 1)
-            newer, older = (tuple(_row(flat, at + (o - k)) for o in offsets) for k in (0, 1))
-            sample[name] = stepping.between(newer, older, lag - whole)
-        else:
-            sample[name] = tuple(_row(flat, row + offset) for offset in offsets)
-    return sample
+def _pack(lanes: _Lanes) -> Packed:
+    return jnp.concatenate([x.reshape(-1, x.shape[-1]) for x in jax.tree.leaves(lanes)])
 
 
-def _row(rows: Any, index: Any) -> Any:
-    return jax.lax.dynamic_index_in_dim(rows, index, keepdims=False, allow_negative_indices=False)
+def _unpack(packed: Packed, like: _Lanes) -> _Lanes:
+    leaves, structure = jax.tree.flatten(like)
+    rows = jax.lax.split(packed, [math.prod(x.shape[:-1]) for x in leaves])
+    return structure.unflatten(own.reshape(x.shape) for own, x in zip(rows, leaves, strict=True))
 
 
-def _put_row(rows: Any, row: Any, index: Any) -> Any:
-    return jax.lax.dynamic_update_index_in_dim(rows, row, index, 0, allow_negative_indices=False)
+def _read(plan: Plan, window: Array, step: Index) -> dict[str, Columns]:
+    """The inputs at a step of the stretch."""
+    names, counts = zip(*plan.columns, strict=True)
+    row = _row(window, plan.history + step)[:, None]
+    return dict(zip(names, jax.lax.split(row, counts), strict=True))
+
+
+def _earlier(plan: Plan, window: Array, step: Index, lag: Array) -> Columns:
+    """The excitation a whole number of steps before `step`, for each lane its own."""
+    rows = jnp.maximum(plan.history + step - jnp.floor(lag).astype(jnp.int32), 0)
+    count = plan.columns[0][1]
+    if rows.size == 1:
+        return _row(window, rows[0])[:count, None]
+    places = window.shape[1] * rows[None] + np.arange(count, dtype=np.int32)[:, None]
+    return window.reshape(-1).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _delayed(plan: Plan, window: Array, step: Index, lag: Array, older: Columns) -> Tree:
+    """The excitation `lag` steps before `step`, and the row that the next step needs again."""
+    newer = _earlier(plan, window, step, lag)
+    return newer + (lag - jnp.floor(lag))[None] * (older - newer), newer
+
+
+def _row(tree: Tree, index: Index) -> Tree:
+    def row(x: Array) -> Array:
+        return jax.lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
+
+    return jax.tree.map(row, tree)
+
+
+def _put_row(tree: Tree, rows: Tree, index: Index) -> Tree:
+    def put(x: Array, row: Array) -> Array:
+        return jax.lax.dynamic_update_index_in_dim(x, row, index, 0, allow_negative_indices=False)
+
+    return jax.tree.map(put, tree, rows)

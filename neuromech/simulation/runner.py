@@ -2,23 +2,27 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from neuromech.arrays import Tree
 from neuromech.models.base import Model
 from neuromech.models.drive import MAX_DELAY
-from neuromech.parameters import components, entries, substitute, vanishes
+from neuromech.simulation import native
 from neuromech.simulation.compiled import kernel_for
-from neuromech.simulation.kernels import CHUNK, Block, Plan, Readout
+from neuromech.simulation.packing import Packing
 from neuromech.simulation.parallel import parallel_map, workers
+from neuromech.simulation.plan import CHUNK, Block, Derivatives, Plan, Readout
 from neuromech.simulation.schedule import Schedule, interpolate
 from neuromech.simulation.solvers import FixedStep, computing_in, dtype_of
+from neuromech.simulation.trajectory import Status
 
-# On a CPU, this many lanes keep the arrays of a step in the first-level cache.
-LANES = 128
+# The most and the fewest lanes of a batch's block. On a CPU, a step's arrays stay in the
+# first-level cache while its lanes times its muscles come to about `_WIDTH`.
+LANES, FEWEST_LANES, _WIDTH = 128, 16, 256
 # An accelerator runs all the blocks of a call at once, and needs this many more to be busy.
 _ACCELERATOR_FACTOR = 16
 
@@ -48,9 +52,10 @@ class Piece(NamedTuple):
 
     start: int
     """The index of the first sample."""
-    kept: Any
-    """The readout's tree of arrays: (1 or 2, model, sample), or without samples if summed."""
-    status: Any
+    kept: Tree
+    """The readout's arrays: (1 or 2, model, sample, ...), or without samples if summed. In
+    reverse mode: the sum as (model,), and its gradient by the varied array as (row, model)."""
+    status: np.ndarray | None
 
 
 class Job(NamedTuple):
@@ -59,9 +64,12 @@ class Job(NamedTuple):
     plan: Plan
     fixed: np.ndarray
     values: np.ndarray
-    """(1 or 2, model, parameter): the varied parameters, then their tangents."""
+    """(1 or 2, row, model): the varied array, then its tangents."""
     recorded: Recorded
     sink: Callable[[Piece], None]
+
+
+_Going = list[tuple[Job, Stretch]]
 
 
 class Runner:
@@ -69,20 +77,16 @@ class Runner:
 
     def __init__(self, model: Model, varied: Sequence[str], solver: FixedStep) -> None:
         self.dtype = dtype_of(solver.precision)
-        self._solver, self._varied, self._axes = solver, tuple(varied), len(model.axis_names)
-        skipped = {
-            name: bool(spec.skip_zero and vanishes(value) and name not in varied)
-            for name, (value, spec) in entries(model).items()
-        }
-        # Names and bounds are no part of the equations, and must not cause a recompilation.
-        bare = substitute(model, {"name": "", "description": "", "free": ()})
-        leaves, self._structure = jax.tree.flatten(bare)
-        self._zeros = tuple(leaf is True for leaf in jax.tree.leaves(substitute(bare, skipped)))
-        self.fixed = np.array([float(leaf) for leaf in leaves], self.dtype)
-        self._delayed = not vanishes(substitute(model, dict.fromkeys(varied, 1.0)).delay)
-        parts = list(components(bare))
-        self._builtin = all(type(part).__module__.startswith("neuromech.") for _, part in parts)
-        self._outline = repr([(prefix, type(part), _settings(part)) for prefix, part in parts])
+        self._solver, self._axes = solver, len(model.axis_names)
+        self.packing = Packing(model, varied)
+        muscles = max(1, len(getattr(model, "muscles", ())))
+        self.lanes = min(LANES, max(FEWEST_LANES, 2 ** int(math.log2(_WIDTH / muscles))))
+
+    def job(
+        self, plan: Plan, values: np.ndarray, recorded: Recorded, sink: Callable[[Piece], None]
+    ) -> Job:
+        """The job for (1 or 2, model, varied) values: the varied numbers, then their tangents."""
+        return Job(plan, self.packing.fixed, self.packing.rows(values), recorded, sink)
 
     def prepare(
         self, signals: Mapping[str, np.ndarray], rate: float, initial_angle: np.ndarray
@@ -93,7 +97,7 @@ class Runner:
         """
         schedule = Schedule(rate, self._solver.max_step)
         history = 0
-        if self._delayed:
+        if self.packing.delayed:
             reach = MAX_DELAY * rate * schedule.substeps * 1.01 + 2
             history = max(CHUNK, 2 ** math.ceil(math.log2(reach)))
         table = np.concatenate(list(signals.values()), axis=1)
@@ -109,7 +113,7 @@ class Runner:
                 steps, skip = min(CHUNK, count * substeps - start), -start % substeps
                 stretches.append(
                     Stretch(
-                        np.ascontiguousarray(window.T, self.dtype),
+                        window.astype(self.dtype),
                         np.array([steps, not stretches], np.int32),
                         reals,
                         first + (start + skip) // substeps,
@@ -124,21 +128,19 @@ class Runner:
         recorded: Recorded,
         readout: Readout,
         *,
-        lanes: int = LANES,
+        lanes: int,
         blocks: int = 1,
         summed: bool = False,
         checked: bool = False,
-        derivatives: bool = False,
+        derivatives: Derivatives = None,
         platform: str | None = None,
     ) -> Plan:
         """The plan for jobs of up to `lanes` models, of which a CPU call takes `blocks`."""
         platform = platform or jax.default_backend()
         platform = jax.export.default_export_platform() if platform == "gpu" else platform
+        builtin = self.packing.builtin and getattr(readout, "builtin", False)
         return Plan(
-            structure=self._structure,
-            outline=self._outline,
-            zeros=self._zeros,
-            varied=self._varied,
+            layout=self.packing.layout,
             readout=readout,
             summed=summed,
             checked=checked,
@@ -150,12 +152,9 @@ class Runner:
             blocks=blocks if platform == "cpu" or lanes == 1 else blocks * _ACCELERATOR_FACTOR,
             dtype=self.dtype.name,
             platform=platform,
-            builtin=self._builtin and getattr(readout, "builtin", False),
+            builtin=builtin,
+            native=builtin and platform == "cpu" and native.wanted(),
         )
-
-
-def _settings(part: Any) -> list[Any]:
-    return [getattr(part, f.name) for f in dataclasses.fields(part) if f.metadata.get("static")]
 
 
 def execute(jobs: Sequence[Job]) -> None:
@@ -174,30 +173,65 @@ def execute(jobs: Sequence[Job]) -> None:
 def _call(jobs: Sequence[Job]) -> None:
     """Jobs of one plan, the longest recording first, through all their stretches."""
     plan = jobs[0].plan
-    kernel = kernel_for(plan)
-    block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in kernel.shapes))
-    for row, job in enumerate(jobs):
-        count = job.values.shape[1]
-        block.fixed[row] = job.fixed
-        block.values[row, :, :, :count] = job.values.swapaxes(1, 2)
-        block.values[row, :, :, count:] = job.values[:, -1, :, None]
-    carry = block.carry
-    for index in range(len(jobs[0].recorded.stretches)):
-        going = [
-            (j, j.recorded.stretches[index]) for j in jobs if index < len(j.recorded.stretches)
-        ]
-        for row, (_, stretch) in enumerate(going):
-            block.window[row], block.clock[row], block.reals[row] = stretch[:3]
-        with computing_in(block.fixed.dtype):
-            carry, kept, codes = kernel.call(np.int32(len(going)), *block[:-1], carry)
+    if plan.derivatives == "reverse":
+        return _call_backward(jobs)
+    for going, carry, kept in _stretches(plan, jobs):
         arrays, structure = jax.tree.flatten(kept)
-        arrays = [np.asarray(array) for array in arrays]
+        lane = -1 if plan.summed else -2
+        # Lanes and samples come first, and then whatever the readout has one of.
+        order = ((lane,), (2,)) if plan.summed else ((lane, -1), (2, 3))
+        arrays = [np.moveaxis(np.asarray(array), *order) for array in arrays]
         for row, (job, stretch) in enumerate(going):
-            models = slice(job.values.shape[1])
+            models = slice(job.values.shape[2])
             used = (row, slice(None), models, *(() if plan.summed else (stretch.samples,)))
-            status = None if codes is None else np.asarray(codes)[row, models]
-            job.sink(
-                Piece(
-                    stretch.start, jax.tree.unflatten(structure, [a[used] for a in arrays]), status
-                )
-            )
+            status = None
+            if plan.checked:
+                # A value that stops being finite stays so, so the end tells.
+                ends = np.asarray(carry)[row, 0, :, models]
+                status = np.where(np.isfinite(ends).all(axis=0), ends[-1], int(Status.FAILED))
+            job.sink(Piece(stretch.start, structure.unflatten(a[used] for a in arrays), status))
+
+
+def _call_backward(jobs: Sequence[Job]) -> None:
+    """Keep the state at the start of each stretch, then go back through them one by one."""
+    plan = jobs[0].plan
+    forward = dataclasses.replace(plan, derivatives=None)
+    ends = [(np.asarray(c)[:, 0], np.asarray(s)[:, 0]) for _, c, s in _stretches(forward, jobs)]
+    block = _filled(plan, jobs)
+    for index in reversed(range(len(ends))):
+        block.carry[:, 0] = ends[max(index - 1, 0)][0]
+        going, (by_carry, by_values) = _advance(plan, block, jobs, index)
+        block.carry[: len(going), 1] = np.asarray(by_carry)[: len(going)]
+        for row, (job, stretch) in enumerate(going):
+            models = slice(job.values.shape[2])
+            found = (ends[index][1][row, models], np.asarray(by_values)[row, :, models])
+            job.sink(Piece(stretch.start, found, None))
+
+
+def _stretches(plan: Plan, jobs: Sequence[Job]) -> Iterator[tuple[_Going, jax.Array, Tree]]:
+    block = _filled(plan, jobs)
+    for index in range(len(jobs[0].recorded.stretches)):
+        going, (carry, kept) = _advance(plan, block, jobs, index)
+        block = block._replace(carry=carry)
+        yield going, carry, kept
+
+
+def _filled(plan: Plan, jobs: Sequence[Job]) -> Block:
+    """A call's arguments, with the jobs' models in place. The last model fills spare lanes."""
+    block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in kernel_for(plan).shapes))
+    for row, job in enumerate(jobs):
+        count = job.values.shape[2]
+        block.fixed[row] = job.fixed
+        block.values[row, :, :, :count] = job.values
+        block.values[row, :, :, count:] = job.values[:, :, -1:]
+    return block
+
+
+def _advance(plan: Plan, block: Block, jobs: Sequence[Job], index: int) -> tuple[_Going, Tree]:
+    """One call, for the jobs that have a stretch of this number."""
+    going = [(j, j.recorded.stretches[index]) for j in jobs if index < len(j.recorded.stretches)]
+    for row, (_, stretch) in enumerate(going):
+        block.window[row], block.clock[row], block.reals[row] = stretch[:3]
+    with computing_in(block.fixed.dtype):
+        # The next call changes the arrays that this one reads, so it must have ended.
+        return going, jax.block_until_ready(kernel_for(plan).call(np.int32(len(going)), *block))

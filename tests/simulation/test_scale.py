@@ -100,7 +100,7 @@ def test_simulation_gradients_and_fitting_lower_for_cuda_without_callbacks():
     programs = [jax.export.export(jax.jit(f), platforms=["cuda"])(jnp.ones(8)) for f in functions]
     trial = nm.Trial(EXCITATION, EXCITATION[:, 0], rate=1000.0)
     objective = Objective(nm.Problem(model, trial), platform="cuda")
-    programs += [export(objective.cost_plans[0]), export(objective.slope_plans[0])]
+    programs += [export(objective.cost_plans[0]), export(objective.slopes[0].plan)]
     for program in programs:
         text = program.mlir_module()
         assert program.platforms == ("cuda",)

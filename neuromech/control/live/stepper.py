@@ -11,9 +11,9 @@ import numpy as np
 from neuromech.errors import ComputationError
 from neuromech.models import Model
 from neuromech.simulation import FixedStep, arguments
-from neuromech.simulation.api import _Outputs
+from neuromech.simulation.api import Outputs
 from neuromech.simulation.compiled import kernel_for
-from neuromech.simulation.kernels import CHUNK, Block
+from neuromech.simulation.plan import CHUNK, Block
 from neuromech.simulation.runner import Runner
 from neuromech.simulation.schedule import Schedule, interpolate
 
@@ -47,15 +47,17 @@ class Stepper:
             model, np.zeros((2, len(model.inputs))), rate, motion=np.zeros(2) if imposed else None
         )
         recorded = runner.prepare(signals, rate, start)
-        plan = runner.plan(recorded, _Outputs(tuple(sorted(outputs))), lanes=1, checked=True)
+        plan = runner.plan(recorded, Outputs(tuple(sorted(outputs))), lanes=1, checked=True)
         kernel = kernel_for(plan)
         self._call, self._history, self._names = kernel.call, plan.history, tuple(outputs)
         block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in kernel.shapes))
-        self._constants = jax.device_put((np.int32(1), runner.fixed[None], block.values))
+        self._constants = jax.device_put(
+            (np.int32(1), runner.packing.fixed[None].astype(np.float32), block.values)
+        )
         self._window, self._carry, self._start = block.window, block.carry, start.tolist()
         self._width = len(model.inputs) + imposed
         # A carry ends with the newest readout, in the order of its names, and then the status.
-        widths = {n: len(r) if isinstance(r, tuple) else 1 for n, r in kernel.readouts.items()}
+        widths = {n: math.prod(r.shape[2:-2]) for n, r in kernel.readouts.items()}
         self._newest = np.array(
             [-1 - sum(width for other, width in widths.items() if other >= n) for n in outputs]
         )
@@ -97,14 +99,13 @@ class Stepper:
         else:
             whole, parts = np.divmod(np.arange(-back, steps + 1), substeps)
             rows = interpolate(table, self._reach + whole, parts / substeps)
-        self._window[0, : self._width, self._history - back : self._history + steps + 1] = rows.T
+        self._window[0, self._history - back : self._history + steps + 1, : self._width] = rows
         timing = _timing(steps, fresh, (1.0 / (self._schedule.rate * substeps), *self._start))
-        self._carry, kept, _ = self._call(*self._constants, self._window, *timing, self._carry)
+        self._carry, kept = self._call(*self._constants, self._window, *timing, self._carry)
         carry = np.asarray(self._carry).ravel()
         if not math.isfinite(sum(carry.tolist())):
             raise ComputationError("The model's simulation did not stay finite. Check its values.")
         result[-1] = carry[self._newest]
         if len(result) > 1:
             for column, name in enumerate(self._names):
-                first = kept[name][0] if isinstance(kept[name], tuple) else kept[name]
-                result[:-1, column] = np.asarray(first)[0, 0, 0, substeps:steps:substeps]
+                result[:-1, column] = np.asarray(kept[name]).ravel()[substeps:steps:substeps]

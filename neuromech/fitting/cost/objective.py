@@ -1,19 +1,26 @@
 """A problem's cost and derivatives at many points of the unit cube at once."""
 
-import contextlib
+import dataclasses
 import functools
-import threading
+import weakref
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from neuromech.arrays import Costs, Points
+from neuromech.fitting.cost.excerpts import excerpt
 from neuromech.fitting.cost.prior import Prior
-from neuromech.fitting.cost.residuals import Residuals, slope_jobs, slope_plan, thin
+from neuromech.fitting.cost.residuals import Residuals, thin
+from neuromech.fitting.cost.slopes import Slopes
 from neuromech.fitting.problem import Problem
-from neuromech.simulation.compiled import kernel_for
-from neuromech.simulation.parallel import workers
-from neuromech.simulation.runner import LANES, Job, Piece, Recorded, Runner, execute
+from neuromech.simulation.compiled import compile_ahead
+from neuromech.simulation.plan import Plan
+from neuromech.simulation.runner import FEWEST_LANES, Job, Piece, Recorded, Runner, execute
+
+# A gradient that would take more forward lanes than this is taken in reverse mode, which costs
+# about five simulations whatever the number of parameters, and takes longer to compile.
+MOST_FORWARD_LANES = 48
 
 
 class Linear(NamedTuple):
@@ -29,8 +36,8 @@ class Linear(NamedTuple):
 class Objective:
     """What a fitting method calls. Points are rows in the unit cube of `problem.space`.
 
-    `evaluations` counts simulations of all trials: one per cost, and one per parameter for
-    each set of derivatives.
+    `evaluations` counts simulations of all trials: one per cost, one per lane of a set of
+    derivatives in forward mode, and two per gradient in reverse mode.
     """
 
     def __init__(
@@ -43,29 +50,42 @@ class Objective:
         self.problem = problem
         self.size = len(problem.space.names)
         self.evaluations = 0
-        self._run = run
-        self._runner = Runner(problem.model, problem.space.names, problem.solver)
+        self._run, self._platform = run, platform
+        self._runner = runner = Runner(problem.model, problem.space.names, problem.solver)
         self._recorded = self._prepare()
+        self._excerpts: dict[float, Objective] = {}
+        self._whole: Objective | None = None
         self.prior = Prior(problem)
-        summed, stored = (Residuals(problem.targets, problem.loss, s) for s in (True, False))
+        summed = Residuals(problem.targets, problem.loss, "squared", len(problem.model.axis_names))
         self.cost_plans = [
-            self._runner.plan(r, summed, blocks=16, summed=True, platform=platform)
+            runner.plan(r, summed, lanes=runner.lanes, blocks=16, summed=True, platform=platform)
             for r in self._recorded
         ]
-        self.slope_plans = [
-            slope_plan(self._runner, r, stored, self.size, platform) for r in self._recorded
+        self.slopes = [
+            Slopes(problem.space, runner, r, problem.targets, problem.loss, platform)
+            for r in self._recorded
         ]
+        self._lanes = max(slopes.lanes_per_point for slopes in self.slopes)
 
-    def compile_derivatives(self) -> None:
+    def excerpt(self, seconds: float) -> "Objective":
+        """The same on about this much of the data; or itself, if there is not much more."""
+        if seconds not in self._excerpts:
+            part = excerpt(self.problem, seconds)
+            if part is self.problem:
+                return self
+            self._excerpts[seconds] = Objective(part, run=self._run, platform=self._platform)
+            self._excerpts[seconds]._whole = weakref.proxy(self)
+        return self._excerpts[seconds]
+
+    def _count(self, simulations: int) -> None:
+        self.evaluations += simulations
+        if self._whole is not None:
+            self._whole._count(simulations)
+
+    def compile_derivatives(self, *, gradient_only: bool = False) -> None:
         """Start compiling the derivatives on another core, while this one screens."""
-
-        def compile_quietly() -> None:
-            # The thread that needs the kernel meets the same error, and reports it.
-            with contextlib.suppress(Exception):
-                kernel_for(self.slope_plans[0])
-
-        if workers() > 1:
-            threading.Thread(target=compile_quietly).start()
+        reverse = gradient_only and self._lanes > MOST_FORWARD_LANES
+        compile_ahead(_backward(self.cost_plans[0]) if reverse else self.slopes[0].plan)
 
     def _prepare(self) -> list[Recorded]:
         problem = self.problem
@@ -84,44 +104,65 @@ class Objective:
             recorded.append(self._runner.prepare(signals, rate, trial.initial_angle))
         return recorded
 
-    def cost(self, points: np.ndarray) -> np.ndarray:
+    def cost(self, points: Points) -> Costs:
         """The cost of each point; infinite where the simulation failed."""
-        self.evaluations += len(points)
-        values = self.problem.space.decode(points)[None]
+        self._count(len(points))
         costs = np.zeros((len(self._recorded), len(points)))
 
-        def add(total: np.ndarray, piece: Piece) -> None:
-            total += piece.kept[0]
+        def add(trial: int, rows: slice, piece: Piece) -> None:
+            costs[trial, rows] += piece.kept[0]
 
-        blocks = [slice(first, first + LANES) for first in range(0, len(points), LANES)]
-        self._run(
-            [
-                Job(
-                    plan, self._runner.fixed, values[:, b], recorded, functools.partial(add, own[b])
-                )
-                for plan, recorded, own in zip(self.cost_plans, self._recorded, costs, strict=True)
-                for b in blocks
-            ]
-        )
+        self._each_block(self.cost_plans, self.problem.space.decode(points), add)
         return np.where(np.isfinite(costs), costs, np.inf).sum(axis=0) * self.prior.factor(points)
 
-    def residuals(self, points: np.ndarray, sink: Callable[..., None]) -> None:
+    def _each_block(self, plans: Sequence[Plan], values: Points, sink: Callable[..., None]) -> None:
+        """Run all points through all trials, for `sink(trial, rows, piece)`."""
+        jobs = []
+        for trial, (plan, recorded) in enumerate(zip(plans, self._recorded, strict=True)):
+            for first in range(0, len(values), plan.lanes):
+                rows = slice(first, first + plan.lanes)
+                own = functools.partial(sink, trial, rows)
+                jobs.append(self._runner.job(plan, values[None, rows], recorded, own))
+        self._run(jobs)
+
+    def gradient(self, points: Points) -> tuple[Costs, Points]:
+        """The cost and half its gradient, as in `linearize`, by the cheaper way."""
+        if self._lanes <= MOST_FORWARD_LANES:
+            return self.linearize(points)[:2]
+        self._count(2 * len(points))
+        space, shape = self.problem.space, (len(self._recorded), len(points))
+        costs, by_values = np.zeros(shape), np.zeros((*shape, self.size))
+
+        def add(trial: int, rows: slice, piece: Piece) -> None:
+            with np.errstate(all="ignore"):
+                costs[trial, rows] += piece.kept[0]
+                by_values[trial, rows] += self._runner.packing.gradient(piece.kept[1])
+
+        self._each_block([_backward(plan) for plan in self.cost_plans], space.decode(points), add)
+        with np.errstate(all="ignore"):
+            slope = 0.5 * space.pulled_back(points, by_values.sum(axis=0))
+        cost, slope = self.prior.apply(points, costs.sum(axis=0), slope)
+        slope[~(np.isfinite(cost) & np.isfinite(slope).all(axis=1))] = 0.0
+        return np.where(np.isfinite(cost), cost, np.inf), slope
+
+    def residuals(self, points: Points, sink: Callable[..., None]) -> None:
         """Differentiate the residuals in forward mode, and hand them over stretch by stretch.
 
         `sink(trial, rows, residuals, slopes)` gets the trial's index, the slice of `points`,
         residuals as (point, sample, target) and slopes as (point, parameter, sample, target).
         Calls for different trials or rows may come from different threads.
         """
-        self.evaluations += len(points) * self.size
+        self._count(len(points) * self._lanes)
         at = self.problem.space.linearized(points)
-        jobs: list[Job] = []
-        for trial, (plan, recorded) in enumerate(
-            zip(self.slope_plans, self._recorded, strict=True)
-        ):
-            jobs += slope_jobs(plan, self._runner, recorded, at, functools.partial(sink, trial))
-        self._run(jobs)
+        self._run(
+            [
+                job
+                for trial, slopes in enumerate(self.slopes)
+                for job in slopes.jobs(*at, functools.partial(sink, trial))
+            ]
+        )
 
-    def linearize(self, points: np.ndarray) -> Linear:
+    def linearize(self, points: Points) -> Linear:
         """Cost, slope and curvature at each point. A failed point has no slope."""
         shape = (len(self._recorded), len(points))
         sums = Linear(*(np.zeros(shape + (self.size,) * order) for order in range(3)))
@@ -135,7 +176,13 @@ class Objective:
 
         self.residuals(points, add)
         cost, slope, curvature = (total.sum(axis=0) for total in sums)
-        cost, slope, curvature = self.prior.apply(points, cost, slope, curvature)
+        curvature = self.prior.curved(points, cost, curvature)
+        cost, slope = self.prior.apply(points, cost, slope)
         failed = ~(np.isfinite(cost) & np.isfinite(curvature).all(axis=(1, 2)))
         slope[failed], curvature[failed] = 0.0, 0.0
         return Linear(np.where(np.isfinite(cost), cost, np.inf), slope, curvature)
+
+
+def _backward(plan: Plan) -> Plan:
+    """The plan for a cost's gradient. It serves a few starts, not a population."""
+    return dataclasses.replace(plan, derivatives="reverse", lanes=FEWEST_LANES // 2, blocks=1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neuromech.arrays import Costs, Points
 from neuromech.fitting.problem import Problem
 
 # The errors of a fit to real EMG stay alike for about half a second.
@@ -18,25 +19,25 @@ class Prior:
 
     def __init__(self, problem: Problem) -> None:
         space = problem.space
-        self.centre = np.clip(space.encode(space.model.parameters), 0.0, 1.0)
-        self.precision = np.array(
-            [(b.prior or np.inf) ** -2.0 for b in space.model.bounds.values()]
-        )
+        self.centre = space.start
+        self.precision = np.array([(b.prior or np.inf) ** -2.0 for b in space.bounds.values()])
         self.weights = self.precision / (_INDEPENDENT_ERRORS_PER_SECOND * problem.seconds)
 
-    def factor(self, points: np.ndarray) -> np.ndarray:
+    def factor(self, points: Points) -> Costs:
         """What multiplies each point's cost."""
         if not self.weights.any():
             return np.ones(len(points))
         return np.exp(np.minimum((self.weights * (points - self.centre) ** 2).sum(axis=1), 200.0))
 
-    def apply(
-        self, points: np.ndarray, cost: np.ndarray, slope: np.ndarray, curvature: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The parts of a `Linear` with the priors counted in."""
+    def apply(self, points: Points, cost: Costs, slope: Points) -> tuple[Costs, Points]:
+        """A cost and half its gradient, with the priors counted in."""
         factor = self.factor(points)
         with np.errstate(invalid="ignore"):
-            pull = cost[:, None] * self.weights
-            slope = factor[:, None] * (slope + pull * (points - self.centre))
-            curvature = curvature + pull[:, :, None] * np.eye(len(self.centre))
-        return factor * cost, slope, factor[:, None, None] * curvature
+            pull = cost[:, None] * self.weights * (points - self.centre)
+            return factor * cost, factor[:, None] * (slope + pull)
+
+    def curved(self, points: Points, cost: Costs, curvature: np.ndarray) -> np.ndarray:
+        """Likewise the Gauss-Newton matrices."""
+        with np.errstate(invalid="ignore"):
+            own = (cost[:, None] * self.weights)[:, :, None] * np.eye(len(self.centre))
+            return self.factor(points)[:, None, None] * (curvature + own)

@@ -15,6 +15,8 @@ from neuromech.storage.checkpoint import Checkpoint
 Progress: TypeAlias = Callable[[float, float], None]
 FitStatus: TypeAlias = Literal["converged", "budget_reached"]
 MAX_POINTS = 200_000
+# Random points are told apart on about this many seconds of long data.
+SCREENING_SECONDS = 30.0
 
 
 class Outcome(NamedTuple):
@@ -45,7 +47,7 @@ class Search:
         self.objective = objective
         self.seed = checked_seed(seed)
         self.history: list[tuple[int, float]] = []
-        self._progress, self._checkpoint = progress, checkpoint
+        self._progress, self._checkpoint, self._best = progress, checkpoint, np.inf
 
     def random(self, *stream: int) -> np.random.Generator:
         """A generator that depends on the seed and `stream` alone."""
@@ -53,10 +55,20 @@ class Search:
 
     def report(self, done: float, costs: np.ndarray) -> None:
         """Note the best cost so far, with `done` from 0 to 1."""
-        best = min(float(costs.min()), self.history[-1][1] if self.history else np.inf)
-        self.history.append((self.objective.evaluations, best))
+        self._best = min(float(costs.min()), self._best)
+        self.history.append((self.objective.evaluations, self._best))
         if self._progress is not None:
-            self._progress(done, best)
+            self._progress(done, self._best)
+
+    def excerpt(self, seconds: float) -> Objective:
+        """See `Objective.excerpt`. An objective of another class is taken whole."""
+        whole = self.objective
+        return whole.excerpt(seconds) if isinstance(whole, Objective) else whole
+
+    def rescore(self, objective: Objective, points: np.ndarray) -> np.ndarray:
+        """The costs on other data, with which those reported so far cannot be compared."""
+        self._best = np.inf
+        return objective.cost(points)
 
     def save(self, **state: Any) -> None:
         """Offer arrays from which the method could go on after an interruption."""
@@ -68,19 +80,27 @@ class Search:
         state = None if self._checkpoint is None else self._checkpoint.load()
         if state is not None:
             self.history = [(int(count), cost) for count, cost in state.pop("history").tolist()]
-            self.objective.evaluations = self.history[-1][0]
+            self.objective.evaluations, self._best = self.history[-1]
         return state
 
-    def screen(self, count: int, keep: int) -> tuple[np.ndarray, np.ndarray]:
-        """The best `keep` of `count` random points and the model's own values, best first."""
-        space = self.objective.problem.space
+    def screen(
+        self, count: int, keep: int, *, gradient_only: bool = False, on: Objective | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The best `keep` of `count` random points and the model's own values, best first.
+
+        Long data are screened on an excerpt, and the best are then scored `on` another, or on all.
+        """
         points = self.random().random((max(count, keep), self.objective.size))
-        points[0] = np.clip(space.encode(space.model.parameters), 0.0, 1.0)
-        getattr(self.objective, "compile_derivatives", lambda: None)()
-        costs = self.objective.cost(points)
+        points[0] = self.objective.problem.space.start
+        if isinstance(self.objective, Objective):
+            self.objective.compile_derivatives(gradient_only=gradient_only)
+        excerpt, on = self.excerpt(SCREENING_SECONDS), on or self.objective
+        points, costs = best_of(points, excerpt.cost(points), keep)
+        if excerpt is not on:
+            points, costs = best_of(points, on.cost(points), keep)
         require_finite(costs)
         self.report(0.0, costs)
-        return best_of(points, costs, keep)
+        return points, costs
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -54,12 +54,12 @@ class Adam(Method):
     def minimize(self, search: Search) -> Outcome:
         import optax
 
-        points, best_costs = search.screen(self.screen, self.starts)
+        points, best_costs = search.screen(self.screen, self.starts, gradient_only=True)
         best_points, bests = points.copy(), []
         decay = optax.cosine_decay_schedule(self.learning_rate, self.iterations, alpha=0.01)
         direction = _directions(optax.adam(decay, b2=0.99), points)
         for iteration in range(1, self.iterations + 1):
-            costs, slope, _ = search.objective.linearize(points)
+            costs, slope = search.objective.gradient(points)
             better = costs < best_costs
             best_points[better], best_costs[better] = points[better], costs[better]
             search.report(iteration / self.iterations, best_costs)
@@ -91,11 +91,11 @@ class LBFGS(Method):
     def minimize(self, search: Search) -> Outcome:
         import optax
 
-        points, costs = search.screen(self.screen, self.starts)
+        points, costs = search.screen(self.screen, self.starts, gradient_only=True)
         direction = _directions(optax.scale_by_lbfgs(memory_size=self.memory), points)
         bests = []
         for iteration in range(1, self.iterations + 1):
-            slope = search.objective.linearize(points).slope
+            slope = search.objective.gradient(points)[1]
             held = pinned(points, slope)
             gradient = np.where(held, 0.0, 2.0 * slope)
             newton = np.where(held, 0.0, direction(gradient, points))

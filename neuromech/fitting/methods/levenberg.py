@@ -5,12 +5,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from neuromech.fitting.cost.objective import Linear
-from neuromech.fitting.methods.base import Method, Outcome, Search, has_settled, pinned, take_best
+from neuromech.arrays import Costs, Points
+from neuromech.fitting.cost.objective import Linear, Objective
+from neuromech.fitting.methods.base import (
+    SCREENING_SECONDS,
+    Method,
+    Outcome,
+    Search,
+    best_of,
+    has_settled,
+    pinned,
+    take_best,
+)
 
 # Every iteration tries these multiples of the last damping that worked, all in one batch.
 _DAMPING_LADDER = 4.0 ** np.arange(-4, 4)
 _CULL_EVERY = 5
+_FINALISTS_SECONDS, _LAST = 120.0, 2
+# For the progress that is shown: a stage's usual iterations, and the first one's extra work.
+_USUAL, _FIRST_STAGE_FACTOR = 9.0, 6.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -19,6 +32,8 @@ class LevenbergMarquardt(Method):
 
     Of the `starts`, the worse half is dropped every 5 iterations until `finalists` are left.
     It has converged when 5 iterations lower the best cost by less than the share `tolerance`.
+
+    Long data come in stages: the starts see 30 s, the finalists 2 minutes, and the best two all.
     """
 
     name: ClassVar[str] = "lm"
@@ -33,19 +48,48 @@ class LevenbergMarquardt(Method):
         self.require_counts(screen=1, starts=1, finalists=1, iterations=1)
 
     def minimize(self, search: Search) -> Outcome:
-        return self.descend(search, *search.screen(self.screen, self.starts))
+        whole = search.objective
+        first = search.excerpt(SCREENING_SECONDS)
+        points, costs = search.screen(self.screen, self.starts, on=first)
+        if first is whole:
+            return self.descend(search, points, costs)
+        stages = dict.fromkeys([first, search.excerpt(_FINALISTS_SECONDS), whole])
+        counts = [self.finalists] * (len(stages) - 1) + [_LAST]
+        # About what each stage will take, in seconds of data times points and iterations.
+        work = [s.problem.seconds * n for s, n in zip(stages, counts, strict=True)]
+        work[0] *= _FIRST_STAGE_FACTOR
+        marks = (np.cumsum([0.0, *work]) / sum(work)).tolist()
+        for number, (stage, count) in enumerate(zip(stages, counts, strict=True)):
+            if number:
+                points, costs = best_of(points, search.rescore(stage, points), count)
+            span = (marks[number], marks[number + 1])
+            points, costs, status = self._descend(search, stage, points, costs, span)
+        return Outcome(points, costs, status)
 
     def descend(self, search: Search, points: np.ndarray, costs: np.ndarray) -> Outcome:
         """The descent alone, from given points."""
+        return self._descend(search, search.objective, points, costs, (0.0, 1.0))
+
+    def _descend(
+        self,
+        search: Search,
+        objective: Objective,
+        points: Points,
+        costs: Costs,
+        span: tuple[float, float],
+    ) -> Outcome:
         damping = np.maximum(np.minimum(costs, 10.0), 1e-6)
         bests: list[float] = []
+        culls = _CULL_EVERY * max(0.0, np.log2(len(points) / self.finalists))
         for iteration in range(1, self.iterations + 1):
             ladder = damping[:, None] * _DAMPING_LADDER
-            moves = damped_moves(points, search.objective.linearize(points), ladder)
-            points, costs, taken = take_best(search.objective, points, costs, moves)
+            moves = damped_moves(points, objective.linearize(points), ladder)
+            points, costs, taken = take_best(objective, points, costs, moves)
             damping = np.where(taken < 0, 256.0 * damping, damping * _DAMPING_LADDER[taken])
             damping = np.clip(damping, 1e-9, 1e6)
-            search.report(iteration / self.iterations, costs)
+            # Most descents end long before their budget does.
+            done = max(iteration / self.iterations, np.tanh(iteration / (culls + _USUAL)))
+            search.report(span[0] + float(done) * (span[1] - span[0]), costs)
             if len(points) > self.finalists:
                 if iteration % _CULL_EVERY == 0:
                     keep = np.argsort(costs, kind="stable")[: max(self.finalists, len(costs) // 2)]

@@ -54,8 +54,7 @@ class Record:
     @property
     def parameters(self) -> dict[str, float]:
         """The fitted values by dotted name, in SI units."""
-        values = self.model.parameters
-        return {name: float(values[name]) for name in self.model.bounds}
+        return self.model.free_values
 
 
 _FIELDS = {f.name: f.type for f in dataclasses.fields(Record) if f.name != "model"}

@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from neuromech.fitting.cost.objective import Objective
-from neuromech.fitting.cost.residuals import output_slopes
-from neuromech.fitting.problem import Target
+from neuromech.fitting.cost.residuals import thin
+from neuromech.fitting.cost.slopes import Slopes
+from neuromech.fitting.problem import Target, usual_step
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.posterior import UNIFORM_PRECISION, posterior
 from neuromech.models import Model
 from neuromech.models.space import Space
+from neuromech.simulation import FixedStep
+from neuromech.simulation.runner import Runner, execute
 
 LEVEL = 0.9
 Z = 1.6448536
@@ -43,11 +46,21 @@ class Uncertainty:
 
     def spreads(self, model: Model, trial: Trial, targets: Sequence[Target]) -> np.ndarray:
         """The standard error of each predicted target, as (sample, target), without the noise."""
-        space = Space(model)
-        time, slopes = output_slopes(space, space.encode(model.parameters), trial, targets)
-        mixed = np.einsum("pq,qtk->ptk", np.array(self.covariance), slopes)
-        coarse = np.sqrt(np.maximum((mixed * slopes).sum(axis=0), 0.0))
-        every = np.arange(len(trial.excitation)) / trial.rate
+        space, solver = Space(model), FixedStep(max_step=usual_step([trial]), precision="float32")
+        signals, rate = thin(model, solver, targets, trial)
+        signals["weight"][:] = 1.0
+        runner, covariance = Runner(model, space.names, solver), np.array(self.covariance)
+        recorded = runner.prepare(signals, rate, trial.initial_angle)
+        pieces = []
+
+        def keep(_: slice, __: np.ndarray, slopes: np.ndarray) -> None:
+            rows = slopes[0].reshape(len(covariance), -1)
+            pieces.append(((covariance @ rows) * rows).sum(axis=0).reshape(slopes.shape[2:]))
+
+        at = space.linearized(space.encode(model.free_values)[None])
+        execute(list(Slopes(space, runner, recorded, targets).jobs(*at, keep)))
+        coarse = np.sqrt(np.maximum(np.concatenate(pieces), 0.0))
+        every, time = np.arange(len(trial.excitation)) / trial.rate, np.arange(len(coarse)) / rate
         return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
 
 

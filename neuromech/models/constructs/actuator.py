@@ -6,6 +6,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.models.base import Dynamics, Model, Observation, Sample
 from neuromech.models.constructs.junction import observe_muscles
@@ -13,7 +14,7 @@ from neuromech.models.constructs.residuum import midway
 from neuromech.muscles import Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least, sin_cos, within
-from neuromech.parameters import Component, Scalar, parameter
+from neuromech.parameters import Component, parameter
 
 
 class Fatigue(Component):

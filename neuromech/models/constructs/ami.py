@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 
+from neuromech.arrays import Scalar
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.junction import Junction, JunctionState, observe_muscles
 from neuromech.models.constructs.residuum import Residuum, midway
-from neuromech.parameters import Component, Scalar, parameter
+from neuromech.parameters import Component, parameter
 
 
 class Pulley(Component):

@@ -7,11 +7,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from neuromech.arrays import Scalar
 from neuromech.models.base import Observation
 from neuromech.muscles import MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least
-from neuromech.parameters import Component, Scalar, parameter, vanishes
+from neuromech.parameters import Component, parameter, vanishes
 
 # Fibre lengths, in optimal lengths, past which a run is flagged as out of range.
 _SHORTEST, _LONGEST = 0.2, 1.9

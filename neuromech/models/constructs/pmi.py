@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.actuator import Actuator, Stimulation
@@ -15,7 +16,7 @@ from neuromech.models.constructs.residuum import PAIR, Residuum, input_groups, m
 from neuromech.models.joint import JointModel
 from neuromech.models.joint_dynamics import JointDynamics, JointState
 from neuromech.numerics import within
-from neuromech.parameters import Component, Scalar, parameter
+from neuromech.parameters import Component, parameter
 
 
 class StrainController(Component):
@@ -67,6 +68,7 @@ class PMI(Residuum):
             raise InputError("controller.bias exceeds actuator.max_pulse_width. Lower it.")
 
     def dynamics(self) -> "PMIDynamics":
+        virtual, columns = list(self.limb.muscles.values()), pair_columns(self.limb)
         return PMIDynamics(
             self.limb.dynamics(),
             tuple(
@@ -76,7 +78,8 @@ class PMI(Residuum):
             self.actuator,
             self.controller,
             self.moment_arm,
-            pair_columns(self.limb),
+            tuple(1.0 / virtual[column].optimal_fiber_length for column in columns),
+            columns,
             input_groups(self.limb),
         )
 
@@ -105,21 +108,20 @@ class PMIDynamics(Dynamics):
     actuator: Actuator
     controller: StrainController
     moment_arm: Scalar
+    per_optimal: tuple[Scalar, ...]
     columns: tuple[int, int] = eqx.field(static=True)
     groups: tuple[str, ...] = eqx.field(static=True)
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> _State:
         limb = self.limb.start(self._for_limb(sample), initial_angle)
-        zero = jnp.zeros_like(limb.muscles[0].reach)
+        zero = jnp.zeros_like(limb.axes[0].angle)
         travel = limb.axes[0].angle * self.moment_arm
-        neutral, sides = dict.fromkeys(self.limb.axis_names, zero), []
+        resting = {"excitation": (zero,) * len(self.groups)}
+        relaxed = self.limb.fiber_lengths(self.limb.start(resting, (zero,) * len(limb.axes)))
+        sides = []
         for i, position in enumerate((-travel, travel)):
-            contraction = self.limb.contractions[self.columns[i]]
-            relaxed = contraction.start(zero, self.limb.paths[self.columns[i]].length_at(neutral))
             junction = self.junctions[i].start([zero, sample["excitation"][i]], position)
-            side = _Side(
-                junction, Stimulation(zero, zero), zero, zero, contraction.fiber_length(relaxed)
-            )
+            side = _Side(junction, Stimulation(zero, zero), zero, zero, relaxed[self.columns[i]])
             sides.append(side._replace(error=self._target(limb, side, i) - self._strain(side, i)))
         return _State(limb, tuple(sides))
 
@@ -176,9 +178,8 @@ class PMIDynamics(Dynamics):
         return {**sample, "excitation": tuple(efforts.get(g, relaxed) for g in self.groups)}
 
     def _target(self, limb: JointState, side: _Side, index: int) -> Scalar:
-        column = self.columns[index]
-        contraction, now = self.limb.contractions[column], limb.muscles[column]
-        return (contraction.fiber_length(now) - side.neutral) * contraction.per_optimal
+        length = self.limb.fiber_lengths(limb)[self.columns[index]]
+        return (length - side.neutral) * self.per_optimal[index]
 
     def _strain(self, side: _Side, index: int) -> Scalar:
         contraction, now = self.junctions[index].sensed(side.junction)[1]

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError, listing
 from neuromech.models.base import Model, Sample
 from neuromech.models.constructs.junction import Scar
 from neuromech.models.joint import JointModel
 from neuromech.muscles import Muscle
-from neuromech.parameters import Scalar, named_parts, parameter
+from neuromech.parameters import named_parts, parameter
 
 PAIR = ("agonist", "antagonist")
 
@@ -65,7 +66,7 @@ def input_groups(model: Model) -> tuple[str, ...]:
         return model.inputs
     if model.drive is None:
         return tuple(model.group_of(name) for name in model.muscles)
-    return tuple(channel.group for channel in model.drive.channels.values())
+    return tuple(channel.group for channel in model.drive.channels.values()) or model.inputs
 
 
 def pair_columns(model: Model) -> tuple[int, int]:

@@ -2,10 +2,10 @@
 
 from typing import Any, ClassVar
 
+from neuromech.arrays import Scalar
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.junction import Junction, JunctionState, any_fault, observe_muscles
 from neuromech.models.constructs.residuum import Residuum, midway
-from neuromech.parameters import Scalar
 
 _State = tuple[JunctionState, ...]
 

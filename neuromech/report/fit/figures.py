@@ -127,6 +127,6 @@ def profile_figure(fit: Fit, profile: Profile) -> Figure:
     unit = spec_of(fit.model, name).unit
     axis.set(xlabel=style.label(name + f" ({unit})" * bool(unit)), ylabel="cost")
     axis.set_ylim(least - 0.05 * rise, least + rise)
-    if fit.model.bounds[name].logarithmic and profile.values[-1] > 10.0 * profile.values[0]:
+    if Space(fit.model).bounds[name].logarithmic and profile.values[-1] > 10.0 * profile.values[0]:
         axis.set_xscale("log")
     return figure

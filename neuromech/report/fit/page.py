@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from neuromech.fitting import CrossValidation, Fit, Profile
+from neuromech.models.space import Space
 from neuromech.parameters import spec_of
 from neuromech.report.fit import figures
 from neuromech.report.fit.text import SYNTHETIC, describe_signals, describe_uncertainty, score_rows
@@ -80,7 +81,7 @@ def fit_page(
 def _parameter_rows(fit: Fit) -> Iterator[tuple[object, ...]]:
     known = fit.uncertainty
     for name, value in fit.parameters.items():
-        ends = fit.model.bounds[name]
+        ends = Space(fit.model).bounds[name]
         scale = float(fit.model.reference(name, {})) if ends.relative else 1.0
         remarks = ["undetermined"] if known and name in known.undetermined else []
         remarks += [f"on its {fit.at_bounds[name]} bound"] if name in fit.at_bounds else []

@@ -1,0 +1,61 @@
+"""A few stretches that stand for long data in the early stages of a search."""
+
+import dataclasses
+
+import numpy as np
+
+from neuromech.errors import InputError
+from neuromech.fitting.problem import Problem, measured
+from neuromech.fitting.trial import Trial
+
+_PIECE_SECONDS, _LEAD_IN = 5.0, 1.0
+# An excerpt has its own lead-ins to simulate, so it pays only if the data are this much longer.
+_WORTHWHILE = 2.0
+
+
+def excerpt(problem: Problem, seconds: float) -> Problem:
+    """About `seconds` of a problem, or the problem itself if it is not much longer.
+
+    The data are cut into pieces, and of each run of neighbours the piece is kept in which the
+    targets vary most. So the excerpt spans the whole recording, and holds its movements.
+    """
+    if problem.seconds <= _WORTHWHILE * seconds:
+        return problem
+    pieces = []
+    for trial in problem.trials:
+        signals, mask = measured(problem.model, trial).values(), trial.mask
+        size, spreads = max(2, round(_PIECE_SECONDS * trial.rate)), [s.var() for s in signals]
+        for first in range(0, len(mask) - 1, size):
+            if (scored := mask[first : first + size]).any():
+                own = (s[first : first + size][scored] for s in signals)
+                moving = sum(s.var() / v for s, v in zip(own, spreads, strict=True) if v)
+                pieces.append((moving * scored.sum() / trial.rate, trial, first, first + size))
+    count = max(1, round(len(pieces) * seconds / problem.seconds))
+    runs = np.array_split(np.arange(len(pieces)), count)
+    trials = [_cut(*pieces[max(run, key=lambda i: pieces[i][0])][1:]) for run in runs]
+    try:
+        part = Problem(
+            problem.model,
+            trials,
+            weights=problem.weights,
+            loss=problem.loss,
+            step=problem.solver.max_step,
+            precision=problem.solver.precision,
+        )
+    except InputError:
+        return problem
+    return part if part.targets == problem.targets else problem
+
+
+def _cut(trial: Trial, first: int, end: int) -> Trial:
+    """The samples from `first`, approached from a little earlier."""
+    rows = slice(max(0, first - round(_LEAD_IN * trial.rate)), end)
+    scored = trial.mask[rows].copy()
+    scored[: first - rows.start] = False
+    series = {name: getattr(trial, name) for name in ("excitation", "angle", "moment", "torque")}
+    return dataclasses.replace(
+        trial,
+        **{name: values[rows] for name, values in series.items() if values is not None},
+        fiber_length={name: values[rows] for name, values in trial.fiber_length.items()},
+        scored=scored,
+    )

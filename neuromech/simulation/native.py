@@ -1,0 +1,51 @@
+"""Having XLA compile a whole loop as one CPU function.
+
+XLA's CPU runtime schedules every operation of every step on its own, which costs more than the
+arithmetic. It marks very small loops of its own with an attribute, and compiles those whole. A
+flag does the same for all loops, but flags are global, so neuromech sets the attribute itself.
+It is undocumented. Where it is ignored or refused, results are the same and come more slowly.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.extend.core
+
+from neuromech.arrays import Tree
+
+# The widest vector registers gain a quarter. LLVM's costliest passes gain nothing on this
+# arithmetic, and would double the time that the derivatives take to compile. Only
+# neuromech's own code gets these options: at this width, JAX 0.10 miscompiles arctan.
+OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 2,
+    "xla_llvm_disable_expensive_passes": True,
+}
+REFUSALS = (ImportError, jax.errors.JaxRuntimeError)
+
+
+def wanted() -> bool:
+    """False if `NEUROMECH_NATIVE_LOOPS` is "off"."""
+    return os.environ.get("NEUROMECH_NATIVE_LOOPS", "").casefold() != "off"
+
+
+def as_one_function(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`function` with the attribute, unless it scatters, which such a function cannot."""
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    def marked(*arguments: Tree) -> Tree:
+        whole = jax.jit(function)
+        result = whole(*arguments)
+        if _scatters(whole.trace(*arguments).jaxpr.jaxpr):
+            return result
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return marked
+
+
+def _scatters(jaxpr: Any) -> bool:
+    return any(equation.primitive.name.startswith("scatter") for equation in jaxpr.eqns) or any(
+        map(_scatters, jax.extend.core.subjaxprs(jaxpr))
+    )
