@@ -51,13 +51,14 @@ def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
     if not isinstance(angle, jax.Array):
         return np.sin(angle), np.cos(angle)
     angle = within(angle, -30.0, 30.0)
+    square: Any = angle * angle
     odd, even = (
-        functools.reduce(lambda total, term: total * (angle * angle) + term, coefficients)
+        functools.reduce(lambda total, term: total * square + term, coefficients)
         for coefficients in _half_tangent(12 if angle.dtype == jnp.float64 else 7)
     )
-    odd = odd * angle
-    norm = odd * odd + even * even
-    return 2.0 * odd * even / norm, (even - odd) * (even + odd) / norm
+    top = odd * angle
+    norm = top * top + even * even
+    return 2.0 * top * even / norm, (even - top) * (even + top) / norm
 
 
 @functools.cache

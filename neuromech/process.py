@@ -1,5 +1,7 @@
 """The one call that changes process-wide settings, for speed. Nothing else in neuromech does."""
 
+import contextlib
+import importlib
 import os
 from pathlib import Path
 
@@ -44,6 +46,32 @@ def tune_process(*, whole_loops: bool = False) -> None:
     folder = cache_folder()
     traces_folder = folder and folder / "traced"
     if folder is not None and not jax.config.values["jax_compilation_cache_dir"]:
+        _heal(folder / "compiled")
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_compilation_cache_max_size", _MAX_CACHE_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def _heal(folder: Path) -> None:
+    """Remove the damaged among the entries that have changed since the last look.
+
+    JAX compiles again when it cannot read an entry, but never replaces it.
+    """
+    stamp = folder.with_name("checked")
+    with contextlib.suppress(OSError):
+        last = stamp.stat().st_mtime_ns if stamp.exists() else 0
+        stamp.touch()
+        for entry in folder.glob("*-cache"):
+            used = entry.with_name(entry.name.removesuffix("cache") + "atime")
+            with contextlib.suppress(OSError):
+                changed = max(entry.stat().st_mtime_ns, entry.stat().st_ctime_ns) >= last
+                if not used.exists() or (changed and not _is_whole(entry.read_bytes())):
+                    entry.unlink()
+
+
+def _is_whole(content: bytes) -> bool:
+    """Whether an entry unpacks. JAX packs with Zstandard where it has that, and else with zlib."""
+    for name in ("zlib", "compression.zstd", "zstandard"):
+        with contextlib.suppress(Exception):
+            return bool(importlib.import_module(name).decompress(content))
+    return False

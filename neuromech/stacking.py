@@ -56,7 +56,7 @@ def each(function: Callable[..., T], count: int, *stacked: Tree) -> T:
     return eqx.filter_vmap(function, axis_size=count)(*stacked)
 
 
-def columns(values: Columns | Sequence[Scalar]) -> Columns:
+def columns(values: Scalar | Sequence[Scalar]) -> Columns:
     """One array from a value per column."""
     if isinstance(values, tuple | list):
         return jnp.stack(jnp.broadcast_arrays(*values))

@@ -92,13 +92,21 @@ def progress(title: str, *, quiet_start: bool = False) -> Iterator[Callable[...,
         return
     if not quiet_start:
         say(f"{title}...")
-    last = -_QUIET_SECONDS if quiet_start else time.monotonic()
+    began = time.monotonic()
+    last = -_QUIET_SECONDS if quiet_start else began
 
     def update(done: float, cost: float | None = None) -> None:
         nonlocal last
         if time.monotonic() - last > _QUIET_SECONDS:
             last = time.monotonic()
             flush_warnings()
-            say(f"{note(cost)}: {done:.0%}")
+            say(f"{note(cost)}: {done:.0%}{_time_left(last - began, done)}")
 
     yield update
+
+
+def _time_left(seconds: float, done: float) -> str:
+    if not 0.0 < done < 1.0 or seconds < _QUIET_SECONDS:
+        return ""
+    left = seconds * (1.0 - done) / done
+    return f", about {left:.0f} s left" if left < 120.0 else f", about {left / 60.0:.0f} min left"

@@ -2,8 +2,6 @@
 
 import contextlib
 import dataclasses
-import importlib
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +29,7 @@ def fit_and_write(
     from neuromech.fitting import cross_validate, profile, solve, validation
     from neuromech.fitting.methods.base import checked_seed
     from neuromech.fitting.profiles import free_index
+    from neuromech.report.fit.files import fit_files
     from neuromech.report.fit.text import describe_fit
     from neuromech.storage.atomic import write_files
 
@@ -49,10 +48,6 @@ def fit_and_write(
             # Earlier results stay until the new ones replace them.
             state = stack.enter_context(workspace(folder, digest, (), force=output.force))
             checkpoint = state / "search.npz"
-        # Matplotlib loads while the search waits for its simulations.
-        loading = threading.Thread(target=importlib.import_module, args=["matplotlib.figure"])
-        loading.start()
-        stack.callback(loading.join)
         with console.progress("Fitting") as progress:
             found = subject.fit(
                 method=method,
@@ -74,9 +69,6 @@ def fit_and_write(
             console.warn(text)
         said = tuple(console.flush_warnings())
         found = dataclasses.replace(found, warnings=said, synthetic=generated is not None)
-        loading.join()
-        from neuromech.report.fit.files import fit_files
-
         write_files(folder, {**fit_files(found, **extras), **(generated or {})})
     if checkpoint is not None:
         forget(folder)

@@ -71,7 +71,8 @@ class StackedJoint(eqx.Module):
         """The equations of motion."""
 
         def unit(own: MuscleSet) -> _Unit:
-            return _Unit(Contraction(own.muscle), own.path, own.feed and own.feed.curve())
+            feed = None if own.feed is None else own.feed.curve()
+            return _Unit(Contraction(own.muscle), own.path, feed)
 
         units = tuple(each(unit, len(own.places), own) for own in self.sets)
         layout = tuple((own.places, own.reads) for own in self.sets)

@@ -17,5 +17,5 @@ def muscle_excitations(model: JointModel, excitation: np.ndarray, *, rate: float
     delayed = [np.interp(time - model.delay, time, c) for c in np.asarray(excitation, float).T]
     with jax.enable_x64():
         received = jax.vmap(model.dynamics().excitations)(jnp.stack(delayed, axis=1))
-    floors = [muscle.min_activation for muscle in model.muscles.values()]
+    floors = [float(muscle.min_activation) for muscle in model.muscles.values()]
     return np.clip(np.asarray(received), floors, 1.0)

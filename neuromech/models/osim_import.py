@@ -211,7 +211,9 @@ def _path(angles: np.ndarray, lengths: np.ndarray, name: str) -> PolynomialPath:
     if (error := np.abs(curve(angles) - lengths).max()) > _WORST_PATH_ERROR:
         message = f"The polynomial path of {name} is up to {1e3 * error:.1f} mm off OpenSim's."
         warnings.warn(message, DataWarning, stacklevel=2)
-    return PolynomialPath(float(curve(0.0)), {"joint": MomentArm(*(-curve.deriv().coef).tolist())})
+    return PolynomialPath(
+        float(curve(0.0)), {"joint": MomentArm(*map(float, -curve.deriv().coef.real))}
+    )
 
 
 def _muscle(osim: Any, unit: Any) -> Muscle:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Flag, Scalar
 from neuromech.errors import InputError
 from neuromech.models.axis import Axis
 from neuromech.models.base import Dynamics, Model, Observation, Sample
@@ -156,8 +156,10 @@ class ProsthesisDynamics(Dynamics):
         target = intent + (offset + drift) * decay
         target_velocity = (state.target_velocity - omega * drift) * decay
 
+        velocity: Scalar
+        ratio: Scalar = 0.0
         if "angle" in after:
-            angle, ratio = after["angle"][0], 0.0
+            angle = after["angle"][0]
             slope = (angle - before["angle"][0]) / dt
             velocity = slope + (state.velocity - slope) * jnp.exp(-dt / control.velocity_time)
         else:
@@ -178,7 +180,7 @@ class ProsthesisDynamics(Dynamics):
             "activation": state.activation,
         }
 
-    def faults(self, state: ProsthesisState) -> tuple[Scalar, Scalar]:
+    def faults(self, state: ProsthesisState) -> tuple[Flag, Flag]:
         return False, state.stiffness_ratio > _STIFFEST
 
     def _in_range(self, angle: Scalar) -> Scalar:

@@ -92,7 +92,7 @@ class DeGrooteFreglyCurves(Curves):
         # With y the inverse sinh in the curve, the balance is a y + b sinh(y) = c for a, b >= 0.
         terms = (-_D1 * capacity, -drag / _D2, capacity * _D4 - load - drag * _D3 / _D2)
 
-        def newton(y: Scalar, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+        def newton(y: Scalar, a: Scalar, b: Scalar, c: Scalar) -> jax.Array:
             half = 0.5 * jnp.exp(y)
             other = 0.25 / half
             y = y - (a * y + b * (half - other) - c) / (a + b * (half + other))

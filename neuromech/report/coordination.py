@@ -14,7 +14,7 @@ from neuromech.analysis.coordination import (
     phase_histogram,
 )
 from neuromech.analysis.coordination.phase import BIN_EDGES
-from neuromech.report import curves, style
+from neuromech.report import curves, palette, style
 from neuromech.report.page import Page
 from neuromech.signals import Channel
 from neuromech.storage.csv_text import columns_csv
@@ -28,9 +28,9 @@ def phase_figure(found: RelativePhase) -> Figure:
     """Relative phase over time, beside its 15° histogram."""
     figure, (course, counts) = style.panels(1, 2, sharey=True, width_ratios=(3, 1))
     for axis in (course, counts):
-        axis.axhspan(-60, 60, color=style.SHADE)
+        axis.axhspan(-60, 60, color=palette.SHADE)
         for edge in (120, -180):
-            axis.axhspan(edge, edge + 60, color=style.ORANGE, alpha=0.12, linewidth=0)
+            axis.axhspan(edge, edge + 60, color=palette.ORANGE, alpha=0.12, linewidth=0)
     course.plot(found.time, np.degrees(found.phase), "o", markersize=4, clip_on=False)
     course.set(xlabel="time (s)", ylabel=_PHASE, ylim=(-180, 180), yticks=_TICKS)
     shares, edges = phase_histogram(found.phase)
@@ -49,7 +49,7 @@ def tempo_figure(panels: Mapping[str, Mapping[float, ArrayLike]], *, columns: in
         top = max(np.max(other) for other in shares)
         mesh = axis.pcolormesh(np.degrees(BIN_EDGES), levels, own, cmap="Blues", vmin=0, vmax=top)
         for edge in (-120, -60, 60, 120):
-            axis.axvline(edge, color=style.GREY, linewidth=0.6, linestyle=":")
+            axis.axvline(edge, color=palette.GREY, linewidth=0.6, linestyle=":")
         axis.set_yticks(range(len(bands)), [f"{tempo:g}" for tempo in bands])
         axis.set_title(style.label(title), fontsize=10)
         axis.set(xlabel=_PHASE, ylabel="tempo (Hz)", xticks=_TICKS[1:-1])
@@ -84,9 +84,9 @@ def profile_figure(profiles: Mapping[str, VelocityProfiles], *, columns: int = 4
     rows, columns = curves.grid_shape(len(profiles), columns)
     figure, axes = style.panels(rows, columns, height=0.6 + 2.1 * rows, sharex=True, sharey=True)
     for axis, (name, own) in zip(axes, profiles.items(), strict=False):
-        curves.mean_and_sd(axis, own.time, own.velocity, style.BLUE)
-        axis.plot(own.time, own.lognormal(own.time), "--", color=style.INK, linewidth=1)
-        axis.plot(own.time[own.mean.argmax()], own.mean.max(), "D", color=style.PURPLE)
+        curves.mean_and_sd(axis, own.time, own.velocity, palette.BLUE)
+        axis.plot(own.time, own.lognormal(own.time), "--", color=palette.INK, linewidth=1)
+        axis.plot(own.time[own.mean.argmax()], own.mean.max(), "D", color=palette.PURPLE)
         axis.set_title(
             f"{style.label(name)}\nn = {len(own)}, R² {own.lognormal.r2:.4f}", fontsize=9
         )
@@ -136,7 +136,7 @@ def phase_files(
     for side, joint in zip(("left", "right"), joints, strict=True):
         scaled = (joint.values - joint.values.mean()) / joint.values.std()
         named = style.label(f"{side}: {joint.name}")
-        axis.plot(*style.thin(joint.time, scaled), linewidth=0.8, label=named)
+        axis.plot(*palette.thin(joint.time, scaled), linewidth=0.8, label=named)
     axis.set(xlabel="time (s)", ylabel="angle (SD)")
     style.legend_above(axis)
     page.figure(figure, "The two joints, each about its mean and in its standard deviations.")

@@ -12,7 +12,7 @@ from neuromech.report import coordination as figures
 from neuromech.report.coordination import Rows
 from neuromech.report.groups import COMPARISON_HEADER, describe, groups_figure
 from neuromech.report.page import Page
-from neuromech.report.style import GREY
+from neuromech.report.palette import GREY
 from neuromech.storage.csv_text import rows_csv
 from neuromech.storage.documents import to_json
 

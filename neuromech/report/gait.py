@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from neuromech.analysis.gait import AnkleGait, Cycles, Obstacle
 from neuromech.analysis.gait.walk import Legs, per_cycle
-from neuromech.report import curves, style
+from neuromech.report import curves, palette, style
 from neuromech.report.page import Page
 from neuromech.signals import Channel
 from neuromech.storage.csv_text import columns_csv
@@ -40,7 +40,7 @@ def ankle_figure(walks: Mapping[str, AnkleGait]) -> Figure:
     kinetic = all(walk.moment is not None for walk in walks.values())
     figure, axes = style.panels(*((2, 2) if kinetic else (1, 1)), height=5.6 if kinetic else 3.0)
     for k, (name, walk) in enumerate(walks.items()):
-        colour = style.COLOURS[k % len(style.COLOURS)]
+        colour = palette.COLOURS[k % len(palette.COLOURS)]
         for axis, (title, values) in zip(axes, _curves(walk).items(), strict=False):
             curves.mean_and_sd(axis, _PERCENT, values, colour, style.label(name))
             axis.axvline(100.0 * walk.cycles.stance.mean(), color=colour, linestyle=":", lw=1)
@@ -65,8 +65,8 @@ def phases_figure(walk: AnkleGait) -> Figure:
     """The ankle's change of angle in each phase: every cycle, and the mean."""
     figure, (axis,) = style.panels(height=2.5)
     for place, change in enumerate(walk.phases.values()):
-        curves.dots_and_mean(axis, place, np.degrees(change), style.BLUE)
-    axis.axhline(0.0, color=style.GREY, linewidth=0.8)
+        curves.dots_and_mean(axis, place, np.degrees(change), palette.BLUE)
+    axis.axhline(0.0, color=palette.GREY, linewidth=0.8)
     axis.set_xticks(range(len(walk.phases)), map(_title, walk.phases))
     axis.set(ylabel="change of angle (deg)", xlim=(-0.5, len(walk.phases) - 0.5))
     return figure
@@ -76,9 +76,9 @@ def steps_figure(force: Channel, cycles: Cycles) -> Figure:
     """The ground force, with the stance of each cycle that was used."""
     figure, (axis,) = style.panels(height=2.2)
     for contact, toe_off in zip(cycles.contact[:300], cycles.toe_off, strict=False):
-        axis.axvspan(contact, toe_off, color=style.SKY, alpha=0.3, linewidth=0)
+        axis.axvspan(contact, toe_off, color=palette.SKY, alpha=0.3, linewidth=0)
     shown = force.between(cycles.contact[0] - 1.0, cycles.end[:300][-1] + 1.0)
-    axis.plot(*style.thin(shown.time, shown.values), color=style.INK, linewidth=0.7)
+    axis.plot(*palette.thin(shown.time, shown.values), color=palette.INK, linewidth=0.7)
     axis.set(xlabel="time (s)", ylabel=style.label(f"force ({force.unit or 'no unit'})"))
     axis.margins(x=0)
     return figure
@@ -89,7 +89,7 @@ def overlay_figure(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
     rows, columns = curves.grid_shape(len(panels), 3)
     figure, axes = style.panels(rows, columns, height=2.9 * rows)
     for axis, (title, sets) in zip(axes, panels.items(), strict=False):
-        for colour, (name, angles) in zip(style.COLOURS, sets.items(), strict=False):
+        for colour, (name, angles) in zip(palette.COLOURS, sets.items(), strict=False):
             curves.mean_and_sd(axis, _PERCENT, np.degrees(angles), colour, style.label(name))
         axis.set(xlabel=_CYCLE, ylabel=f"{style.label(title)} (deg)", xlim=(0, 100))
     style.legend_above(axes[0])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from neuromech.analysis.groups import Comparison
 from neuromech.analysis.groups.association import Association
 from neuromech.analysis.groups.design import EVERYONE, MeasureTests
-from neuromech.report import curves, style
+from neuromech.report import curves, palette, style
 from neuromech.report.page import Page, show
 from neuromech.storage.csv_text import rows_csv
 
@@ -28,7 +28,7 @@ def groups_figure(measures: Mapping[str, Mapping[tuple[str, str], np.ndarray]]) 
         for (group, condition), values in cells.items():
             k = groups.index(group)
             places.append(conditions.index(condition) * (len(groups) + 0.4) + k)
-            colour = style.COLOURS[k % len(style.COLOURS)]
+            colour = palette.COLOURS[k % len(palette.COLOURS)]
             curves.dots_and_mean(axis, places[-1], values, colour)
             if condition == conditions[0]:
                 axis.plot([], "s", color=colour, label=style.label(group))
@@ -55,11 +55,11 @@ def association_figure(found: Sequence[Association]) -> Figure:
             axis.plot(own.x[members], own.y[members], "o", label=style.label(str(group)))
         x, line = np.linspace(own.x.min(), own.x.max(), 200), own.correlation
         if own.saturation is None:
-            axis.plot(x, line.intercept + line.slope * x, color=style.INK, linewidth=1)
+            axis.plot(x, line.intercept + line.slope * x, color=palette.INK, linewidth=1)
             title = f"r = {line.r:.2f}, P = {line.p:.2g}"
         else:
-            axis.plot(x, own.saturation.curve(x), color=style.INK, linewidth=1)
-            axis.axvline(own.saturation.critical, color=style.GREY, linestyle="--", linewidth=1)
+            axis.plot(x, own.saturation.curve(x), color=palette.INK, linewidth=1)
+            axis.axvline(own.saturation.critical, color=palette.GREY, linestyle="--", linewidth=1)
             title = (
                 f"τ = {line.tau:.2f}, P = {line.tau_p:.2g}; critical {own.saturation.critical:.2g}"
             )

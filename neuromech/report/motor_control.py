@@ -11,7 +11,7 @@ from neuromech.analysis.motor_control.assessment import Assessment
 from neuromech.analysis.motor_control.intent import TARGETS, IntentDecoder
 from neuromech.analysis.motor_control.patterns import Patterns
 from neuromech.analysis.motor_control.perception import Perception
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv, rows_csv
 from neuromech.storage.documents import to_json
@@ -25,7 +25,7 @@ def _names(rank: int) -> list[str]:
 
 def _weights(axis: Any, k: int, weights: np.ndarray, muscles: Sequence[str]) -> str:
     """One synergy's bars. Gives their colour."""
-    colour = style.COLOURS[k % len(style.COLOURS)]
+    colour = palette.COLOURS[k % len(palette.COLOURS)]
     axis.bar(range(len(muscles)), weights, color=colour)
     upright = len(muscles) * max(map(len, muscles)) > 36
     axis.set_xticks(range(len(muscles)), map(style.label, muscles), rotation=90 * upright)
@@ -44,7 +44,7 @@ def synergy_figure(
     x = np.arange(1.0, len(found.activations) + 1) if time is None else time
     for k in range(rows):
         colour = _weights(axes[2 * k], k, found.weights[k], muscles)
-        axes[2 * k + 1].plot(*style.thin(x, found.activations[:, k]), color=colour, linewidth=1)
+        axes[2 * k + 1].plot(*palette.thin(x, found.activations[:, k]), color=colour, linewidth=1)
     axes[0].set_title("weights", fontsize=10)
     axes[1].set_title("activations", fontsize=10)
     axes[-1].set_xlabel("sample" if time is None else "time (s)")
@@ -65,8 +65,10 @@ def decoder_figure(decoder: IntentDecoder, muscles: Sequence[str]) -> Figure:
     directions.set_ylabel("mean activation")
     style.legend_above(weights, 4)
     degrees = np.degrees(list(decoder.margins.values()))
-    margins.bar(list(decoder.margins), degrees, color=np.where(degrees > 0, style.GREY, style.RED))
-    margins.axhline(0.0, color=style.INK, linewidth=0.8)
+    margins.bar(
+        list(decoder.margins), degrees, color=np.where(degrees > 0, palette.GREY, palette.RED)
+    )
+    margins.axhline(0.0, color=palette.INK, linewidth=0.8)
     margins.set_ylabel("margin (deg)")
     return figure
 
@@ -74,9 +76,11 @@ def decoder_figure(decoder: IntentDecoder, muscles: Sequence[str]) -> Figure:
 def alpha_figure(paths: Sequence[np.ndarray]) -> Figure:
     """Paths through α-space, over the ideal diamond."""
     figure, (axis,) = style.panels(height=4.0)
-    axis.plot([1, 0, -1, 0, 1], [0, 1, 0, -1, 0], "--", color=style.GREY, linewidth=1)
+    axis.plot([1, 0, -1, 0, 1], [0, 1, 0, -1, 0], "--", color=palette.GREY, linewidth=1)
     for path in paths:
-        axis.plot(*path[:: max(1, len(path) // 5000)].T, color=style.BLUE, linewidth=0.8, alpha=0.7)
+        axis.plot(
+            *path[:: max(1, len(path) // 5000)].T, color=palette.BLUE, linewidth=0.8, alpha=0.7
+        )
     for name, (x, y) in TARGETS.items():
         axis.text(1.15 * x, 1.15 * y, name, ha="center", va="center")
     axis.set(
@@ -92,7 +96,7 @@ def perception_figure(axes_of_motion: Mapping[str, Perception]) -> Figure:
     for axis, (name, own) in zip(axes, axes_of_motion.items(), strict=True):
         x = np.linspace(own.intended.min(), own.intended.max(), 200)
         axis.plot(own.intended, own.perceived, "o", markersize=4, alpha=0.6)
-        axis.plot(x, own.curve(x), color=style.INK)
+        axis.plot(x, own.curve(x), color=palette.INK)
         axis.set_title(f"{style.label(name)}: capacity {own.capacity:.2f}", fontsize=10)
         axis.set_xlabel("intended position (activation)")
     axes[0].set_ylabel("perceived position (share of range)")
@@ -111,7 +115,7 @@ def synergy_files(
     )
     figure, (ranks, muscles) = style.panels(1, 2, height=2.8, width_ratios=(2, 3))
     ranks.plot(list(found.vaf_by_rank), list(found.vaf_by_rank.values()), "o-")
-    ranks.axhline(0.95, color=style.GREY, linestyle="--", linewidth=1)
+    ranks.axhline(0.95, color=palette.GREY, linestyle="--", linewidth=1)
     ranks.set(xlabel="synergies", ylabel="VAF", xticks=list(found.vaf_by_rank))
     _weights(muscles, 0, found.muscle_vaf, patterns.muscles)
     muscles.set_ylabel("VAF")

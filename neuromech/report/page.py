@@ -1,6 +1,7 @@
 """One self-contained HTML page. All text is escaped, whoever wrote it."""
 
 import base64
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -63,16 +64,24 @@ class Page:
 
         return self._add("figure", (base64.b64encode(png(figure)).decode(), caption))
 
+    def drawing(self, svg: str, caption: str) -> Self:
+        """A picture from `neuromech.report.chart`."""
+        return self._add("drawing", (svg, caption))
+
     def html(self) -> str:
         """The page's text."""
-        import jinja2
-
-        environment = jinja2.Environment(
-            loader=jinja2.PackageLoader("neuromech.report"), autoescape=True, trim_blocks=True
-        )
-        return environment.get_template("page.html").render(
+        return _template().render(
             title=self.title,
             subtitle=self.subtitle,
             blocks=self._blocks,
             version=__version__,
         )
+
+
+@functools.cache
+def _template() -> Any:
+    import jinja2
+
+    loader = jinja2.PackageLoader("neuromech.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    return environment.get_template("page.html")

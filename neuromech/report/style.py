@@ -1,4 +1,4 @@
-"""The look of every figure. It uses neither pyplot nor Matplotlib's global settings."""
+"""The look of Matplotlib figures. It uses neither pyplot nor any global setting."""
 
 import io
 import warnings
@@ -7,17 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-)
-COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
-INK, GREY, SHADE = "#1c2733", "#8793a0", "#e9eef3"
+from neuromech.report.palette import COLOURS, GREY, shortened
+
 WIDTH = 9.6
 
 
@@ -48,8 +39,7 @@ def panels(
 
 def label(text: str) -> str:
     """A user's text as Matplotlib will show it literally, also in a legend."""
-    text = text if len(text) <= 60 else f"{text[:59]}…"
-    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
+    return shortened(text).replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
 def legend_above(axis: Any, columns: int = 6) -> None:
@@ -62,18 +52,6 @@ def legend_above(axis: Any, columns: int = 6) -> None:
         fontsize=9,
         borderpad=0,
     )
-
-
-def thin(time: np.ndarray, values: np.ndarray, most: int = 4000) -> tuple[np.ndarray, np.ndarray]:
-    """At most about `most` points that draw the same line, its peaks included."""
-    size = -(-2 * len(values) // most)
-    if size <= 2:
-        return time, values
-    blocks = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    extremes = np.stack([blocks.argmin(axis=1), blocks.argmax(axis=1)], axis=1)
-    index = (np.sort(extremes, axis=1) + size * np.arange(len(blocks))[:, None]).ravel()
-    index = np.minimum(index, len(values) - 1)
-    return time[index], values[index]
 
 
 def png(figure: Figure, *, dpi: int = 130) -> bytes:

@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from neuromech.parameters import spec_of
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.page import Page, show
 from neuromech.storage.csv_text import rows_csv
 from neuromech.sweeps import Sweep, SweepResult
@@ -30,7 +30,7 @@ def indices_figure(indices: Indices) -> Figure:
         (-0.18, "total", indices.total, indices.total_margin),
         (0.18, "alone", indices.first, indices.first_margin),
     ):
-        bars = {"xerr": margins[order], "error_kw": {"lw": 1, "ecolor": style.INK}}
+        bars = {"xerr": margins[order], "error_kw": {"lw": 1, "ecolor": palette.INK}}
         axis.barh(rows + shift, values[order], 0.36, label=name, **bars)
     axis.set_yticks(rows, [style.label(indices.parameters[i]) for i in order])
     axis.set(xlabel="share of the variance", ylim=(len(rows) - 0.4, -0.6))

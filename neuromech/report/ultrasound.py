@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neuromech.analysis.ultrasound import Contraction
-from neuromech.report import curves, style
+from neuromech.report import curves, palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
 
@@ -30,7 +30,7 @@ def frames_figure(
     }
     for axis, (title, (picture, scale)) in zip(axes, pictures.items(), strict=True):
         axis.imshow(picture, **scale)
-        for mask, colour in ((region, style.ORANGE), (field, style.SKY)):
+        for mask, colour in ((region, palette.ORANGE), (field, palette.SKY)):
             if mask is not None and not mask.all():
                 axis.contour(mask, [0.5], colors=colour, linewidths=1.2)
         axis.set_title(title, fontsize=10)
@@ -41,8 +41,8 @@ def change_figure(found: Contraction) -> Figure:
     """Each contraction's change inside the region and around it."""
     figure, axes = style.panels(1, 2, height=2.6)
     for axis, (name, change) in zip(axes, vars(found).items(), strict=True):
-        curves.dots_and_mean(axis, 0, 100.0 * change.region, style.ORANGE)
-        curves.dots_and_mean(axis, 1, 100.0 * change.surround, style.BLUE)
+        curves.dots_and_mean(axis, 0, 100.0 * change.region, palette.ORANGE)
+        curves.dots_and_mean(axis, 1, 100.0 * change.surround, palette.BLUE)
         axis.set_xticks((0, 1), ("region", "surrounding tissue"))
         axis.set(title=_TITLES[name], ylabel="change (%)", xlim=(-0.6, 1.6))
     return figure

@@ -13,7 +13,7 @@ from neuromech.errors import ComputationError, DataWarning, InputError, require
 from neuromech.simulation.parallel import one_worker, workers
 
 T = TypeVar("T")
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.25
 _local = threading.local()
 
 
@@ -71,10 +71,6 @@ class Pool:
                 stop.set()
 
 
-def _itself(value: T) -> T:
-    return value
-
-
 def _on_worker(function: Callable[[Any, Any], T], shared: list[Any], task: list[Any]) -> T:
     with one_worker():
         return function(shared[0], task[0])
@@ -109,20 +105,28 @@ class DaskPool(Pool):
 
         if not self.client.nthreads():
             warnings.warn("The cluster has no workers yet; waiting.", DataWarning, stacklevel=2)
-        # A task, unlike scattered data, is made again when the worker that held it is lost.
-        common = self.client.submit(_itself, _Opaque(shared), pure=False)
-        tasks, finished = iter(tasks), distributed.as_completed(loop=self.client.loop)
+        # Every task carries what they share. Were that a result on one worker, the tasks would
+        # queue there, and the scheduler would be slow to move them to a worker that came later.
+        common = _Opaque(shared)
+        tasks = iter(tasks)
         running: set[Any] = set()
 
-        def fill() -> None:
+        def fill() -> bool:
+            """Keep every worker supplied, and say whether any work is left."""
             for task in itertools.islice(tasks, max(0, 2 * self.size + 2 - len(running))):
                 future = self.client.submit(_on_worker, function, common, _Opaque(task), pure=False)
+                future.add_done_callback(finished.put)
                 running.add(future)
-                finished.add(future)
+            return bool(running)
 
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
-            fill()
-            for future in finished:
+            while fill():
+                try:
+                    # Workers may arrive at any time, and must not wait for a task to end.
+                    future = finished.get(timeout=_POLL_SECONDS)
+                except queue.Empty:
+                    continue
                 result = future.result()
                 running.remove(future)
                 fill()

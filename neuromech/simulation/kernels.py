@@ -209,7 +209,9 @@ def _pack(lanes: _Lanes) -> Packed:
 def _unpack(packed: Packed, like: _Lanes) -> _Lanes:
     leaves, structure = jax.tree.flatten(like)
     rows = jax.lax.split(packed, [math.prod(x.shape[:-1]) for x in leaves])
-    return structure.unflatten(own.reshape(x.shape) for own, x in zip(rows, leaves, strict=True))
+    return jax.tree.unflatten(
+        structure, [r.reshape(x.shape) for r, x in zip(rows, leaves, strict=True)]
+    )
 
 
 def _read(plan: Plan, window: Array, step: Index) -> dict[str, Columns]:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -55,7 +55,7 @@ class Piece(NamedTuple):
     kept: Tree
     """The readout's arrays: (1 or 2, model, sample, ...), or without samples if summed. In
     reverse mode: the sum as (model,), and its gradient by the varied array as (row, model)."""
-    status: np.ndarray | None
+    status: Any
 
 
 class Job(NamedTuple):
@@ -189,7 +189,8 @@ def _call(jobs: Sequence[Job]) -> None:
                 # A value that stops being finite stays so, so the end tells.
                 ends = np.asarray(carry)[row, 0, :, models]
                 status = np.where(np.isfinite(ends).all(axis=0), ends[-1], int(Status.FAILED))
-            job.sink(Piece(stretch.start, structure.unflatten(a[used] for a in arrays), status))
+            own = jax.tree.unflatten(structure, [array[used] for array in arrays])
+            job.sink(Piece(stretch.start, own, status))
 
 
 def _call_backward(jobs: Sequence[Job]) -> None:

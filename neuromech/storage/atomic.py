@@ -8,6 +8,9 @@ from pathlib import Path
 
 from neuromech.errors import InputError, listing
 
+# A file's text or bytes, or its bytes piece by piece.
+Content = str | bytes | Iterable[bytes]
+
 
 @contextlib.contextmanager
 def staged(path: Path) -> Iterator[Path]:
@@ -42,12 +45,13 @@ def check_output(folder: Path, names: Iterable[str], *, force: bool) -> None:
         )
 
 
-def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+def write_files(folder: Path, contents: Mapping[str, Content]) -> None:
     """Write several files. None is replaced until all of them are on disk."""
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         for name, content in contents.items():
             with stack.enter_context(staged(folder / name)).open("wb") as scratch:
-                scratch.write(content.encode() if isinstance(content, str) else content)
+                content = content.encode() if isinstance(content, str) else content
+                scratch.writelines([content] if isinstance(content, bytes) else content)
                 scratch.flush()
                 os.fsync(scratch.fileno())

@@ -164,7 +164,7 @@ class AnkleStream(Stream):
             list(zip(_OUTPUTS, ("N m", unit, unit, ""), strict=True)),
             rate=rate,
             envelopes=controller.envelopes,
-            delays=delays,
+            delays={stage: float(seconds) for stage, seconds in delays.items()},
         )
 
     def _restart(self) -> None:

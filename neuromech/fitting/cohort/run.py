@@ -24,7 +24,7 @@ from neuromech.fitting.results.record import fit_json
 from neuromech.fitting.subject import Subject
 from neuromech.simulation.cluster import Pool, pool_for
 from neuromech.simulation.lockstep import Run, lockstep
-from neuromech.storage.atomic import write_files, write_text
+from neuromech.storage.atomic import Content, write_files, write_text
 from neuromech.storage.fingerprint import fingerprint
 from neuromech.storage.workspace import changed_study, workspace
 
@@ -132,7 +132,7 @@ class _Run:
         if batch:
             yield batch
 
-    def keep(self, done: _Done, files: Callable[[Fit], Mapping[str, str]]) -> None:
+    def keep(self, done: _Done, files: Callable[[Fit], Mapping[str, Content]]) -> None:
         result = done.result
         if isinstance(result, Fit):
             if self.out and self.state:
@@ -154,7 +154,7 @@ def fit_cohort(
     force: bool = False,
     scheduler: Any = None,
     progress: Callable[[float], None] | None = None,
-    subject_files: Callable[[Fit], Mapping[str, str]] = lambda fit: {},
+    subject_files: Callable[[Fit], Mapping[str, Content]] = lambda fit: {},
     cohort_files: Callable[[Cohort], Mapping[str, str]] = lambda cohort: {},
 ) -> Cohort:
     """Fit every subject. Each gets what `fit_recording` would give it alone.

@@ -10,7 +10,7 @@ import numpy as np
 from deap import base
 
 _TOURNAMENT = 4
-_CROSSOVER_SHARE = 0.8
+_CROSSOVER_SHARE, _REFINED_SHARE = 0.8, 0.15
 _global_generator = threading.Lock()
 
 
@@ -53,11 +53,30 @@ def mutate(points: np.ndarray, rng: Any) -> np.ndarray:
     return points + 10.0 ** rng.uniform(-1.5, 0.0, (len(points), 1)) * steps
 
 
+def refine(points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> np.ndarray:
+    """Children of the best few, a step away along the differences between other good members.
+
+    Among thousands of children of ordinary parents, none may beat a lucky best for three
+    generations, and the run would stall. Steps of every size from the best keep it moving. Half
+    of them change only some genes, which frees those on which the population has agreed too soon.
+    """
+    ranked = points[np.argsort(costs, kind="stable")[: max(4, len(points) // 5)]]
+    parents = ranked[np.minimum(rng.geometric(0.3, count), len(ranked)) - 1]
+    first, second = ranked[rng.integers(len(ranked), size=(2, count))]
+    scale = 10.0 ** rng.uniform(-1.5, 0.2, (count, 1))
+    steps = scale * (first - second)
+    few = rng.random((count // 2, points.shape[1])) < 2.0 / points.shape[1]
+    steps[: len(few)] = few * 0.3 * scale[: len(few)] * rng.standard_normal(few.shape)
+    return parents + steps
+
+
 def offspring(toolbox: Any, points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> Any:
-    """`count` children: four in five by crossover and the rest by mutation."""
+    """`count` children: some near the best, and of the rest four in five by crossover."""
+    children = [refine(points, costs, round(_REFINED_SHARE * count), rng)]
+    count -= len(children[0])
     crossed = round(_CROSSOVER_SHARE * count)
     parents = toolbox.select(points, costs, count + crossed, rng)
-    children = [toolbox.mate(parents[:crossed], parents[count:], rng)]
+    children.append(toolbox.mate(parents[:crossed], parents[count:], rng))
     if count > crossed:
         children.append(toolbox.mutate(parents[crossed:count], rng))
     return np.clip(np.nan_to_num(np.concatenate(children), nan=0.5), 0.0, 1.0)

@@ -69,11 +69,14 @@ def pooled_r2(
     scores = []
     for quantity in dict.fromkeys(p.quantity for p in predictions):
         pairs = [
-            np.stack([p.measured, getattr(p, of)])[:, p.training == training]
+            (p.measured[p.training == training], getattr(p, of)[p.training == training])
             for p in predictions
             if p.quantity == quantity and p.measured is not None and getattr(p, of) is not None
         ]
-        if pairs and (score := r_squared(*np.concatenate(pairs, axis=1))) is not None:
+        if (
+            pairs
+            and (score := r_squared(*map(np.concatenate, zip(*pairs, strict=True)))) is not None
+        ):
             scores.append(score)
     return float(np.mean(scores)) if scores else None
 
@@ -94,9 +97,10 @@ def prediction_columns(predictions: Sequence[Prediction]) -> dict[str, np.ndarra
                 columns[f"{name}_{p.quantity} ({p.unit})"] = getattr(p, name)
         columns["training"] = p.training
         columns |= {f"excitation_{name}": values for name, values in p.excitation.items()}
-    if len(trials) > 1:
-        for number, columns in enumerate(trials.values(), 1):
-            columns["trial"] = np.full(len(columns["time"]), number)
+    if len(trials) == 1:
+        return columns
+    for number, columns in enumerate(trials.values(), 1):
+        columns["trial"] = np.full(len(columns["time"]), number)
     names = dict.fromkeys(name for columns in trials.values() for name in columns)
     return {
         name: np.concatenate(

@@ -9,6 +9,8 @@ _ORDER = 4
 _ROUNDS = 12
 # No error is taken to stay alike for longer than this share of the data: it could not be told.
 _LONGEST_MEMORY = 0.25
+# Lags whose correlation is below this are left out, which spares long recordings most of the work.
+_FORGOTTEN = 1e-12
 
 
 class Noise(NamedTuple):
@@ -21,8 +23,11 @@ class Noise(NamedTuple):
 
     def times(self, columns: np.ndarray) -> np.ndarray:
         """The noise's covariance matrix times (sample, column), without forming the matrix."""
-        both_ways = np.concatenate([self.autocovariance[:0:-1], self.autocovariance])
-        return signal.fftconvolve(both_ways[:, None], columns, mode="valid", axes=0)
+        felt = np.abs(self.autocovariance) > _FORGOTTEN * self.autocovariance[0]
+        lags = self.autocovariance[: 1 + np.flatnonzero(np.append(True, felt[1:]))[-1]]
+        both_ways = np.concatenate([lags[:0:-1], lags])
+        spread = signal.oaconvolve(columns.T, both_ways[None], axes=1)
+        return spread[:, len(lags) - 1 :][:, : len(columns)].T
 
 
 def _extend(head: np.ndarray, length: int) -> np.ndarray:
@@ -58,8 +63,10 @@ def estimate_noise(
     lags = range(min(_ORDER, max(1, count // 15)) + 1)
 
     def lagged(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        first, second = (series.reshape(length, -1) for series in (first, second))
         products = (
-            np.sum(first[k:] * second[: length - k] + second[k:] * first[: length - k])
+            np.einsum("tp,tp->", first[k:], second[: length - k])
+            + np.einsum("tp,tp->", second[k:], first[: length - k])
             for k in lags
         )
         return 0.5 * np.fromiter(products, float)
@@ -80,12 +87,12 @@ def estimate_noise(
     seen = autocovariance(residuals, residuals)
     if seen[0] <= 0.0:
         return Noise(np.zeros(length), float(count))
-    gain = np.einsum("tp,pq->tq", slopes, inverse)
+    gain = slopes @ inverse
     head = seen
     for _ in range(_ROUNDS):
         noise = Noise(_extend(head, length), 0.0)
         spread = noise.times(gain) * scored[:, None]
-        absorbed = np.einsum("tp,pq->tq", slopes, np.einsum("tp,tq->pq", gain, spread))
+        absorbed = slopes @ (gain.T @ spread)
         head = seen + autocovariance(slopes, 2.0 * spread - absorbed)
     whole = _extend(head, length)
     memory = 2.0 * np.sum((whole / whole[0]) ** 2) - 1.0

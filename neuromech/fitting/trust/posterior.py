@@ -22,7 +22,9 @@ UNIFORM_PRECISION = 12.0
 _WALKERS, _ROUNDS, _CHAINS = 18, 3, 144
 _LADDER = 4.0 ** np.arange(0.0, 7.0)
 # Residuals and slopes of about this many seconds, over all points, are held at once.
-_HELD_SECONDS = 1200.0
+_HELD_SECONDS = 7200.0
+# Long data get fewer walkers, as many as make up these seconds.
+_WALKED_SECONDS, _FEWEST_WALKERS = 7200.0, 4
 
 
 class Posterior(NamedTuple):
@@ -53,36 +55,44 @@ class _Series(NamedTuple):
 
 def _series(objective: Objective, points: np.ndarray) -> list[list[_Series]]:
     """For each point, its series of each target."""
-    pieces: dict[tuple[int, int], list[np.ndarray]] = {}
+    sizes = [max(1, round(_BLOCK_SECONDS * rate)) for rate, _ in objective.scoring]
+    counts = [-(-len(scored) // n) for (_, scored), n in zip(objective.scoring, sizes, strict=True)]
+    firsts = np.cumsum([0, *(count + _TRIAL_GAP for count in counts)])
+    shape = (len(objective.problem.targets), firsts[-1] - _TRIAL_GAP)
+    scored = np.zeros(shape, bool)
+    for (_, own), size, first, count in zip(objective.scoring, sizes, firsts, counts, strict=False):
+        scored[:, first : first + count] = np.add.reduceat(own, np.arange(0, len(own), size)).T
+    sums = np.zeros((len(points), *shape, 1 + objective.size))
+    costs = np.zeros((len(sizes), len(points), shape[0]))
+    done: dict[tuple[int, int], int] = {}
 
-    def keep(trial: int, rows: slice, residuals: np.ndarray, slopes: np.ndarray) -> None:
-        for index, both in enumerate(np.hstack([residuals[:, None], slopes]), rows.start):
-            pieces.setdefault((index, trial), []).append(np.nan_to_num(both, posinf=0, neginf=0))
+    def add(trial: int, rows: slice, residuals: np.ndarray, slopes: np.ndarray) -> None:
+        both = np.hstack([residuals[:, None], slopes])
+        both[~np.isfinite(both)] = 0.0
+        start = done.get((trial, rows.start), 0)
+        done[trial, rows.start] = start + both.shape[2]
+        blocks = np.arange(start, start + both.shape[2]) // sizes[trial]
+        edges = np.flatnonzero(np.diff(blocks, prepend=-1))
+        costs[trial, rows] += (both[:, 0] ** 2).sum(axis=1)
+        summed = np.add.reduceat(both, edges, axis=2) / np.sqrt(sizes[trial])
+        sums[rows, :, firsts[trial] + blocks[edges]] += summed.transpose(0, 3, 2, 1)
 
-    objective.residuals(points, keep)
-    found = []
-    for index in range(len(points)):
-        parts = []
-        for trial, (rate, scored) in enumerate(objective.scoring):
-            table = np.concatenate(pieces.pop((index, trial)), axis=1)
-            size = max(1, round(_BLOCK_SECONDS * rate))
-            table = np.concatenate([scored[None], table[:1] ** 2, table / np.sqrt(size)])
-            sums = np.add.reduceat(table, np.arange(0, table.shape[1], size), axis=1)
-            parts += [sums, np.zeros((len(sums), _TRIAL_GAP, sums.shape[2]))]
-        by_target = np.concatenate(parts[:-1], axis=1).transpose(2, 1, 0)
-        found.append([_Series(t[:, 0] > 0, t[:, 1].sum(), t[:, 2], t[:, 3:]) for t in by_target])
-    return found
+    objective.residuals(points, add)
+    return [
+        [_Series(mask, cost, t[:, 0], t[:, 1:]) for mask, cost, t in zip(scored, *own, strict=True)]
+        for own in zip(costs.sum(axis=0), sums, strict=True)
+    ]
 
 
 def _gram(series: Sequence[_Series]) -> np.ndarray:
-    return np.sum([np.einsum("tp,tq->pq", s.slopes, s.slopes) for s in series], axis=0)
+    return np.sum([s.slopes.T @ s.slopes for s in series], axis=0)
 
 
 def _gaussian(series: Sequence[_Series], noises: Sequence[Noise]) -> tuple[np.ndarray, ...]:
     """Precision and pull of the least-squares estimate under correlated noise; and `J'ΣJ`."""
     gram = _gram(series)
     pairs = zip(series, noises, strict=True)
-    meat = np.sum([np.einsum("tp,tq->pq", s.slopes, n.times(s.slopes)) for s, n in pairs], axis=0)
+    meat = np.sum([s.slopes.T @ n.times(s.slopes) for s, n in pairs], axis=0)
     # The noise is itself estimated, so the Gaussian is widened to Student's 95th percentile.
     student = special.stdtrit(min(noise.freedom for noise in noises), 0.95) / special.ndtri(0.95)
     meat = student**2 * meat + _LEAST_ERROR**2 * gram
@@ -137,8 +147,9 @@ def posterior(objective: Objective, point: np.ndarray, rng: np.random.Generator)
     local = draw(point[None], [at_fit], chains=96, sweeps=16)[-8:].reshape(-1, len(point))
     errors = local - point
     excess = np.einsum("np,pq,nq->n", errors, gram, errors)
-    walkers = _into_valley(objective, point, local[-_WALKERS:], float(np.quantile(excess, 0.95)))
-    together = max(1, int(_HELD_SECONDS / problem.seconds))
+    count = int(np.clip(_WALKED_SECONDS / problem.seconds, _FEWEST_WALKERS, _WALKERS))
+    walkers = _into_valley(objective, point, local[-count:], float(np.quantile(excess, 0.95)))
+    together = max(1, int(_HELD_SECONDS / problem.seconds * min(1.0, 25.0 / objective.size)))
     gaussians = [
         _gaussian(own, noises)
         for first in range(0, len(walkers), together)

@@ -24,33 +24,40 @@ def truncated_normal(
     axes = np.concatenate([np.linalg.eigh(precision)[1], own], axis=2).transpose(2, 0, 1)
     along = np.einsum("kpq,akq->akp", precision, axes)
     sharpness = np.sqrt(np.maximum((axes * along).sum(axis=2), 1e-4))[..., None]
-    origin = ((axes * pull).sum(axis=2) + (along * start).sum(axis=2))[..., None]
-    used = np.abs(axes) > 1e-9
-    per_step = (1.0 / np.where(used, axes, 1.0))[:, :, None]
-    # How far each coordinate may go is `per_step * (face - x)`; an unused one sets no limit.
-    faces = [
-        np.where(used, (sign * axes > 0.0) * 1.0, sign * 1e9)[:, :, None] for sign in (-1.0, 1.0)
-    ]
-    x = np.repeat(np.clip(start, 1e-6, 1.0 - 1e-6)[:, None], chains, axis=1)
+    origin = ((axes * pull).sum(axis=2) + (along * start).sum(axis=2))[..., None] / sharpness
+    along = (along / sharpness)[:, :, None]
+    # Steps are in standard deviations, and arrays (coordinate, distribution, chain).
+    strides = (axes / sharpness).transpose(0, 2, 1)[..., None]
+    used = np.abs(axes).transpose(0, 2, 1)[..., None] > 1e-9
+    per_stride = 1.0 / np.where(used, strides, 1.0)
+    # How far each coordinate may go is `face - per_stride * x`; an unused one sets no limit.
+    faces = [np.where(used, per_stride * (s * strides > 0.0), s * 1e30) for s in (-1.0, 1.0)]
+    x = np.repeat(np.clip(start.T, 1e-6, 1.0 - 1e-6)[..., None], chains, axis=2)
     kept = []
     for _ in range(sweeps):
-        for a in range(len(axes)):
-            centre = (origin[a] - np.einsum("kcp,kp->kc", x, along[a])) / sharpness[a] ** 2
-            low = (per_step[a] * (faces[0][a] - x)).max(axis=2)
-            high = (per_step[a] * (faces[1][a] - x)).min(axis=2)
-            z = _standard_between(
-                (low - centre) * sharpness[a], (high - centre) * sharpness[a], rng
-            )
-            step = np.clip(centre + z / sharpness[a], low, high)
-            x = np.clip(x + step[..., None] * axes[a][:, None], 0.0, 1.0)
-        kept.append(x)
+        shares = rng.uniform(1e-12, 1.0 - 1e-12, (len(axes), count, chains))
+        for a, logs in enumerate(zip(np.log(shares), np.log1p(-shares), strict=True)):
+            centre = origin[a] - (along[a] @ x.swapaxes(0, 1))[:, 0]
+            moving = slice(None) if a < size else slice(a - size, a - size + 1)
+            here = per_stride[a, moving] * x[moving]
+            low = (faces[0][a, moving] - here).max(axis=0)
+            high = (faces[1][a, moving] - here).min(axis=0)
+            step = centre + _standard_between(low - centre, high - centre, logs)
+            x[moving] += np.minimum(np.maximum(step, low), high) * strides[a, moving]
+        np.clip(x, 0.0, 1.0, out=x)
+        kept.append(x.transpose(1, 2, 0).copy())
     return np.array(kept).reshape(sweeps, count, chains, size)
 
 
-def _standard_between(low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Standard normal draws within limits, however far out in a tail they lie."""
-    flip = np.where(low + high > 0.0, -1.0, 1.0)
-    low, high = np.minimum(flip * low, flip * high), np.maximum(flip * low, flip * high)
-    share = rng.uniform(1e-12, 1.0 - 1e-12, low.shape)
-    ends = (np.log(share) + special.log_ndtr(low), np.log1p(-share) + special.log_ndtr(high))
-    return flip * special.ndtri_exp(np.minimum(np.logaddexp(*ends), 0.0))
+def _standard_between(
+    low: np.ndarray, high: np.ndarray, logs: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """Standard normal draws within limits, however far out in a tail they lie.
+
+    `logs` holds the logarithms of uniform draws and of their complements.
+    """
+    flip = np.copysign(1.0, -(low + high))
+    low, high = flip * low, flip * high
+    first = logs[0] + special.log_ndtr(np.minimum(low, high))
+    second = logs[1] + special.log_ndtr(np.maximum(low, high))
+    return flip * special.ndtri_exp(np.minimum(np.logaddexp(first, second), 0.0))

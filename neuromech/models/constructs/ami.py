@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import equinox as eqx
 import jax.numpy as jnp
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Flag, Scalar
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.junction import Junction, JunctionState, observe_muscles
 from neuromech.models.constructs.residuum import Residuum, midway
@@ -45,7 +45,7 @@ class AMIDynamics(Dynamics):
     moment_arm: Scalar
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> JunctionState:
-        return self.junction.start(sample["excitation"], initial_angle[0] * self.moment_arm)
+        return self.junction.start(tuple(sample["excitation"]), initial_angle[0] * self.moment_arm)
 
     def step(
         self, state: JunctionState, before: Sample, after: Sample, dt: Scalar
@@ -60,11 +60,11 @@ class AMIDynamics(Dynamics):
             **observe_muscles(self.junction.sensed(state)),
         }
 
-    def faults(self, state: JunctionState) -> tuple[Scalar, Scalar]:
+    def faults(self, state: JunctionState) -> tuple[Flag, Flag]:
         return self.junction.faults(state)
 
     def coordinates(self, state: JunctionState) -> Any:
         return self.junction.coordinates(state)
 
     def evaluate(self, coordinates: Any, sample: Sample) -> tuple[Any, Any]:
-        return self.junction.evaluate(coordinates, sample["excitation"])
+        return self.junction.evaluate(coordinates, tuple(sample["excitation"]))

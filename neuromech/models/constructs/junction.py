@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Flag, Scalar
 from neuromech.models.base import Observation
 from neuromech.muscles import MuscleState
 from neuromech.muscles.contraction import Contraction
@@ -125,13 +125,13 @@ class Junction(eqx.Module):
         """Each muscle with its state."""
         return list(zip(self.contractions, state.muscles, strict=True))
 
-    def faults(self, state: JunctionState) -> tuple[Scalar, Scalar]:
+    def faults(self, state: JunctionState) -> tuple[Flag, Flag]:
         """Whether a fibre is far from its working lengths, and whether a step was too long.
 
         A step is too long if the linearised tendon has parted from the true one.
         """
-        outside: Scalar = False
-        stiff: Scalar = False
+        outside: Flag = False
+        stiff: Flag = False
         for (unit, now), path in zip(self.sensed(state), self._paths(state.position), strict=True):
             muscle = unit.muscle
             outside = outside | (now.reach < _SHORTEST) | (now.reach > _LONGEST)
@@ -154,9 +154,10 @@ class Junction(eqx.Module):
         return _net(tensions) - held
 
 
-def any_fault(faults: Iterable[tuple[Scalar, Scalar]]) -> tuple[Scalar, Scalar]:
+def any_fault(faults: Iterable[tuple[Flag, Flag]]) -> tuple[Flag, Flag]:
     """The faults of several parts as one pair."""
-    outside = stiff = False
+    outside: Flag = False
+    stiff: Flag = False
     for own in faults:
         outside, stiff = outside | own[0], stiff | own[1]
     return outside, stiff
@@ -190,7 +191,7 @@ def _rest(contraction: Contraction, pretension: Scalar) -> tuple[Scalar, Scalar,
     share = pretension / muscle.max_isometric_force
     length = _solve(lambda n: curves.passive(n)[0] * cosine(n) - share, 1.0 + 1e-6, 4.0)
     tension = share + muscle.min_activation * curves.active(length) * cosine(length)
-    strain = 0.0
+    strain: Scalar = 0.0
     if not muscle.rigid_tendon:
         strain = _solve(lambda e: curves.tendon(e)[0] - tension, 1e-9, 1.5)
     fiber = length * muscle.optimal_fiber_length

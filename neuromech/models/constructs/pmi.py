@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Flag, Scalar
 from neuromech.errors import InputError
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.actuator import Actuator, Stimulation
@@ -164,7 +164,7 @@ class PMIDynamics(Dynamics):
     def memory(self, state: _State) -> _State:
         return state._replace(limb=self.limb.memory(state.limb))
 
-    def faults(self, state: _State) -> tuple[Scalar, Scalar]:
+    def faults(self, state: _State) -> tuple[Flag, Flag]:
         each = zip(self.junctions, state.sides, strict=True)
         return any_fault([self.limb.faults(state.limb), *(j.faults(s.junction) for j, s in each)])
 

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Flag, Scalar
 from neuromech.models.base import Dynamics, Observation, Sample
 from neuromech.models.constructs.junction import Junction, JunctionState, any_fault, observe_muscles
 from neuromech.models.constructs.residuum import Residuum, midway
@@ -47,7 +47,7 @@ class StandardDynamics(Dynamics):
             **observe_muscles([anchor.sensed(now)[0] for anchor, now in pairs]),
         }
 
-    def faults(self, state: _State) -> tuple[Scalar, Scalar]:
+    def faults(self, state: _State) -> tuple[Flag, Flag]:
         return any_fault(a.faults(now) for a, now in zip(self.anchors, state, strict=True))
 
     def coordinates(self, state: _State) -> Any:

@@ -9,11 +9,11 @@ from matplotlib.ticker import NullFormatter
 from neuromech.analysis.bandwidth import Comparison, Estimate
 from neuromech.analysis.bandwidth.protocol import RATE, STEADY_STATE
 from neuromech.analysis.bandwidth.recorded import PHASE
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.afferents.text import TITLES, rate
 
-_SYSTEM_COLOURS = (style.INK, style.RED, style.ORANGE, style.BLUE)
-_MUSCLE_COLOURS = (style.GREEN, style.PURPLE)
+_SYSTEM_COLOURS = (palette.INK, palette.RED, palette.ORANGE, palette.BLUE)
+_MUSCLE_COLOURS = (palette.GREEN, palette.PURPLE)
 _MUSCLES = ("dorsiflexor (agonist)", "plantarflexor (antagonist)")
 _RATES = "impulses/s"
 
@@ -48,7 +48,7 @@ def traces_figure(comparison: Comparison, *, passive: bool) -> Figure:
         rows = (1e3 * (response.lengths - response.lengths[:1]), response.rates)
         for axis, values in zip(axes[column::4], rows, strict=True):
             for start in (0.0, cycle):
-                axis.axvspan(*(start + cycle * s for s in STEADY_STATE), color=style.SHADE, lw=0)
+                axis.axvspan(*(start + cycle * s for s in STEADY_STATE), color=palette.SHADE, lw=0)
             for own, colour, label in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=True):
                 axis.plot(time, own, color=colour, label=label, lw=1.4)
         axes[column].set_title(title, fontsize=10)
@@ -86,16 +86,16 @@ def actuator_figure(comparison: Comparison) -> Figure:
     """Fatigue on the bench, fading in the PMI, and afferents against pulse width."""
     figure, (bench, fading, widths) = style.panels(1, 3, height=3.0)
     for (name, own), colour in zip(
-        comparison.actuators.items(), (style.SKY, style.BLUE), strict=True
+        comparison.actuators.items(), (palette.SKY, palette.BLUE), strict=True
     ):
         time = np.arange(len(own.sustained_force)) / RATE
-        bench.plot(*style.thin(time, 100 * own.sustained_force), color=colour, label=name)
+        bench.plot(*palette.thin(time, 100 * own.sustained_force), color=colour, label=name)
         fading.plot(comparison.repeat_times, own.fading, color=colour)
-    bench.axhline(75, color=style.GREY, lw=0.8, ls=":")
+    bench.axhline(75, color=palette.GREY, lw=0.8, ls=":")
     bench.set(xlabel="Continuous stimulation (s)", ylabel="Force (% of peak)", ylim=(0, 105))
     fading.set(xlabel="Repeated movement (s)", ylabel=f"PMI bandwidth ({_RATES})")
     modulation = comparison.modulation
-    widths.plot(1e3 * modulation.pulse_width, modulation.rate, "o-", color=style.BLUE)
+    widths.plot(1e3 * modulation.pulse_width, modulation.rate, "o-", color=palette.BLUE)
     widths.set(xlabel="Pulse width (ms)", ylabel=f"Afferent ({_RATES})")
     _shared_legend(figure, bench)
     return figure
@@ -108,9 +108,9 @@ def recording_figure(estimate: Estimate) -> Figure:
     for axis, traces, scale in rows:
         for profile in estimate.profiles.values():
             for cycle in profile.cycles:
-                axis.axvspan(*cycle, facecolor=style.SHADE, edgecolor="white")
+                axis.axvspan(*cycle, facecolor=palette.SHADE, edgecolor="white")
         for trace, colour in zip(traces, _MUSCLE_COLOURS, strict=False):
-            line = style.thin(trace.time, scale * trace.values)
+            line = palette.thin(trace.time, scale * trace.values)
             axis.plot(*line, color=colour, label=style.label(trace.name), lw=1.2)
         style.legend_above(axis)
     for rest, colour in zip(estimate.rest_length, _MUSCLE_COLOURS, strict=False):
@@ -128,7 +128,7 @@ def cycle_figure(estimate: Estimate) -> Figure:
     for row, (name, profile) in zip(axes.reshape(count, 3), estimate.profiles.items(), strict=True):
         columns = (100 * profile.strain, profile.envelope, profile.rate)
         for axis, values, label in zip(row, columns, labels, strict=True):
-            axis.axvspan(*(100 * share for share in STEADY_STATE), color=style.SHADE, lw=0)
+            axis.axvspan(*(100 * share for share in STEADY_STATE), color=palette.SHADE, lw=0)
             for own, colour, muscle in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=False):
                 axis.plot(100 * PHASE, own, color=colour, label=muscle)
             axis.set(xlabel=f"{name.capitalize()} cycle (%)", ylabel=label)

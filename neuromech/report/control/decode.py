@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from neuromech.control.decoders.evaluation import Comparison
 from neuromech.control.storage import as_json
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
 
 _TITLES = {"kalman": "Kalman filter", "wiener": "Wiener filter", "phantom": "phantom joint"}
-_COLOURS = {"kalman": style.BLUE, "wiener": style.ORANGE, "phantom": style.GREEN}
+_COLOURS = {"kalman": palette.BLUE, "wiener": palette.ORANGE, "phantom": palette.GREEN}
 _FEATURES = {"mav": "mean absolute value", "wl": "waveform length"}
 _MOST_POSITIONS = 12
 
@@ -93,14 +93,14 @@ def _figure(found: Comparison) -> Figure:
     figure, axes = style.panels(len(positions), height=1.0 + 2.4 * len(positions), sharex=True)
     edges = np.flatnonzero(np.diff(found.training, prepend=False, append=False)).reshape(-1, 2)
     for index, (axis, position) in enumerate(zip(axes, positions, strict=True)):
-        measured = style.thin(time, first.measured[:, index])
-        axis.plot(*measured, c=style.INK, lw=1.6, label="measured")
+        measured = palette.thin(time, first.measured[:, index])
+        axis.plot(*measured, c=palette.INK, lw=1.6, label="measured")
         for name, decoded in found.decoded.items():
-            line = style.thin(time, decoded.predicted[:, index])
+            line = palette.thin(time, decoded.predicted[:, index])
             axis.plot(*line, c=_COLOURS[name], lw=1.1, label=_TITLES[name])
         for number, (start, end) in enumerate(edges):
             name = "" if number else "training span"
-            axis.axvspan(*time[[start, end - 1]], color=style.SHADE, zorder=0, label=name)
+            axis.axvspan(*time[[start, end - 1]], color=palette.SHADE, zorder=0, label=name)
         axis.set_ylabel(style.label(_with_unit(position.source.name, position.unit)))
     style.legend_above(axes[0])
     axes[-1].set(xlabel="time (s)", xlim=(time[0], time[-1]))

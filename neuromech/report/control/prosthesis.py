@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from neuromech.control.ankle.controller import AnkleController, AnkleRun
 from neuromech.control.storage import as_json
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
 
@@ -74,18 +74,18 @@ def _figure(run: AnkleRun, part: np.ndarray | slice, simulated: bool) -> Figure:
     figure, axes = style.panels(3, height=6.0, sharex=True, height_ratios=[1.0, 1.1, 1.5])
     degrees = 1.0 if run.unit == "deg" else 180.0 / np.pi
     lines = [
-        (0, "plantarflexor", run.excitation[:, 0], style.BLUE),
-        (0, "dorsiflexor", run.excitation[:, 1], style.ORANGE),
-        (0, "impedance level", run.impedance, style.GREY),
-        (1, "simulated" if simulated else "measured", degrees * run.angle, style.INK),
-        (1, "target", degrees * run.target_angle, style.GREEN),
-        (2, "measured", run.measured_moment, style.INK),
-        (2, "controller", run.moment, style.RED),
+        (0, "plantarflexor", run.excitation[:, 0], palette.BLUE),
+        (0, "dorsiflexor", run.excitation[:, 1], palette.ORANGE),
+        (0, "impedance level", run.impedance, palette.GREY),
+        (1, "simulated" if simulated else "measured", degrees * run.angle, palette.INK),
+        (1, "target", degrees * run.target_angle, palette.GREEN),
+        (2, "measured", run.measured_moment, palette.INK),
+        (2, "controller", run.moment, palette.RED),
     ]
     time = run.time[part]
     for row, name, values, colour in lines:
         if values is not None:
-            axes[row].plot(*style.thin(time, values[part]), c=colour, lw=1.1, label=name)
+            axes[row].plot(*palette.thin(time, values[part]), c=colour, lw=1.1, label=name)
     for axis, title in zip(axes, ("level", "angle (deg)", "torque (N m)"), strict=True):
         axis.set_ylabel(title)
         style.legend_above(axis)

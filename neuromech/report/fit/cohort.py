@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from neuromech.fitting.cohort.outcome import Cohort, Comparison, compare_groups
 from neuromech.fitting.results.advice import POOR
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.page import Page
 
 _TITLES = {
@@ -25,9 +25,9 @@ def group_figure(comparisons: Sequence[Comparison], columns: int) -> Figure:
         for position, values in enumerate(groups.values()):
             if len(values):
                 spread = np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
-                colour = style.COLOURS[position % len(style.COLOURS)]
+                colour = palette.COLOURS[position % len(palette.COLOURS)]
                 axis.plot(position + spread, values, "o", ms=4, color=colour, alpha=0.8)
-                axis.hlines(np.median(values), position - 0.3, position + 0.3, color=style.INK)
+                axis.hlines(np.median(values), position - 0.3, position + 0.3, color=palette.INK)
         axis.set_xticks(range(len(groups)), [style.label(group) for group in groups])
         axis.set_xlim(-0.6, len(groups) - 0.4)
         title = "\n".join(name.removeprefix("muscles.").rsplit(".", 1))

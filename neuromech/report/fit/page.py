@@ -41,10 +41,10 @@ def fit_page(
         own = [p for p in fit.predictions if p.trial == trial]
         time, seen = own[0].time, own[0].training
         role = "The model was fitted to the shaded span only." if seen.any() else "All unseen."
-        page.figure(figures.trial_figure(own), f"{trial}. {role}")
+        page.drawing(figures.trial_figure(own), f"{trial}. {role}")
         if time[-1] - time[0] > _LONGEST_LEGIBLE:
             middle = float(np.median(time if seen.all() else time[~seen]))
-            page.figure(figures.trial_figure(own, (middle - 4.0, middle + 4.0)), "A closer look.")
+            page.drawing(figures.trial_figure(own, (middle - 4.0, middle + 4.0)), "A closer look.")
     if len(trials) > _MOST_TRIALS:
         page.text(f"The other {len(trials) - _MOST_TRIALS} trials are in trajectory.csv.")
     if cross_validation is not None:
@@ -55,7 +55,7 @@ def fit_page(
         numbered = ((number, *scores) for number, scores in enumerate(folds, 1))
         page.table(("Fold", "Model R²", "Linear baseline R²"), [*numbered, together])
     page.heading("What the data determine").items(describe_uncertainty(fit))
-    page.figure(
+    page.drawing(
         figures.bounds_figure(fit),
         "Each parameter within its bounds, on the scale of the search, with its 90% interval: "
         "blue where the data determine it and grey where not. A red dot ended on a bound.",
@@ -66,22 +66,22 @@ def fit_page(
             "A slack length's bounds move with the fibre length, so its interval may pass them."
         )
     for profile in profiles:
-        page.figure(
+        page.drawing(
             figures.profile_figure(fit, profile),
             "The least cost at each value, with all other parameters fitted again. The data allow "
-            "the values at which it stays under the dashed line.",
+            "the values at which it stays under the grey line.",
         )
     if fit.preprocessing is not None:
         page.heading("Signal processing").items(describe_signals(fit.preprocessing))
     page.heading("Convergence")
-    page.figure(figures.convergence_figure(fit), "The best cost so far, on a log scale.")
+    page.drawing(figures.convergence_figure(fit), "The best cost so far, on a log scale.")
     return page.html()
 
 
 def _parameter_rows(fit: Fit) -> Iterator[tuple[object, ...]]:
-    known = fit.uncertainty
+    known, bounds = fit.uncertainty, Space(fit.model).bounds
     for name, value in fit.parameters.items():
-        ends = Space(fit.model).bounds[name]
+        ends = bounds[name]
         scale = float(fit.model.reference(name, {})) if ends.relative else 1.0
         remarks = ["undetermined"] if known and name in known.undetermined else []
         remarks += [f"on its {fit.at_bounds[name]} bound"] if name in fit.at_bounds else []

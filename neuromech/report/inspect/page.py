@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuromech.report import style
+from neuromech.report import palette, style
 from neuromech.report.inspect import text
 from neuromech.report.page import Page
 from neuromech.signals.quality import Summary, find_dropouts, runs
@@ -24,17 +24,17 @@ def channels_figure(found: Mapping[int, Summary]) -> Figure:
     for axis, (number, item) in zip(axes, found.items(), strict=True):
         channel, faults = item.channel, item.quality.faults
         time = channel.time if timed else np.arange(1.0, len(channel.values) + 1.0)
-        axis.plot(*style.thin(time, channel.values), color=style.BLUE, linewidth=0.6)
+        axis.plot(*palette.thin(time, channel.values), color=palette.BLUE, linewidth=0.6)
         starts, ends = runs(~np.isfinite(channel.values))
         for start, end in zip(starts[:_MOST_MARKS], ends, strict=False):
             edges = time[max(start - 1, 0)], time[min(end, len(time) - 1)]
-            axis.axvspan(*edges, color=style.ORANGE, alpha=0.35, linewidth=1.0)
+            axis.axvspan(*edges, color=palette.ORANGE, alpha=0.35, linewidth=1.0)
         if item.quality.dropouts:
             at = np.flatnonzero(find_dropouts(channel))[:_MOST_MARKS]
-            axis.plot(time[at], channel.values[at], "o", color=style.RED, fillstyle="none")
+            axis.plot(time[at], channel.values[at], "o", color=palette.RED, fillstyle="none")
         title = f"@{number}  {channel.name}" + (f" ({channel.unit})" if channel.unit else "")
-        axis.set_title(style.label(title), loc="left", fontsize=9, color=style.INK, pad=3)
-        axis.set_title(", ".join(faults), loc="right", fontsize=9, color=style.RED, pad=3)
+        axis.set_title(style.label(title), loc="left", fontsize=9, color=palette.INK, pad=3)
+        axis.set_title(", ".join(faults), loc="right", fontsize=9, color=palette.RED, pad=3)
         axis.yaxis.set_major_formatter("{x:.4g}")
         axis.margins(x=0.0, y=0.1)
     axes[-1].set_xlabel("Time (s)" if timed else "Sample", fontsize=9)

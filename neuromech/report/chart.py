@@ -1,0 +1,165 @@
+"""Line charts as SVG within a page.
+
+A fit's report is drawn with these. Loading Matplotlib and drawing with it would take longer than
+the fit, for every subject of a cohort.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from neuromech.report.palette import GREY, INK, SHADE, shortened, thin
+
+WIDTH = 960
+_LEFT, _RIGHT, _LEGEND_ROW, _GAP, _FOOT = 72, 16, 18, 12, 40
+# Lines are drawn in whole tenths of a pixel, which keeps their text short.
+_FINE = 10
+_MOST_LEGEND_ROWS = 3
+
+
+class Line(NamedTuple):
+    """A curve; or with `margin`, a band that far to either side of it."""
+
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    colour: str
+    width: float = 1.2
+    margin: np.ndarray | None = None
+
+
+class Scale(NamedTuple):
+    """One direction of a chart."""
+
+    label: str
+    low: float
+    high: float
+    log: bool = False
+
+    def share(self, values: np.ndarray | float) -> np.ndarray:
+        """How far along it the values lie, from 0 to 1."""
+        ends, values = np.array([self.low, self.high]), np.asarray(values, float)
+        if self.log:
+            ends, values = np.log10(ends), np.log10(np.maximum(values, 1e-300))
+        return (values - ends[0]) / (ends[1] - ends[0] or 1.0)
+
+    def ticks(self, most: int) -> list[float]:
+        """Up to about `most` round values within it."""
+        if self.log and self.high > 10.0 * self.low:
+            powers = 10.0 ** np.arange(math.floor(math.log10(self.low)), math.log10(self.high))
+            found = np.outer(powers, [1.0, 3.0] if len(powers) <= most // 2 else [1.0]).ravel()
+            found = found[:: -(-len(found) // (most + 1))]
+        else:
+            least = (self.high - self.low) / most or 1.0
+            steps = 10.0 ** math.floor(math.log10(least)) * np.array([1.0, 2.0, 5.0, 10.0])
+            step = steps[steps >= least][0]
+            found = step * np.arange(math.ceil(self.low / step), self.high / step + 1e-9) + 0.0
+        return [value for value in found.tolist() if self.low - 1e-12 <= value <= self.high + 1e-12]
+
+
+class Panel(NamedTuple):
+    """Lines on one vertical scale, the last on top."""
+
+    scale: Scale
+    lines: Sequence[Line]
+    height: int = 200
+
+
+def element(tag: str, text: str = "", /, **attributes: object) -> Markup:
+    """One SVG element. Its text and its attributes are escaped."""
+    pairs = (
+        Markup(' {}="{}"').format(
+            name.replace("_", "-"), round(v, 1) if isinstance(v, float) else v
+        )
+        for name, v in attributes.items()
+    )
+    return Markup("<{}{}>{}</{}>").format(tag, Markup().join(pairs), text, tag)
+
+
+def picture(parts: Sequence[Markup], height: float) -> Markup:
+    """Elements as a page-wide picture."""
+    box = f"0 0 {WIDTH} {height:.0f}"
+    return element("svg", Markup().join(parts), viewBox=box, role="img", font_size=12, fill=INK)
+
+
+def chart(
+    across: Scale,
+    panels: Sequence[Panel],
+    shaded: Sequence[tuple[float, float]] = (),
+    shade_name: str = "",
+) -> Markup:
+    """Panels one above the other, with some spans of their common scale shaded."""
+    parts: list[Markup] = []
+    width, top = WIDTH - _LEFT - _RIGHT, 0.0
+    for panel in panels:
+        named = [line for line in reversed(panel.lines) if line.name]
+        keys = [(line.name, line.colour, line.margin is not None) for line in named]
+        keys += [(shade_name, GREY, True)] if shaded and panel is panels[-1] else []
+        legend, rows = _legend(keys, top)
+        top += rows * _LEGEND_ROW + 6
+        inside = [
+            element("rect", x=left, width=right - left, height=_FINE * panel.height, fill=SHADE)
+            for left, right in (_FINE * width * across.share(np.array(shaded))).tolist()
+        ]
+        inside += [_path(line, across, panel, width) for line in panel.lines]
+        box = f"0 0 {_FINE * width} {_FINE * panel.height}"
+        frame = {"x": _LEFT, "y": top, "width": width, "height": panel.height}
+        parts += [*legend, element("svg", Markup().join(inside), viewBox=box, **frame)]
+        parts += _axes(across, panel, top, labelled=panel is panels[-1])
+        top += panel.height + _GAP
+    middle = _LEFT + width / 2
+    parts.append(element("text", across.label, x=middle, y=top + 24, text_anchor="middle"))
+    return picture(parts, top - _GAP + _FOOT + 4)
+
+
+def _legend(keys: Sequence[tuple[str, str, bool]], top: float) -> tuple[list[Markup], int]:
+    parts: list[Markup] = []
+    x, row = float(_LEFT), 1
+    for name, colour, filled in keys:
+        room = 42 + 6.6 * len(name := shortened(name))
+        if x + room > WIDTH:
+            x, row = float(_LEFT), row + 1
+        if row > _MOST_LEGEND_ROWS:
+            return parts, _MOST_LEGEND_ROWS
+        y, thick = top + row * _LEGEND_ROW - 8, 10 if filled else 2
+        key = {"fill": colour, "opacity": "0.2" if filled else "1"}
+        parts.append(element("rect", x=x, y=y - thick / 2, width=20, height=thick, **key))
+        parts.append(element("text", name, x=x + 26, y=y + 4))
+        x += room
+    return parts, row if keys else 0
+
+
+def _path(line: Line, across: Scale, panel: Panel, width: int) -> Markup:
+    x, y = thin(line.x, line.y, 2 * width)
+    if line.margin is not None:
+        every = slice(None, None, max(1, len(line.x) // (2 * width)))
+        x, y, margin = line.x[every], line.y[every], line.margin[every]
+        x, y = np.append(x, x[::-1]), np.append(y + margin, (y - margin)[::-1])
+    places = [width * across.share(x), panel.height * (1.0 - panel.scale.share(y))]
+    table = np.column_stack(places)
+    whole = (_FINE * table[np.isfinite(table).all(axis=1)].clip(-1e5, 1e5)).round().astype(int)
+    points = Markup(" ".join(map(str, whole.ravel().tolist())))
+    if line.margin is not None:
+        return element("polygon", points=points, fill=line.colour, opacity="0.18")
+    look = {"stroke": line.colour, "stroke_width": _FINE * line.width, "stroke_linejoin": "round"}
+    return element("polyline", points=points, fill="none", **look)
+
+
+def _axes(across: Scale, panel: Panel, top: float, *, labelled: bool) -> Iterator[Markup]:
+    bottom, width = top + panel.height, WIDTH - _LEFT - _RIGHT
+    strokes = [f"M{_LEFT} {top}V{bottom}H{WIDTH - _RIGHT}"]
+    for value in panel.scale.ticks(max(3, panel.height // 36)):
+        y = bottom - panel.height * float(panel.scale.share(value))
+        strokes.append(f"M{_LEFT} {y:.1f}h-4")
+        yield element("text", f"{value:.6g}", x=_LEFT - 7, y=y + 4, text_anchor="end")
+    for value in across.ticks(10):
+        x = _LEFT + width * float(across.share(value))
+        strokes.append(f"M{x:.1f} {bottom}v4")
+        if labelled:
+            yield element("text", f"{value:.10g}", x=x, y=bottom + 17, text_anchor="middle")
+    yield element("path", d="".join(strokes), stroke=GREY, fill="none")
+    turned = f"translate(14 {top + panel.height / 2}) rotate(-90)"
+    yield element("text", shortened(panel.scale.label), transform=turned, text_anchor="middle")

@@ -1,0 +1,32 @@
+"""The colours of every figure, and cutting lines and names down to what can be shown."""
+
+import numpy as np
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+INK, GREY, SHADE = "#1c2733", "#8793a0", "#e9eef3"
+
+
+def shortened(text: str) -> str:
+    """A name of at most 60 characters."""
+    return text if len(text) <= 60 else f"{text[:59]}…"
+
+
+def thin(time: np.ndarray, values: np.ndarray, most: int = 4000) -> tuple[np.ndarray, np.ndarray]:
+    """At most about `most` points that draw the same line, its peaks included."""
+    size = -(-2 * len(values) // most)
+    if size <= 2:
+        return time, values
+    blocks = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
+    extremes = np.stack([blocks.argmin(axis=1), blocks.argmax(axis=1)], axis=1)
+    index = (np.sort(extremes, axis=1) + size * np.arange(len(blocks))[:, None]).ravel()
+    index = np.minimum(index, len(values) - 1)
+    return time[index], values[index]
