@@ -1,23 +1,27 @@
 """Every speed and memory figure, as ratios to OpenSim measured in the same run. Linux only.
 
 The unit is one OpenSim simulation of Shu's joint: 3 s at accuracy 1e-5, integration only, the
-mean over 12 draws from the narrow box. Run it on an otherwise idle machine; all of it takes
-about a quarter of an hour on two cores.
+mean over 12 draws from the narrow box. Commands also run as release 3fe938d had them, from
+this checkout's history. Run it on an otherwise idle machine; it takes 45 minutes on two cores.
 """
 
 import argparse
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
+from statistics import median
+from typing import Any, NamedTuple
 
 from benchmarks.common import data_folder, print_table
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
+RELEASE = "3fe938d"
 ROOT = Path(__file__).parents[1]
 
 
@@ -29,7 +33,13 @@ class Run(NamedTuple):
     gigabytes: float
 
 
-def run(*arguments: object, cores: int = 2, cache: Path | None = None) -> Run:
+def run(
+    *arguments: object,
+    cores: int = 2,
+    cache: Path | None = None,
+    root: Path = ROOT,
+    **settings: str,
+) -> Run:
     """A Python module as a process of its own, on some cores, without any flag for XLA."""
     environment = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"}
     began = time.perf_counter()
@@ -37,8 +47,8 @@ def run(*arguments: object, cores: int = 2, cache: Path | None = None) -> Run:
         [sys.executable, "-m", *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        cwd=ROOT,
-        env=environment | {"NEUROMECH_CACHE": str(cache or "off")},
+        cwd=root,
+        env=environment | settings | {"NEUROMECH_CACHE": str(cache or "off")},
         preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
     )
     text = process.stdout.read()
@@ -50,27 +60,43 @@ def run(*arguments: object, cores: int = 2, cache: Path | None = None) -> Run:
     )
 
 
-def part(name: str, cores: int = 2) -> Run:
+def part(name: str, *arguments: object, cores: int = 2, **settings: Any) -> Run:
     """One of `speed_parts`."""
-    return run("benchmarks.speed_parts", name, cores=cores)
+    return run("benchmarks.speed_parts", name, *arguments, cores=cores, **settings)
 
 
-def command(scratch: Path, *arguments: object) -> Run:
+def command(scratch: Path, *arguments: object, root: Path = ROOT) -> Run:
     """A whole `neuromech` command."""
     output = ("--out", scratch / "out", "--force", "--json")
-    return run("neuromech", *arguments, *output, cache=scratch / "cache")
+    return run("neuromech", *arguments, *output, cache=scratch / "cache", root=root)
+
+
+def release(scratch: Path) -> Path:
+    """A folder with the release's source."""
+    packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+        archive.extractall(scratch / RELEASE, filter="data")
+    return scratch / RELEASE
+
+
+def importing_jax() -> float:
+    """Seconds for `python -c "import jax"`."""
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import jax"], check=True)
+    return time.perf_counter() - began
 
 
 def simulation(timings: dict) -> None:
     """Batches and populations on one core, then two cores against one."""
     each, errors = timings["each"], part("errors").result
     names = {"opensim": "OpenSim", "diffrax": "diffrax, 1e-6", "batch": "`simulate_batch`"}
+    names["mujoco"] = "MuJoCo's `rollout`, rigid tendons"
     rows = (
         [
             names.get(key) or f"Population's cost, {1e3 * float(key.split()[1]):g} ms step",
             f"{1e6 * seconds:,.0f}",
             f"{each['opensim'] / seconds:,.0f}",
-            *(errors[f"{key} {box}"] for box in ("narrow", "wide")),
+            *(errors.get(f"{key} {box}", "") for box in ("narrow", "wide")),
             f"{timings['compiling'].get(key, 0):.1f}",
         ]
         for key, seconds in each.items()
@@ -84,29 +110,73 @@ def simulation(timings: dict) -> None:
         "Compiling (s)",
     ]
     print_table(header, rows)
-    pairs = [[part("scaling", cores).result["seconds"] for cores in (1, 2)] for _ in range(3)]
+    pairs = [[part("scaling", cores=cores).result["seconds"] for cores in (1, 2)] for _ in range(3)]
     ratios = sorted(one / two for one, two in pairs)
     print(f"\nTwo cores against one: {ratios[1]:.2f} ({ratios[0]:.2f} to {ratios[2]:.2f})")
+    general = part("scaling", cores=1, NEUROMECH_NATIVE_LOOPS="off").result["seconds"]
+    slower = general / median(one for one, _ in pairs)
+    print(f"Without native loops, a population takes {slower:.1f} times as long.")
+    if slower < 1.15:
+        print("So this XLA has no need of the attribute, or ignores it.")
+
+
+def muscles() -> None:
+    """How the time grows with the muscles."""
+    found = {count: part("muscles", count, cores=1).result for count in (2, 8, 32, 80)}
+    rows = (
+        [
+            count,
+            f"{own['first']:.2f}",
+            f"{own['first'] / found[2]['first']:.2f}",
+            f"{1e9 * own['step']:.1f}",
+            f"{own['step'] / found[2]['step']:.2f}",
+        ]
+        for count, own in found.items()
+    )
+    header = ["First simulation (s)", "Times the pair's", "Batch, ns per muscle and step"]
+    print_table(["Muscles", *header, "Times the pair's"], rows)
+    fits = {count: part("imposed", count).result for count in (4, 40)}
+    rows = (
+        [n, 3 * n, f"{f['seconds']:.1f}", f"{f['seconds'] / fits[4]['seconds']:.1f}", f["r2"]]
+        for n, f in fits.items()
+    )
+    print_table(["Muscles, motion imposed", "Parameters", "First fit (s)", "Ratio", "R²"], rows)
+
+
+def commands(scratch: Path) -> None:
+    """A fit of 3 s as a whole command, in imports of JAX that take turns with it."""
+    rows = []
+    for name, root in (("Now", ROOT), (f"Release {RELEASE}", release(scratch))):
+        folders = [scratch / f"{root.name}-{number}" for number in (0, 1, 2, 2, 2, 2, 2, 2)]
+        pairs = [
+            (command(folder, *knee(), "--train", "5:8", root=root).seconds, importing_jax())
+            for folder in folders
+        ]
+        unit = median(unit for _, unit in pairs)
+        times = [median(seconds for seconds, _ in own) for own in (pairs[:3], pairs[3:])]
+        rows.append([name, f"{unit:.2f}", *(f"{t:.1f} s, {t / unit:.1f} times" for t in times)])
+    print_table(["Command", "`import jax` (s)", "First", "Repeated"], rows)
+
+
+def knee() -> tuple[object, ...]:
+    """The command that fits a real knee."""
+    file = data_folder() / "knee/8Nsen.txt"
+    return "fit", file, "--agonist", "VM", "--antagonist", "ST", "--angle", "FX"
 
 
 def fitting(unit: float, scratch: Path) -> None:
     """The default fit and Shu's search, in OpenSim simulations."""
-    knee = ("fit", data_folder() / "knee/8Nsen.txt", "--agonist", "VM", "--antagonist", "ST")
-    knee += ("--angle", "FX")
     times = part("fits").result
-    first, *later = (command(scratch, *knee, "--train", "5:8").seconds for _ in range(4))
     rows = [
         ["Default fit of 3 s, compiled", times["with"]],
         ["The same without its uncertainty", times["without"]],
-        ["Whole command, first time", first],
-        ["Whole command, after that", sorted(later)[1]],
     ]
     print_table(
         ["Two cores", "Seconds", "OpenSim simulations"],
         ([name, f"{seconds:.2f}", f"{seconds / unit:.1f}"] for name, seconds in rows),
     )
     # The span starts with the file, so that exactly 3 s are simulated.
-    shu = (*knee, "--crop", "5:8", "--model", "subtalar", "--method", "ga", "--stall", "0")
+    shu = (*knee(), "--crop", "5:8", "--model", "subtalar", "--method", "ga", "--stall", "0")
     rows = []
     for step in (0.001, 0.004):
         result, seconds, _ = command(scratch / f"cold-{step}", *shu, "--step", step)
@@ -120,32 +190,48 @@ def fitting(unit: float, scratch: Path) -> None:
 
 def quality() -> None:
     """The default method against the genetic search."""
-    costs = part("against_genetic").result
-    print_table(
-        ["Knee", "Cost, lm", "Cost, ga"], ([k, *(f"{c:.5f}" for c in v)] for k, v in costs.items())
-    )
+    scores = part("against_genetic").result
+    header = ["Knee", "lm, fitted", "unseen", "ga, fitted", "unseen"]
+    print_table(header, ([name, *own] for name, own in scores.items()))
+
+
+def cohort(path: Path, count: int) -> Path:
+    """Write a study of synthetic subjects, each with 3 s to fit."""
+    subjects = (f"s{i} = {{ synthetic = [{{ seed = {i}, seconds = 5 }}] }}" for i in range(count))
+    path.write_text("\n".join(['train = "0:3"', "[subjects]", *subjects]))
+    return path
+
+
+def large(scratch: Path) -> None:
+    """A cohort of 100 and a recording of an hour, beside the release."""
+    part("long_recording", hour := scratch / "hour.csv")
+    channels = ("--agonist", "agonist", "--antagonist", "antagonist", "--angle", "angle")
+    jobs = {"Cohort of 100": [cohort(scratch / "100.toml", 100)], "60 minutes": [hour, *channels]}
+    roots, rows = (ROOT, release(scratch)), []
+    for root in roots:
+        command(scratch / f"own-{root.name}", "fit", cohort(scratch / "2.toml", 2), root=root)
+    for name, job in jobs.items():
+        runs = [command(scratch / f"own-{r.name}", "fit", *job, root=r) for r in roots]
+        fits = [list(run.result.get("subjects", {"": run.result}).values()) for run in runs]
+        r2 = [median(fit["r2_train"] for fit in own) for own in fits]
+        cells = [f"{r.seconds:.0f} s, {r.gigabytes:.2f} GB" for r in runs]
+        share = f"{runs[0].seconds / runs[1].seconds:.2f}"
+        rows.append([name, *cells, share, *(f"{score:.4f}" for score in r2)])
+    header = ["Whole command", "Now", f"Release {RELEASE}", "Share of the time", "R² now", "then"]
+    print_table(header, rows)
 
 
 def growth(scratch: Path) -> None:
-    """Time and memory as cohorts, sweeps and recordings grow."""
-    jobs = []
-    for count in (2, 10, 100):
-        subjects = (
-            f"s{i} = {{ synthetic = [{{ seed = {i}, seconds = 5 }}] }}" for i in range(count)
-        )
-        text = "\n".join(['train = "0:3"', "[subjects]", *subjects])
-        jobs.append((f"Cohort of {count}", "fit", text))
+    """Time and memory as sweeps and gradients grow."""
     shipped = (ROOT / "fitting/sweep_subtalar.toml").read_text().replace('"sobol"', '"lhs"')
-    for count in (1000, 100_000, 1_000_000):
-        jobs.append((f"Sweep of {count:,}", "sweep", shipped.replace("= 16384", f"= {count}")))
     rows = []
-    for name, verb, text in jobs:
-        (scratch / "study.toml").write_text(text)
-        rows.append([name, *command(scratch, verb, scratch / "study.toml")[1:]])
+    for count in (1000, 100_000, 1_000_000):
+        (scratch / "sweep.toml").write_text(shipped.replace("= 16384", f"= {count}"))
+        rows.append([f"Sweep of {count:,}", *command(scratch, "sweep", scratch / "sweep.toml")[1:]])
     gradient = part("long_gradient")
     assert gradient.result["finite"]
-    # The smallest of each kind only fills the cache of compiled code.
-    rows = [*rows[1:3], *rows[4:], ["Gradient through 10 minutes", *gradient[1:]]]
+    # The smallest only fills the cache of compiled code.
+    rows = [*rows[1:], ["Gradient through 10 minutes", *gradient[1:]]]
     print_table(
         ["Whole process", "Seconds", "Peak GB"], ([n, f"{s:.0f}", f"{g:.2f}"] for n, s, g in rows)
     )
@@ -153,7 +239,7 @@ def growth(scratch: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sections = ("simulation", "fitting", "quality", "growth")
+    sections = ("simulation", "muscles", "fitting", "commands", "large", "quality", "growth")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     chosen = parser.parse_args().only
     with tempfile.TemporaryDirectory() as scratch:
@@ -164,10 +250,12 @@ def main() -> None:
             simulation(timings)
         if "fitting" in chosen:
             fitting(timings["each"]["opensim"], Path(scratch))
-        if "quality" in chosen:
-            quality()
-        if "growth" in chosen:
-            growth(Path(scratch))
+        for section in (muscles, quality):
+            if section.__name__ in chosen:
+                section()
+        for section in (commands, large, growth):
+            if section.__name__ in chosen:
+                section(Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The measurements of `benchmarks.speed` that need a process of their own.
 
-Usage: `python -m benchmarks.speed_parts NAME`, which prints one JSON object.
+Usage: `python -m benchmarks.speed_parts NAME [ARGUMENT]`, which prints one JSON object.
 """
 
 import json
@@ -13,7 +13,8 @@ import jax
 import numpy as np
 
 import neuromech as nm
-from benchmarks import knees, reference
+from benchmarks import bundles, knees, peer, reference
+from neuromech.fitting import synthetic_subject
 from neuromech.fitting.cost.objective import Objective
 from neuromech.fitting.cost.residuals import thin
 
@@ -51,9 +52,10 @@ def one_core() -> dict:
         **{f"cost {step}": (POPULATION, population(step)) for step in STEPS},
     }
     first = {name: timed(job) for name, (_, job) in jobs.items()}
-    rounds: dict[str, list[float]] = {name: [] for name in ("opensim", *jobs)}
+    rounds: dict[str, list[float]] = {name: [] for name in ("opensim", "mujoco", *jobs)}
     for _ in range(5):
         rounds["opensim"].append(reference.seconds_per_simulation(values, 12))
+        rounds["mujoco"].append(peer.seconds_per_rollout(EXCITATION, 24))
         for name, (count, job) in jobs.items():
             rounds[name].append(timed(job) / count)
     each = {name: float(np.median(times)) for name, times in rounds.items()}
@@ -106,16 +108,36 @@ def fits() -> dict:
 
 
 def against_genetic() -> dict:
-    """The cost that each method reaches on the 3 s of each knee in which it moves most."""
-    costs = {}
+    """Fitted and unseen R² of each method with the default model, on the halves of each knee."""
+    scores = {}
     for recording in knees.recordings():
-        angle = recording["@5"].values
-        start = max(range(len(angle) // 2000), key=lambda s: angle[1000 * s :][:3000].std())
-        own = knees.subject(recording, "subtalar", knees.TWO, f"{start}:{start + 3}").problem
-        costs[recording.name] = [
-            nm.fit(own, method=m, uncertainty=False).cost for m in ("lm", "ga")
-        ]
-    return costs
+        knee = knees.subject(recording, "phantom", knees.FOUR)
+        fits = [knee.fit(method=method, uncertainty=False) for method in ("lm", "ga")]
+        scores[recording.name] = [r2 for fit in fits for r2 in (fit.r2_train, fit.r2_test)]
+    return scores
+
+
+def muscles(count: str) -> dict:
+    """Seconds for the first simulation of a process, and per muscle and step in a batch."""
+    model, drive = bundles.bundle(int(count)), bundles.excitation(int(count))
+    first = timed(lambda: nm.simulate(model, drive, rate=1e3))
+    rng = np.random.default_rng(0)
+    values = {name: rng.uniform(b.lower, b.upper, 1024) for name, b in model.free}
+    batch = min(timed(lambda: nm.simulate_batch(model, values, drive, rate=1e3)) for _ in range(4))
+    return {"first": first, "step": batch / (1024 * len(drive) * int(count))}
+
+
+def imposed(count: str) -> dict:
+    """The first fit of a process, uncertainty included, to a minute of imposed motion."""
+    problem, began = bundles.imposed(int(count)), time.perf_counter()
+    fit = nm.fit(problem)
+    return {"seconds": time.perf_counter() - began, "r2": fit.r2_train}
+
+
+def long_recording(path: str) -> dict:
+    """Write an hour of a synthetic subject."""
+    nm.io.write(synthetic_subject(seconds=3600.0).recording, path)
+    return {}
 
 
 def long_gradient() -> dict:
@@ -132,5 +154,6 @@ def long_gradient() -> dict:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", nm.DataWarning)
-    parts = (one_core, errors, scaling, fits, against_genetic, long_gradient)
-    print(json.dumps({part.__name__: part for part in parts}[sys.argv[1]]()))
+    parts = (one_core, errors, scaling, fits, against_genetic, long_gradient, muscles, imposed)
+    parts += (long_recording,)
+    print(json.dumps({part.__name__: part for part in parts}[sys.argv[1]](*sys.argv[2:])))
