@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from neuromech.control.ankle.calibration import calibrate_ankle
-    from neuromech.control.ankle.controller import AnkleController
-    from neuromech.control.decoders.decoder import Decoder, train_decoder
+    from neuromech.control.ankle.controller import AnkleController, load_controller
+    from neuromech.control.decoders.decoder import Decoder, load_decoder, train_decoder
     from neuromech.control.decoders.electrodes import motor_unit_days, snr_peak_to_peak, snr_rms
     from neuromech.control.decoders.evaluation import compare_decoders, cross_validate, score_days
     from neuromech.control.live.stream import Stream
     from neuromech.control.opening import open_stream
     from neuromech.control.scores import mann_kendall
-    from neuromech.control.storage import load_controller, load_decoder
     from neuromech.control.task.centre_out import CentreOut
     from neuromech.control.task.user import SimulatedUser
 
@@ -41,15 +40,14 @@ __all__ = [
 
 # Names load on first use, so that a decoder never waits for JAX.
 _HOMES = {
-    "ankle.controller": ("AnkleController",),
+    "ankle.controller": ("AnkleController", "load_controller"),
     "ankle.calibration": ("calibrate_ankle",),
     "task.centre_out": ("CentreOut",),
-    "decoders.decoder": ("Decoder", "train_decoder"),
+    "decoders.decoder": ("Decoder", "load_decoder", "train_decoder"),
     "decoders.electrodes": ("motor_unit_days", "snr_peak_to_peak", "snr_rms"),
     "decoders.evaluation": ("compare_decoders", "cross_validate", "score_days"),
     "scores": ("mann_kendall",),
     "opening": ("open_stream",),
-    "storage": ("load_controller", "load_decoder"),
     "live.stream": ("Stream",),
     "task.user": ("SimulatedUser",),
 }

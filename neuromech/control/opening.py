@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from neuromech.control import storage
+from neuromech.control.decoders import decoder
 from neuromech.control.decoders.decoder import Decoder, DecoderStream
 from neuromech.control.gathering import Input
 from neuromech.control.live.stream import Stream
@@ -27,10 +27,13 @@ def load(path: str | os.PathLike[str]) -> Streamable:
             raise InputError(f"{path} is a folder. Name a file in it, such as kalman.json.")
         (path,) = found
     kind = format_of(path)
-    if kind == storage.DECODER:
-        return storage.load_decoder(path)
-    if kind == storage.CONTROLLER:
-        return storage.load_controller(path)
+    if kind == decoder.FORMAT.name:
+        return decoder.load_decoder(path)
+    # The other two need JAX, for which a decoder never waits.
+    from neuromech.control.ankle import controller
+
+    if kind == controller.FORMAT.name:
+        return controller.load_controller(path)
     from neuromech.fitting import load_fit
     from neuromech.fitting.results.record import FORMAT
 

@@ -14,9 +14,9 @@ from neuromech.report.groups import COMPARISON_HEADER, describe, groups_figure
 from neuromech.report.page import Page
 from neuromech.report.palette import GREY
 from neuromech.storage.csv_text import rows_csv
-from neuromech.storage.documents import to_json
+from neuromech.storage.documents import Format
 
-FORMAT, VERSION = "neuromech-coordination", 1
+FORMAT = Format("neuromech-coordination", 1)
 _COLUMNS = (
     "group",
     "synthetic",
@@ -69,7 +69,7 @@ def study_files(found: Findings, warnings: Sequence[str]) -> dict[str, str]:
     )
     header = ["subject", "group", "synthetic", "instruction", "tempo (Hz)", "relative_phase (deg)"]
     return {
-        "findings.json": to_json({"format": FORMAT, "version": VERSION, **found.summary()}),
+        "findings.json": FORMAT.text(found.summary()),
         "subjects.csv": rows_csv([["subject", *_COLUMNS], *_subject_rows(found)]),
         "relative_phase.csv": rows_csv([header, *phases]),
         "report.html": _page(found, warnings),

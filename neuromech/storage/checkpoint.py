@@ -11,6 +11,7 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.storage.atomic import write_files
+from neuromech.storage.documents import check_version
 
 VERSION = 1
 _SECONDS_BETWEEN = 1.0
@@ -35,8 +36,7 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} is not a checkpoint. Remove it to start again."
             ) from None
-        if version > VERSION:
-            raise InputError(f"{self.path} has format version {version}. Upgrade neuromech.")
+        check_version(version, VERSION, str(self.path))
         if digest != self._digest:
             raise InputError(
                 f"{self.path} belongs to a different search: the model, the data, the method or "

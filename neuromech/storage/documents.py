@@ -45,15 +45,6 @@ def format_of(path: Path) -> Any:
     return document.get("format") if isinstance(document, dict) else None
 
 
-def read_json(path: Path, *, kind: str, version: int) -> dict[str, Any]:
-    """A stored document whose "format" is `kind`, of any version up to `version`."""
-    document = _parse_json(path)
-    if not isinstance(document, dict) or document.get("format") != kind:
-        raise InputError(f'{path.name} is not a file of the format "{kind}".')
-    check_version(document.get("version"), version, path.name)
-    return document
-
-
 def check_version(found: Any, newest: int, subject: str = "It") -> None:
     """Refuse what a later release wrote."""
     if isinstance(found, bool) or not isinstance(found, int) or not 1 <= found <= newest:
@@ -69,14 +60,22 @@ class Format(NamedTuple):
     name: str
     version: int
 
+    @property
+    def head(self) -> dict[str, Any]:
+        """The keys by which a document says that it is of this kind."""
+        return {"format": self.name, "version": self.version}
+
     def text(self, content: Mapping[str, Any]) -> str:
         """The document that holds `content`."""
-        head = {"format": self.name, "version": self.version}
-        return to_json({**head, "written_by": f"neuromech {__version__}", **content})
+        return to_json({**self.head, "written_by": f"neuromech {__version__}", **content})
 
     def read(self, path: Path) -> dict[str, Any]:
         """A document of this kind, of any version up to the newest."""
-        return read_json(path, kind=self.name, version=self.version)
+        document = _parse_json(path)
+        if not isinstance(document, dict) or document.get("format") != self.name:
+            raise InputError(f'{path.name} is not a file of the format "{self.name}".')
+        check_version(document.get("version"), self.version, path.name)
+        return document
 
 
 def typed(schema: type[T], document: Any) -> T:

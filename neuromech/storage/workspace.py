@@ -9,10 +9,9 @@ import filelock
 
 from neuromech.errors import InputError
 from neuromech.storage.atomic import check_output, write_text
-from neuromech.storage.documents import read_json, to_json
+from neuromech.storage.documents import Format
 
-FORMAT = "neuromech-run"
-VERSION = 1
+FORMAT = Format("neuromech-run", 1)
 STATE = ".neuromech"
 
 
@@ -44,12 +43,11 @@ def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool)
         ) from None
 
     def record(*, finished: bool) -> None:
-        document = {"format": FORMAT, "version": VERSION, "study": digest, "finished": finished}
-        write_text(manifest, to_json(document))
+        write_text(manifest, FORMAT.text({"study": digest, "finished": finished}))
 
     try:
         try:
-            earlier = read_json(manifest, kind=FORMAT, version=VERSION) if manifest.exists() else {}
+            earlier = FORMAT.read(manifest) if manifest.exists() else {}
         except InputError:
             if not force:
                 raise

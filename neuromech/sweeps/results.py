@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from neuromech.errors import InputError
 from neuromech.storage.atomic import staged
+from neuromech.storage.documents import check_version
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.evaluate import STATUSES
 from neuromech.sweeps.sensitivity import Indices, sobol_indices
@@ -40,8 +41,7 @@ def is_whole(path: Path, rows: int) -> bool:
         table = pq.read_table(path, page_checksum_verification=True, use_threads=False)
     except (OSError, pa.ArrowException):
         return False
-    if int((table.schema.metadata or {}).get(b"version", 0)) > VERSION:
-        raise InputError(f"{path} was written by a later release. Upgrade neuromech.")
+    check_version(int((table.schema.metadata or {}).get(b"version", 1)), VERSION, str(path))
     return bool(table.num_rows == rows)
 
 

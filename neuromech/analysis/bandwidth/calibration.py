@@ -26,7 +26,7 @@ from neuromech.models.constructs.residuum import pair_columns
 from neuromech.models.files import builtin_models
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
-from neuromech.storage.documents import read_toml
+from neuromech.storage.documents import check_version, read_toml
 
 VERSION = 1
 _METHOD = LevenbergMarquardt(screen=8, starts=1, finalists=1, iterations=30)
@@ -51,7 +51,6 @@ class _Target(pydantic.BaseModel, extra="forbid"):
 
 
 class _Document(pydantic.BaseModel, extra="forbid"):
-    version: Annotated[int, pydantic.Field(strict=True, ge=1, le=VERSION)] = VERSION
     kind: Literal["afferent-calibration"]
     targets: Annotated[list[_Target], pydantic.Field(min_length=1, max_length=100)]
 
@@ -175,8 +174,10 @@ def calibrate(study: str | os.PathLike[str], protocol: Protocol = PROTOCOL) -> C
 
 
 def _read(path: Path) -> list[_Target]:
+    table = read_toml(path)
+    check_version(table.pop("version", VERSION), VERSION, path.name)
     try:
-        return _Document.model_validate(read_toml(path)).targets
+        return _Document.model_validate(table).targets
     except pydantic.ValidationError as error:
         # A mistyped key shows twice, as unknown and as missing. The first names the typo.
         fault = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")

@@ -17,9 +17,9 @@ from neuromech.analysis.table import Table
 from neuromech.errors import InputError, listing, unknown
 from neuromech.signals.recording import fold
 from neuromech.signals.spans import inside
-from neuromech.storage.documents import read_json
+from neuromech.storage.documents import Format
 
-FORMAT, VERSION = "neuromech-motor-control", 1
+FORMAT = Format("neuromech-motor-control", 1)
 CIRCLE = "CIRCLE"
 
 
@@ -47,8 +47,7 @@ class Assessment:
         capacities = [axis.capacity for axis in self.perception.values()]
         natural = self.naturalness
         return {
-            "format": FORMAT,
-            "version": VERSION,
+            **FORMAT.head,
             "muscles": self.muscles,
             "rank": len(self.decoder.weights),
             "vaf": self.decoder.vaf,
@@ -65,7 +64,7 @@ class Assessment:
 
 def load_reference(path: Path, muscles: Sequence[str]) -> IntentDecoder:
     """The decoder in a motor-control.json, with its muscles in the order of `muscles`."""
-    document = read_json(path, kind=FORMAT, version=VERSION)
+    document = FORMAT.read(path)
     try:
         names = [fold(name) for name in document["muscles"]]
         weights = finite(document["weights"], "weights", ndim=2)

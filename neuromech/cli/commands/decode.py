@@ -96,8 +96,8 @@ def stability(
         angle: Likewise the positions.
     """
     folder = output.folder(f"stability-{decoder_file.stem}", ("days.csv", "report.html"))
+    from neuromech.control.decoders.decoder import load_decoder
     from neuromech.control.decoders.evaluation import score_days
-    from neuromech.control.storage import load_decoder
     from neuromech.report.control import stability
     from neuromech.storage.atomic import write_files
 

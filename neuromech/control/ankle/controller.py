@@ -1,9 +1,11 @@
-"""Song's ankle controller for one user, offline and live."""
+"""Song's ankle controller for one user: offline, live and as a file."""
 
 import dataclasses
 import functools
 import math
 import os
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +18,14 @@ from neuromech.control.live.stream import Stream
 from neuromech.control.scores import score
 from neuromech.errors import ComputationError, InputError
 from neuromech.models import Prosthesis
+from neuromech.models.document import from_document, to_document
 from neuromech.signals import Channel, Recording
 from neuromech.signals.inputs import AngleInput, EmgInput
 from neuromech.simulation import FixedStep, Status, simulate
+from neuromech.storage.atomic import write_text
+from neuromech.storage.documents import Format, damage_in, typed
 
+FORMAT = Format("neuromech-ankle-controller", 1)
 _OUTPUTS = ("moment", "angle", "target_angle", "impedance")
 
 
@@ -107,9 +113,7 @@ class AnkleController:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the controller as JSON, atomically."""
-        from neuromech.control.storage import save
-
-        save(self, path)
+        write_text(Path(path), controller_json(self))
 
     @property
     def _unit(self) -> str:
@@ -139,6 +143,32 @@ class AnkleController:
             table[:, 0] *= self.angle.sign
             table[:, 1:3] = self.angle.from_model(table[:, 1:3])
         return table
+
+
+@dataclasses.dataclass
+class _Stored:
+    emg: tuple[EmgInput, EmgInput]
+    angle: AngleInput | None
+    envelopes: bool
+    keep: float
+    model: dict[str, Any]
+
+
+def controller_json(controller: AnkleController) -> str:
+    """The text of a controller's file."""
+    fields = {field.name: getattr(controller, field.name) for field in dataclasses.fields(_Stored)}
+    return FORMAT.text({**fields, "model": to_document(controller.model)})
+
+
+def load_controller(path: str | os.PathLike[str]) -> AnkleController:
+    """Read an ankle controller that this or any earlier release saved."""
+    document = FORMAT.read(Path(path))
+    with damage_in(Path(path)):
+        stored = typed(_Stored, document)
+        model = from_document(stored.model)
+        if not isinstance(model, Prosthesis):
+            raise InputError("its model is not a prosthesis.")
+        return AnkleController(**{**vars(stored), "model": model})
 
 
 class AnkleStream(Stream):

@@ -1,7 +1,8 @@
-"""A trained decoder, offline and live."""
+"""A trained decoder: offline, live and as a file."""
 
 import dataclasses
 import os
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +18,10 @@ from neuromech.control.scores import Decoded
 from neuromech.errors import InputError
 from neuromech.signals import Recording, checks
 from neuromech.signals.inputs import EmgInput
+from neuromech.storage.atomic import write_text
+from neuromech.storage.documents import Format, damage_in, typed
 
+FORMAT = Format("neuromech-decoder", 1)
 Kind = Literal["kalman", "wiener"]
 KINDS: tuple[Kind, ...] = ("kalman", "wiener")
 HISTORY = 0.5
@@ -85,9 +89,37 @@ class Decoder:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the decoder as JSON, atomically."""
-        from neuromech.control.storage import save
+        write_text(Path(path), decoder_json(self))
 
-        save(self, path)
+
+@dataclasses.dataclass
+class _Stored:
+    kind: Kind
+    trained_on: str
+    emg: tuple[EmgInput, ...]
+    positions: tuple[Position, ...]
+    features: Features
+    estimator: dict[str, Any]
+
+
+def decoder_json(decoder: Decoder) -> str:
+    """The text of a decoder's file."""
+    fields = {**vars(decoder), "kind": decoder.kind, "estimator": vars(decoder.estimator)}
+    return FORMAT.text(dataclasses.asdict(_Stored(**fields)))
+
+
+def load_decoder(path: str | os.PathLike[str]) -> Decoder:
+    """Read a decoder that this or any earlier release saved."""
+    document = FORMAT.read(Path(path))
+    with damage_in(Path(path)):
+        stored = typed(_Stored, document)
+        gathering.checked_rate(stored.features.rate)
+        cls = Kalman if stored.kind == "kalman" else Wiener
+        try:
+            estimator = cls(**{name: np.array(v, float) for name, v in stored.estimator.items()})
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"its estimator is not a {cls.__name__} filter's matrices.") from None
+        return Decoder(stored.emg, stored.positions, stored.features, estimator, stored.trained_on)
 
 
 class DecoderStream(Stream):

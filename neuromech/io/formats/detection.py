@@ -59,6 +59,7 @@ def read_file(path: Path, hints: Hints) -> Recording:
     """The recording in one file, as it stands."""
     check_file(path, limit=limits.MAX_FILE_BYTES)
     kind = _kind(path)
+    # Imported late: a reader's own process runs `isolation` as its main module, and needs no other.
     if kind == "text":
         from neuromech.io.formats import delimited
         from neuromech.io.table.text import Text

@@ -12,9 +12,8 @@ from neuromech.models.constructs.residuum import PAIR
 from neuromech.report.afferents import figures, text
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
-from neuromech.storage.documents import to_json
+from neuromech.storage.documents import Format
 
-VERSION = 1
 _SPINDLES = {"ii": "Prochazka's type II", "ia": "Prochazka's type Ia", "mileusnic": "Mileusnic's"}
 _MEANING = (
     "Bandwidth is Song's range of firing rates, not a frequency: the lengthening muscle's "
@@ -25,7 +24,7 @@ _MEANING = (
 
 def stored(kind: str, figures: Mapping[str, Any]) -> str:
     """Results as JSON text, with their format and its version."""
-    return to_json({"format": f"neuromech-{kind}", "version": VERSION, **figures})
+    return Format(f"neuromech-{kind}", 1).text(figures)
 
 
 def _spindle(protocol: Protocol) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from neuromech.control.decoders.decoder import decoder_json
 from neuromech.control.decoders.evaluation import Comparison
-from neuromech.control.storage import as_json
 from neuromech.report import palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
@@ -21,7 +21,7 @@ _MOST_POSITIONS = 12
 def decode_files(found: Comparison, warnings: Sequence[str]) -> dict[str, str]:
     """The text of each file, by name."""
     return {
-        **{f"{kind}.json": as_json(decoder) for kind, decoder in found.decoders.items()},
+        **{f"{kind}.json": decoder_json(decoder) for kind, decoder in found.decoders.items()},
         "trajectory.csv": columns_csv(_columns(found)),
         "report.html": _page(found, warnings),
     }

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuromech.control.ankle.controller import AnkleController, AnkleRun
-from neuromech.control.storage import as_json
+from neuromech.control.ankle.controller import AnkleController, AnkleRun, controller_json
 from neuromech.report import palette, style
 from neuromech.report.page import Page
 from neuromech.storage.csv_text import columns_csv
@@ -46,7 +45,7 @@ def prosthesis_files(
     page.figure(_figure(run, slice(None), simulated), "The whole recording.")
     page.heading("Calibration").items(describe_calibration(controller))
     return {
-        "controller.json": as_json(controller),
+        "controller.json": controller_json(controller),
         "trajectory.csv": columns_csv(columns),
         "report.html": page.html(),
     }
