@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import neuromech as nm
+from neuromech.analysis.groups.cohort import compare_cohort
 from neuromech.fitting import Cohort, GeneticAlgorithm, Study, fit_cohort, load_study
-from neuromech.fitting.cohort.outcome import compare_groups
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TEXT = (SAMPLES / "study-v1.toml").read_text()
@@ -86,7 +86,7 @@ def test_groups_are_compared_with_holms_correction(study_file):
         name: type(fit)(**{**vars(fit), "model": fit.model.with_parameters({"joint.stiffness": k})})
         for name, k in zip(groups, stiffness, strict=True)
     }
-    found = {c.name: c.p for c in compare_groups(Cohort(Study(groups), fits, {}))}
+    found = {c.name: c.p for c in compare_cohort(Cohort(Study(groups), fits, {}))}
     tests = sum(p is not None for p in found.values())
     assert (
         found["joint.stiffness"]

@@ -2,8 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,8 +73,7 @@ def compare(
     by_rank = test == "rank" or (test == "auto" and min(normality, default=1.0) < ALPHA)
     summary = [(x.mean(), x.std(ddof=1), len(x)) for x in (a, b)]
     if by_rank:
-        name = "Wilcoxon" if paired else "Mann-Whitney"
-        found = (stats.wilcoxon if paired else stats.mannwhitneyu)(a, b, alternative=alternative)
+        name, found = rank_test([a, b], paired=paired, alternative=alternative)
     elif paired:
         name, found = "paired t", stats.ttest_rel(a, b, alternative=alternative)
     else:
@@ -96,6 +95,16 @@ def compare(
     )
 
 
+def rank_test(
+    samples: Sequence[np.ndarray], *, paired: bool = False, alternative: Alternative = "two-sided"
+) -> tuple[str, Any]:
+    """The name and SciPy's result of the rank test for two samples, or for more unpaired ones."""
+    if len(samples) > 2:
+        return "Kruskal-Wallis", stats.kruskal(*samples)
+    name, test = ("Wilcoxon", stats.wilcoxon) if paired else ("Mann-Whitney", stats.mannwhitneyu)
+    return name, test(*samples, alternative=alternative)
+
+
 def _sample(values: ArrayLike, name: str) -> np.ndarray:
     sample = finite(values, f'The group "{name}"', least=0)
     if len(sample) < 2:
@@ -114,23 +123,29 @@ def _normality(sample: np.ndarray) -> float:
 
 def holm_sidak(p_values: ArrayLike) -> np.ndarray:
     """P values adjusted for being one family of tests, in their given order."""
-    from statsmodels.stats.multitest import multipletests
+    return adjusted(p_values, "holm-sidak")
 
+
+def adjusted(p_values: ArrayLike, method: Literal["holm", "holm-sidak"]) -> np.ndarray:
+    """The P values of one family of tests, by either step-down rule."""
     p = finite(p_values, "The list of P values")
     if p.min() < 0.0 or p.max() > 1.0:
         raise InputError(f"P values lie between 0 and 1; these span {p.min():g} to {p.max():g}.")
+    # statsmodels has these too, but takes half a second to load.
+    order, left = np.argsort(p), np.arange(len(p), 0, -1)
     with np.errstate(divide="ignore"):
-        return multipletests(p, method="holm-sidak")[1]
+        each = left * p[order] if method == "holm" else -np.expm1(left * np.log1p(-p[order]))
+    return np.minimum(np.maximum.accumulate(each), 1.0)[np.argsort(order)]
 
 
 def as_family(comparisons: list[Comparison]) -> list[Comparison]:
     """The comparisons with their P values adjusted together."""
     if len(comparisons) < 2:
         return comparisons
-    adjusted = holm_sidak([comparison.p for comparison in comparisons])
+    family = holm_sidak([comparison.p for comparison in comparisons])
     return [
         dataclasses.replace(comparison, p_adjusted=float(p))
-        for comparison, p in zip(comparisons, adjusted, strict=True)
+        for comparison, p in zip(comparisons, family, strict=True)
     ]
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from neuromech.fitting.cohort.outcome import Cohort, Comparison, compare_groups
+from neuromech.analysis.groups.cohort import Measure, compare_cohort
+from neuromech.fitting.cohort.outcome import Cohort
 from neuromech.fitting.results.advice import POOR
 from neuromech.report import palette, style
 from neuromech.report.page import Page
@@ -17,7 +18,7 @@ _TITLES = {
 }
 
 
-def group_figure(comparisons: Sequence[Comparison], columns: int) -> Figure:
+def group_figure(comparisons: Sequence[Measure], columns: int) -> Figure:
     """Each subject's value by group, with the group's median."""
     rows = -(-len(comparisons) // columns)
     figure, axes = style.panels(rows, columns, height=0.4 + 1.9 * rows)
@@ -46,7 +47,7 @@ def cohort_page(cohort: Cohort) -> str:
         f"Model {study.model.name}, method {study.method.name}, seed {study.seed}."
         + f" {made} of the {len(subjects)} subjects are synthetic." * bool(made),
     )
-    comparisons = compare_groups(cohort) if cohort.fits else []
+    comparisons = compare_cohort(cohort) if cohort.fits else []
     scores = [c for c in comparisons if c.name in _TITLES and any(map(len, c.values.values()))]
     medians = {
         f"median {_TITLES[c.name]}": _median(np.concatenate([*c.values.values()])) for c in scores
