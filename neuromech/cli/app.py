@@ -5,7 +5,7 @@ import importlib
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import cyclopts
 
@@ -14,14 +14,22 @@ from neuromech.errors import ComputationError, InputError
 from neuromech.version import __version__
 
 
-def all_commands() -> Iterator[Callable[..., None]]:
-    """The function of every command."""
-    for module in pkgutil.iter_modules(commands.__path__):
-        yield from importlib.import_module(f"{commands.__name__}.{module.name}").COMMANDS
+def all_commands(asked: str = "") -> list[Callable[..., None]]:
+    """The function of every command, or only of those in a module named as the one `asked` for."""
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    if (name := asked.replace("-", "_")) in modules:
+        own = importlib.import_module(f"{commands.__name__}.{name}").COMMANDS
+        if any(command.__name__ == name for command in own):
+            return list(own)
+    return [
+        command
+        for module in modules
+        for command in importlib.import_module(f"{commands.__name__}.{module}").COMMANDS
+    ]
 
 
-def build_app() -> cyclopts.App:
-    """The application with every command."""
+def build_app(asked: str = "") -> cyclopts.App:
+    """The application with every command, or with at least the one `asked` for."""
     app = cyclopts.App(
         name="neuromech",
         help="Neuromuscular simulation and model fitting.",
@@ -29,7 +37,7 @@ def build_app() -> cyclopts.App:
         default_parameter=cyclopts.Parameter(negative=()),
         help_format="plaintext",
     )
-    for command in all_commands():
+    for command in all_commands(asked):
         app.command(command)
     return app
 
@@ -42,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         with console.gathering_warnings():
-            command, bound, _ = build_app().parse_args(
+            command, bound, _ = build_app("".join(tokens[:1])).parse_args(
                 tokens, exit_on_error=False, print_error=False
             )
             command(*bound.args, **bound.kwargs)

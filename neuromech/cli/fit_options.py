@@ -6,57 +6,22 @@ from typing import TYPE_CHECKING, Literal
 
 from cyclopts import Parameter
 
-from neuromech.cli.options import Reading, numbers
+from neuromech.cli.flags import flags_of, parsed
+from neuromech.cli.options import Reading
+from neuromech.options.signals import SignalOptions
 
 if TYPE_CHECKING:
-    from neuromech.fitting import Method, SignalOptions
+    from neuromech.fitting import Method
 
 
-@Parameter(name="*", group="Signals")
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@flags_of(SignalOptions, group="Signals")
 class Signals:
     """What the user knows about the signals, and which to fit."""
 
-    envelopes: bool = False
-    """The EMG is already processed; values in 0..1 are used as they are."""
-    monopolar: bool = False
-    """Each direction's channels are a monopolar cluster: use the pairs that co-contract least."""
-    causal: bool = False
-    """Filter the EMG forward only, so that the fit behaves live as it did offline."""
-    allow_clipping: bool = False
-    """Accept EMG of which more than 1% is clipped."""
-    mvc: Path | None = None
-    """A maximum-contraction recording with the same EMG channels, to normalise by."""
-    emg_max: str | None = None
-    """Each EMG channel's maximum in its own unit, agonists first, with commas between."""
-    neutral: float | None = None
-    """The measured angle at which the model's is zero. By default the training mean."""
-    sign: int | None = None
-    """1 if the agonist raises the measured angle, -1 if it lowers it. By default detected."""
-    angle_unit: str | None = None
-    """deg or rad, for a file that does not say."""
-    own_floor: bool = False
-    """Remove each recording's own resting EMG level, where electrodes drift between trials."""
-    moment: str | None = None
-    """The channel of a joint moment to fit, with the measured angle imposed."""
-    fascicle: str | None = None
-    """Fascicle lengths to fit, as MUSCLE=CHANNEL with commas between."""
-    impose: bool = False
-    """Impose the measured angle even without a moment."""
-    weights: str | None = None
-    """The targets' weights, such as angle=1,moment=2,fiber_length=0.5."""
-
-    def resolve(self, reading: Reading) -> "SignalOptions":
+    def resolve(self, reading: Reading) -> SignalOptions:
         """The library's options, with the maximum-contraction file read."""
-        from neuromech.signals.calibration import SignalOptions
-
-        given = dataclasses.asdict(self)
-        given["mvc"] = self.mvc and reading.alone().open(self.mvc)
-        given["emg_max"] = self.emg_max and numbers(self.emg_max, "--emg-max")
-        given["fascicles"] = given.pop("fascicle") and assignments(self.fascicle or "")
-        if self.weights is not None:
-            pairs = assignments(self.weights).items()
-            given["weights"] = {name: numbers(text, "--weights")[0] for name, text in pairs}
+        given = parsed(self, SignalOptions)
+        given["mvc"] = given["mvc"] and reading.alone().open(given["mvc"])
         return SignalOptions(**given)
 
 
@@ -122,15 +87,6 @@ class Trust:
     def profiled(self) -> list[str]:
         """The parameters to profile."""
         return [name.strip() for name in (self.profile or "").split(",") if name.strip()]
-
-
-def assignments(text: str) -> dict[str, str]:
-    """`A=x,B=y` as a table. A name alone stands for itself, and one that repeats gathers."""
-    table: dict[str, str] = {}
-    for entry in text.split(","):
-        name, _, value = (part.strip() for part in entry.partition("="))
-        table[name] = f"{table[name]},{value or name}" if name in table else value or name
-    return table
 
 
 SIGNALS, SEARCHING, TRUST = Signals(), Searching(), Trust()

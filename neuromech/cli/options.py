@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from neuromech.cli import console
+from neuromech.cli.flags import flags_of, parsed
 from neuromech.errors import InputError, listing
+from neuromech.options.reading import OF_TRIALS, ReadOptions
 
 if TYPE_CHECKING:
     from neuromech.signals import Recording
@@ -62,42 +64,15 @@ class Output:
         return folder
 
 
-@Parameter(name="*", group="Reading")
-@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+@flags_of(ReadOptions, group="Reading", eq=False)
 class Reading:
     """How to read recordings. Each field is the option of `neuromech.read` of that name."""
 
-    rate: float | None = None
-    """The sample rate in Hz of a file that gives none."""
-    time: str | None = None
-    """The time column's name or number, or none to pass it over. By default detected."""
-    time_unit: str | None = None
-    """s, ms, us, ns, min or d, for a time column that does not say."""
-    decimal: str | None = None
-    """point or comma, where numbers such as 1,234 leave it open."""
-    encoding: str | None = None
-    """The code page of text that is neither Unicode nor Windows-1252, such as cp1251."""
-    sheet: str | None = None
-    """A workbook's sheet, by name or number. By default the one with the most numbers."""
-    variable: str | None = None
-    """The variables or fields to read from a MATLAB file, with commas between them."""
-    salvage: bool = False
-    """Read what there is of a truncated EDF, BDF or Poly5 file."""
-    join: tuple[str, ...] = ()
-    """A further file, whose channels are added and aligned by time; may be repeated. With
-    several recordings, {folder} and {stem} stand for each one's own, as in {folder}/ik.sto."""
-    offset: float = 0.0
-    """Seconds to add to the joined file's times."""
-    join_clock: str | None = None
-    """An event channel of the first file that gives the time of each joined frame."""
-    crop: str | None = None
-    """Keep only this span, such as 2:12 (s) or 0:50%."""
-    fill_gaps: float | None = None
-    """Interpolate over gaps of up to this many seconds."""
-    dropouts: bool = False
-    """Replace single samples that leap out of a smooth signal, such as an angle."""
-    notch: float | None = None
-    """Remove mains hum of this frequency in Hz, and its harmonics."""
+    # Those that commands look at themselves. `flags_of` declares all.
+    if TYPE_CHECKING:
+        rate: float | None
+        decimal: str | None
+        join: tuple[str, ...]
 
     def open(self, path: Path) -> "Recording":
         """Read one recording. Two different ones are never joined to the same file."""
@@ -112,25 +87,17 @@ class Reading:
                     f"--join would add {joined} to both {first} and {path}. Name each recording's "
                     'own file with {folder} or {stem}, as in --join "{folder}/{stem}_angles.csv".'
                 )
-        return read(path, **dataclasses.asdict(self))
+        return read(path, **parsed(self, ReadOptions))
 
     def alone(self) -> "Reading":
         """The same options for a file that is not a trial, such as a maximum contraction."""
-        return dataclasses.replace(self, join=(), offset=0.0, join_clock=None, crop=None)
+        return Reading(**{k: v for k, v in vars(self).items() if k not in OF_TRIALS})
 
 
 # For each `Reading` in use, the recording that each joined file went to.
 _JOINED: "weakref.WeakKeyDictionary[Reading, dict[tuple[Path, str | None], Path]]" = (
     weakref.WeakKeyDictionary()
 )
-
-
-def numbers(text: str, flag: str) -> list[float]:
-    """The numbers in a flag's value, with commas between them."""
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f'{flag} takes numbers with commas between them, not "{text}".') from None
 
 
 # Defaults for a command's signature.

@@ -20,7 +20,7 @@ from neuromech.fitting.synthetic import synthetic_subject
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.uncertainty import Uncertainty
 from neuromech.fitting.validation import CrossValidation, cross_validate
-from neuromech.signals.calibration import SignalOptions
+from neuromech.options.signals import SignalOptions
 
 if TYPE_CHECKING:
     from neuromech.fitting.cohort.study_file import load_study

@@ -16,8 +16,9 @@ from neuromech.fitting.results.replay import trials_of
 from neuromech.fitting.trial import Trial
 from neuromech.io import read
 from neuromech.models import JointModel, Model, load_model
+from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.calibration import Keys, SignalOptions, calibrate
+from neuromech.signals.calibration import Keys, calibrate
 from neuromech.signals.direction import channel_warnings
 from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Preprocessing

@@ -7,9 +7,9 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.io.limits import MAX_CHANNELS
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import Columns, assemble
 from neuromech.io.table.labels import Label, label
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Recording
 
 

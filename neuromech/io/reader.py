@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import numbers
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,72 +11,23 @@ from typing import Any
 from neuromech.errors import InputError
 from neuromech.io.formats.detection import read_file
 from neuromech.io.joining import companion, joined
-from neuromech.io.options import Hints, positive
+from neuromech.options.declaration import keywords_of
+from neuromech.options.reading import Hints, ReadOptions
 from neuromech.signals import repair
 from neuromech.signals.recording import Recording
 from neuromech.signals.spans import inside, parse_spans
 
 
-def read(
-    source: Any,
-    *,
-    rate: float | None = None,
-    names: Sequence[str] | None = None,
-    time: str | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    variable: str | None = None,
-    salvage: bool = False,
-    join: Any = (),
-    offset: float = 0.0,
-    join_clock: str | None = None,
-    crop: str | None = None,
-    fill_gaps: float | None = None,
-    dropouts: bool = False,
-    notch: float | None = None,
-) -> Recording:
+@keywords_of(ReadOptions)
+def read(source: Any, **options: Any) -> Recording:
     """Read a recording. Values keep their file's units; a `DataWarning` tells of each inference.
 
     Args:
         source: A path, a (time, channel) array, a pandas table, a dict of columns or a `Recording`.
-        rate: The sample rate in Hz of a source that gives none.
-        names: The columns of an array, such as `["time", "TA (mV)"]`.
-        time: The time column's name or number, or "none" to pass it over.
-        time_unit: Its unit: "s", "ms", "us", "ns", "min" or "d".
-        decimal: "point" or "comma", where numbers such as 1,234 leave it open.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
-        sheet: A workbook's sheet, by name or number from 1.
-        variable: The variables or fields of a MATLAB file, with commas between them.
-        salvage: Read what there is of a truncated EDF, BDF or Poly5 file.
-        join: A second source or a list of paths, whose channels are added. In a path, `{folder}`
-            and `{stem}` stand for those of `source`, and a final `#NAME` is a sheet or variable.
-        offset: Seconds to add to the joined source's times.
-        join_clock: An event channel of `source` that gives the time of each joined frame.
-        crop: Keep only this span, such as "2:12" (s) or "0:50%".
-        fill_gaps: Interpolate over gaps of up to this many seconds.
-        dropouts: Replace single samples that leap out of a smooth signal, such as an angle.
-        notch: Remove mains hum of this frequency in Hz, and its harmonics.
     """
-    hints = Hints(
-        rate=rate,
-        time=time,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=None if sheet is None else str(sheet),
-        variable=variable,
-        salvage=bool(salvage),
-    )
-    longest = None if fill_gaps is None else positive(fill_gaps, "--fill-gaps", "seconds")
-    mains = None if notch is None else positive(notch, "--notch", "Hz")
-    if not isinstance(offset, numbers.Real) or not math.isfinite(offset):
-        raise InputError(f"--offset must be a number of seconds, not {offset!r}.")
-    if (join is None or (isinstance(join, list | tuple) and not join)) and (offset or join_clock):
-        raise InputError("--offset and --join-clock place a second file. Name it with --join.")
-
-    parts = [_open(source, hints, names)]
+    given = ReadOptions(**options)
+    hints, join = given.hints, given.join
+    parts = [_open(source, hints, given.names)]
     several = isinstance(join, list | tuple) and all(map(_is_path, join))
     for other in join if several else () if join is None else (join,):
         part = None
@@ -87,14 +37,15 @@ def read(
         parts.append(_open(other, own, None))
     if hints.rate is not None:
         parts = _with_rate(parts, hints.rate)
-    recording = functools.reduce(functools.partial(joined, offset=offset, clock=join_clock), parts)
-    if crop is not None:
-        recording = _cropped(recording, str(crop))
-    if dropouts:
+    add = functools.partial(joined, offset=given.offset, clock=given.join_clock)
+    recording = functools.reduce(add, parts)
+    if given.crop is not None:
+        recording = _cropped(recording, str(given.crop))
+    if given.dropouts:
         recording = repair.remove_dropouts(recording)
-    if longest is not None:
-        recording = repair.fill_gaps(recording, longest)
-    return recording if mains is None else repair.notch(recording, mains)
+    if given.fill_gaps is not None:
+        recording = repair.fill_gaps(recording, given.fill_gaps)
+    return recording if given.notch is None else repair.notch(recording, given.notch)
 
 
 def _cropped(recording: Recording, text: str) -> Recording:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from neuromech.errors import DataWarning, InputError
+from neuromech.options.signals import SignalOptions
 from neuromech.signals import checks, emg
 from neuromech.signals.direction import movement_sign
 from neuromech.signals.inputs import LEVELS, MIN_EXCITATION, AngleInput, EmgInput
@@ -20,38 +21,6 @@ Keys = str | Sequence[str]
 Training = Sequence[tuple[Recording, Sequence[Span]]]
 
 _SETTLING = 0.3
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class SignalOptions:
-    """What the user may say about the signals. Whatever is None is found from the data."""
-
-    envelopes: bool = False
-    """The EMG is already processed; values in 0..1 are then used as they are."""
-    monopolar: bool = False
-    """Each group's channels are a cluster, from which one bipolar pair is chosen."""
-    causal: bool = False
-    """Filter the EMG forward only, so that the fit behaves live as it did offline."""
-    allow_clipping: bool = False
-    mvc: Recording | None = None
-    """A maximum-contraction recording, to take each channel's maximum from."""
-    emg_max: Sequence[float] | None = None
-    """Each channel's maximum, in its unit, agonists first."""
-    neutral: float | None = None
-    """The measured angle, in its unit, at which the model's angle is zero."""
-    sign: int | None = None
-    """1 if the agonist raises the measured angle, -1 if it lowers it."""
-    angle_unit: str | None = None
-    own_floor: bool = False
-    """Remove each recording's own resting level, where electrodes drift between trials."""
-    moment: str | None = None
-    """The channel of a joint moment to fit, with the measured angle imposed."""
-    fascicles: Mapping[str, str] | None = None
-    """Channels of fascicle lengths to fit, by the model's name for the muscle."""
-    impose: bool = False
-    """Impose the measured angle even without a moment."""
-    weights: Mapping[str, float] | None = None
-    """By "angle", "moment" or "fiber_length". An imposed angle is fitted only if it has one."""
 
 
 def calibrate(

@@ -1,14 +1,16 @@
 """Checking the tables of study and sweep files."""
 
+import contextlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
 
 from neuromech.errors import InputError, listing, suggestion
+from neuromech.storage.documents import check_version
 
 T = TypeVar("T", bound="Table")
 
@@ -44,13 +46,15 @@ def checked(schema: type[T], table: Any, place: str = "") -> T:
     raise InputError(f"{place}{key} {demand[0].lower()}{demand[1:]}, not {fault['input']!r}.")
 
 
-def check_version(version: Any, newest: int) -> None:
-    """Refuse a file of a later release."""
-    if isinstance(version, bool) or not isinstance(version, int) or not 1 <= version <= newest:
-        raise InputError(
-            f"Its format version is {version!r}; this release reads up to {newest}. "
-            "Upgrade neuromech."
-        )
+@contextlib.contextmanager
+def study_in(path: Path, table: Mapping[str, Any], schema: type[T]) -> Iterator[T]:
+    """The top of a study or sweep file, checked. A mistake within the block names the file."""
+    try:
+        newest = schema.model_fields["version"].default
+        check_version(table.get("version", newest), newest)
+        yield checked(schema, table)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
 
 
 def resolve(text: str, base: Path) -> Path:

@@ -16,7 +16,7 @@ from neuromech.models.files import model_in_file
 from neuromech.parameters import spec_of
 from neuromech.simulation import FixedStep
 from neuromech.storage.documents import read_toml
-from neuromech.storage.schema import Table, check_version, checked, resolve
+from neuromech.storage.schema import Table, checked, study_in
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.design import Steps
 
@@ -70,11 +70,9 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     """The sweep in a TOML file."""
     path = Path(path)
     table = read_toml(path)
-    try:
-        if "subjects" in table:
-            raise InputError("This is a cohort study. Run it with neuromech fit.")
-        check_version(table.get("version", VERSION), VERSION)
-        top = checked(_File, table)
+    if "subjects" in table:
+        raise InputError(f"{path.name}: This is a cohort study. Run it with neuromech fit.")
+    with study_in(path, table, _File) as top:
         if top.bursts is not None and top.recording is not None:
             raise InputError("Give [bursts] or [recording] as the excitation, not both.")
         model = model_in_file(top.model, path.parent)
@@ -96,8 +94,6 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
             **top.model_dump(include={"design", "samples", "sensitivity", "seed", "chunk"}),
             **inputs,
         )
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
 
 
 def _dotted(table: Mapping[str, Any], model: Model, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -147,16 +143,15 @@ def _bursts(model: Model, bursts: _Bursts) -> dict[str, Any]:
 
 def _recorded(model: Model, entry: _Recording, path: Path) -> tuple[Model, dict[str, Any]]:
     """A recording's span, processed as for a fit of that span."""
+    # Only a sweep of a recording waits for SciPy's filters.
     from neuromech.fitting.cohort.study import Member
-    from neuromech.fitting.cohort.study_file import signal_options, study_file
+    from neuromech.fitting.cohort.study_keys import Muscles, file_named, signal_options
 
-    options = signal_options(entry.signals)
-    if "mvc" in options:
-        options["mvc"] = resolve(options["mvc"], path.parent)
+    keys = Muscles(read=entry.read, signals=entry.signals)
     member = Member(
-        recordings=[study_file(entry.file, entry.read, path.parent)],
+        recordings=[file_named(entry.file, path.parent, keys)],
         train=entry.span,
-        options=options,
+        options=signal_options(path.parent, keys, not_for_mvc=entry.read),
         **entry.model_dump(include={"agonist", "antagonist", "angle"}),
     )
     subject = member.prepare(model)

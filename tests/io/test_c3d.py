@@ -3,7 +3,7 @@ import pytest
 
 import neuromech as nm
 from neuromech.io.formats import c3d
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 
 ezc3d = pytest.importorskip("ezc3d", reason="needs the c3d extra")
 

@@ -5,7 +5,7 @@ import pytest
 
 import neuromech as nm
 from neuromech.io.formats import excel
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 
 openpyxl = pytest.importorskip("openpyxl", reason="needs the peers extra")
 

@@ -7,7 +7,7 @@ import scipy.io
 
 import neuromech as nm
 from neuromech.io.formats import matlab
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3))
 

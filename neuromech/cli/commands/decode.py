@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from neuromech.cli import console
-from neuromech.cli.options import OUTPUT, READING, Output, Reading, numbers
+from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.errors import InputError, listing
+from neuromech.options.text import numbers
 from neuromech.process import tune_process
 
 

@@ -2,19 +2,12 @@
 
 from pathlib import Path
 
-from neuromech.cli.fit_options import (
-    SEARCHING,
-    SIGNALS,
-    TRUST,
-    Searching,
-    Signals,
-    Trust,
-    assignments,
-)
+from neuromech.cli.fit_options import SEARCHING, SIGNALS, TRUST, Searching, Signals, Trust
 from neuromech.cli.one_subject import FILES, fit_and_write
 from neuromech.cli.options import OUTPUT, READING, Output, Reading, Scheduler
 from neuromech.cli.study import fit_study
 from neuromech.errors import InputError, listing
+from neuromech.options.text import assignments
 from neuromech.process import tune_process
 
 

@@ -9,8 +9,9 @@ from cyclopts import Parameter
 
 from neuromech.cli import console
 from neuromech.cli.delivery import REPORT, deliver
-from neuromech.cli.options import OUTPUT, READING, Output, Reading, numbers
+from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.errors import InputError
+from neuromech.options.text import numbers
 
 
 @Parameter(name="*", group="Steps")

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from neuromech.cli import console
-from neuromech.cli.options import OUTPUT, READING, Output, Reading, numbers
+from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.errors import InputError
+from neuromech.options.text import numbers
 
 
 def import_osim(

@@ -4,11 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cyclopts import Parameter
-
 from neuromech.cli import console
+from neuromech.cli.flags import flags_of
 from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.errors import InputError
+from neuromech.options.signals import SignalOptions
 from neuromech.process import tune_process
 
 if TYPE_CHECKING:
@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     from neuromech.signals.preprocessing import Preprocessing
 
 
-@Parameter(name="*", group="Where this recording differs from the fit's")
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@flags_of(
+    SignalOptions,
+    group="Where this recording differs from the fit's",
+    only=("envelopes", "allow_clipping", "neutral", "sign", "angle_unit", "own_floor"),
+)
 class Differences:
     """Changes to a fit's stored preprocessing."""
 
@@ -27,18 +30,6 @@ class Differences:
     """The antagonist's channels."""
     angle: str | None = None
     """The angle's channel."""
-    angle_unit: str | None = None
-    """deg or rad, for a file that does not say."""
-    neutral: float | None = None
-    """The measured angle at which the model's is zero, in the unit of the fit's recording."""
-    sign: int | None = None
-    """1 if the agonist raises the measured angle, -1 if it lowers it."""
-    envelopes: bool = False
-    """The EMG is already processed, as the fit's was. The fit remembers this by itself."""
-    own_floor: bool = False
-    """Remove this recording's own resting EMG level, not the training's."""
-    allow_clipping: bool = False
-    """Accept EMG of which more than 1% is clipped."""
 
     def apply(
         self, recipe: "Preprocessing", recording: "Recording"
@@ -46,7 +37,8 @@ class Differences:
         """The changed recipe, and the recording with its angle's unit as stated."""
         from neuromech.signals import checks
 
-        if self.envelopes and not recipe.envelopes:
+        said = vars(self)
+        if said["envelopes"] and not recipe.envelopes:
             raise InputError(
                 "This fit was made from raw EMG, and its scale does not suit envelopes."
             )
@@ -58,18 +50,18 @@ class Differences:
                     item.source.find(recording)
                 except InputError as error:
                     raise InputError(f"{error} Name it with --agonist or --antagonist.") from None
-        given = {name: getattr(self, name) for name in ("neutral", "sign")}
+        given = {name: said[name] for name in ("neutral", "sign")}
         angle = dataclasses.replace(
             recipe.angle, **{k: v for k, v in given.items() if v is not None}
         )
-        if self.angle_unit is not None:
+        if said["angle_unit"] is not None:
             channel = angle.source.find(recording)
-            unit = checks.angle_unit(channel, recording.name, self.angle_unit)
+            unit = checks.angle_unit(channel, recording.name, said["angle_unit"])
             labelled = dataclasses.replace(channel, unit=unit)
             channels = tuple(labelled if c is channel else c for c in recording.channels)
             recording = dataclasses.replace(recording, channels=channels)
             angle = dataclasses.replace(angle, wrong_label="")
-        flags = {n: getattr(self, n) or getattr(recipe, n) for n in ("own_floor", "allow_clipping")}
+        flags = {n: said[n] or getattr(recipe, n) for n in ("own_floor", "allow_clipping")}
         return dataclasses.replace(recipe, angle=angle, **flags), recording
 
 

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from neuromech.cli import console
 from neuromech.cli.delivery import REPORT, deliver
-from neuromech.cli.options import OUTPUT, Output, numbers
+from neuromech.cli.options import OUTPUT, Output
 from neuromech.errors import InputError
+from neuromech.options.text import numbers
 
 if TYPE_CHECKING:
     import numpy as np

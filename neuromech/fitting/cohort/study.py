@@ -13,8 +13,9 @@ from neuromech.fitting.solve import method_named
 from neuromech.fitting.subject import DEFAULT_MODEL, Subject
 from neuromech.io import read
 from neuromech.models import Model, load_model
+from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.calibration import Keys, SignalOptions
+from neuromech.signals.calibration import Keys
 
 MAX_SUBJECTS = 10_000
 
@@ -55,10 +56,10 @@ class Member:
         """Read the recordings and set the problem up."""
         options = dict(self.options)
         if options.get("mvc") is not None:
-            options["mvc"] = _open(options["mvc"])
+            options["mvc"] = opened(options["mvc"])
         several = isinstance(self.recordings, list | tuple)
         return Subject.prepare(
-            [_open(source) for source in (self.recordings if several else [self.recordings])],
+            [opened(source) for source in (self.recordings if several else [self.recordings])],
             agonist=self.agonist,
             antagonist=self.antagonist,
             emg=self.emg,
@@ -70,7 +71,8 @@ class Member:
         )
 
 
-def _open(source: Any) -> Recording:
+def opened(source: Any) -> Recording:
+    """The recording that a `Source` stands for."""
     if isinstance(source, Recording):
         return source
     return source() if callable(source) else read(source)

@@ -1,8 +1,6 @@
 """Study files. docs/cohorts.md describes them."""
 
-import dataclasses
 import functools
-import inspect
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,39 +9,36 @@ from typing import Any
 import pydantic
 
 from neuromech.errors import InputError
-from neuromech.fitting.cohort.study import File, Member, Study
-from neuromech.fitting.solve import method_named
+from neuromech.fitting.cohort.study import Member, Study
+from neuromech.fitting.cohort.study_keys import (
+    Files,
+    Fitting,
+    Muscles,
+    file_named,
+    inherited,
+    required,
+    signal_options,
+)
 from neuromech.fitting.subject import DEFAULT_MODEL
 from neuromech.fitting.synthetic import synthetic_subject
-from neuromech.io import read
 from neuromech.models import load_model
-from neuromech.models.files import model_in_file
+from neuromech.options.reading import OF_TRIALS
 from neuromech.signals import Recording
-from neuromech.signals.calibration import SignalOptions
 from neuromech.storage.documents import read_toml
-from neuromech.storage.schema import Table, check_version, checked, resolve, unknown_key
+from neuromech.storage.schema import Table, checked, study_in
 
 VERSION = 1
 
 
-class _Trial(Table):
-    """What one trial may set. Its subject and the whole study may set the same."""
-
-    train: str | None = None
-    folder: str = "."
-    read: dict[str, Any] = pydantic.Field(default_factory=dict)
-
-
-class _FileTrial(_Trial):
+class _Trial(Files):
     file: str
+    train: str | None = None
 
 
-class _Channels(_Trial):
-    agonist: str | list[str] | None = None
-    antagonist: str | list[str] | None = None
+class _Channels(Muscles):
+    train: str | None = None
     angle: str | None = None
     emg: dict[str, str | list[str]] = pydantic.Field(default_factory=dict)
-    signals: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
 class _Synthetic(Table):
@@ -59,13 +54,10 @@ class _Subject(_Channels):
     synthetic: list[dict[str, Any]] = pydantic.Field(default_factory=list)
 
 
-class _Study(_Channels):
+class _Study(Fitting, _Channels):
     version: int = VERSION
     model: str = DEFAULT_MODEL
-    method: str = "lm"
-    seed: int = 0
     step: float | None = pydantic.Field(None, gt=0.0)
-    search: dict[str, int | float | bool] = pydantic.Field(default_factory=dict)
     subjects: dict[str, Any]
 
 
@@ -77,98 +69,40 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 
 def study_from_table(table: Mapping[str, Any], path: Path) -> Study:
     """The study in a table that was read from `path`."""
-    try:
-        check_version(table.get("version", VERSION), VERSION)
-        top = checked(_Study, table)
+    with study_in(path, table, _Study) as top:
         members = {
             name: _member(top, checked(_Subject, own, f"subjects.{name}."), name, path.parent)
             for name, own in top.subjects.items()
         }
-        return Study(
-            members,
-            model=model_in_file(top.model, path.parent),
-            method=method_named(top.method, **top.search),
-            seed=top.seed,
-            name=path.stem,
-        )
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-
-
-def _inherited(name: str, *levels: Table) -> Any:
-    """A setting from the innermost level that gives it; tables are merged."""
-    given = [getattr(level, name) for level in levels if name in level.model_fields_set]
-    if isinstance(default := getattr(levels[0], name), dict):
-        return {key: value for table in given for key, value in table.items()}
-    return given[-1] if given else default
-
-
-def _typed(table: dict[str, Any], hints: Mapping[str, Any], place: str) -> dict[str, Any]:
-    """A table of keyword options, checked against their annotations."""
-    typed = {}
-    for key, value in table.items():
-        if key not in hints:
-            raise unknown_key(key, hints, place)
-        config = pydantic.ConfigDict(arbitrary_types_allowed=True)
-        try:
-            typed[key] = pydantic.TypeAdapter(hints[key], config=config).validate_python(value)
-        except pydantic.ValidationError as error:
-            raise InputError(f"{place}{key}: {error.errors()[0]['msg']}, not {value!r}.") from None
-    return typed
-
-
-def signal_options(table: dict[str, Any]) -> dict[str, Any]:
-    """A `signals` table as the fields of `SignalOptions`, with `mvc` still a file's name."""
-    hints = {field.name: field.type for field in dataclasses.fields(SignalOptions)}
-    return _typed(table, hints | {"mvc": str}, "signals.")
-
-
-def study_file(name: str, options: dict[str, Any], folder: Path) -> File:
-    """A file that a study or sweep names, with the options of its `read` table."""
-    parameters = list(inspect.signature(read).parameters.values())[1:]
-    typed = _typed(options, {p.name: p.annotation for p in parameters}, "read.")
-    if "join" in typed:
-        given = typed["join"] if isinstance(typed["join"], list) else [typed["join"]]
-        beside = [str(other) for other in given]
-        typed["join"] = [o if o.startswith("{folder}") else str(resolve(o, folder)) for o in beside]
-    return File(resolve(name, folder), typed)
+        return Study(members, **top.settings(path))
 
 
 def _member(top: _Study, own: _Subject, name: str, base: Path) -> Member:
     place = f"subjects.{name}."
     if bool(own.trials) == bool(own.synthetic):
         raise InputError(f'subjects.{name} needs either trials = ["FILE", ...] or synthetic.')
-
-    def file(name: str, *levels: Table) -> File:
-        folder = resolve(_inherited("folder", *levels), base)
-        return study_file(name, _inherited("read", *levels), folder)
-
     trials = [
-        checked(_FileTrial, {"file": entry} if isinstance(entry, str) else entry, f"{place}trials.")
+        checked(_Trial, {"file": entry} if isinstance(entry, str) else entry, f"{place}trials.")
         for entry in own.trials
     ]
     made = [checked(_Synthetic, entry, f"{place}synthetic.") for entry in own.synthetic]
-    channels = {key: _inherited(key, top, own) for key in ("agonist", "antagonist", "angle")}
-    for key, value in channels.items():
+    channels: dict[str, Any] = {}
+    for key in ("agonist", "antagonist", "angle"):
         if made:
             channels[key] = key
-        elif value is None and (key == "angle" or not _inherited("emg", top, own)):
-            raise InputError(f"{place}{key} is missing. Give it there, or at the top for all.")
-    options = signal_options(_inherited("signals", top, own))
-    if "mvc" in options:
-        path, reading = vars(file(options["mvc"], top, own)).values()
-        of_trials = ("join", "offset", "join_clock", "crop")
-        alone = {k: v for k, v in reading.items() if k not in of_trials}
-        options["mvc"] = File(path, alone)
+        elif key == "angle" or not inherited("emg", top, own):
+            channels[key] = required(key, place, top, own)
+        else:
+            channels[key] = inherited(key, top, own)
     return Member(
-        recordings=[file(trial.file, top, own, trial) for trial in trials]
+        recordings=[file_named(trial.file, base, top, own, trial) for trial in trials]
         + [functools.partial(_generate, **vars(entry)) for entry in made],
-        train=[_inherited("train", top, own, trial) for trial in trials]
-        or _inherited("train", top, own),
-        emg=_inherited("emg", top, own) or None,
+        train=[inherited("train", top, own, trial) for trial in trials]
+        or inherited("train", top, own),
+        emg=inherited("emg", top, own) or None,
         step=top.step,
         group=own.group,
-        options=options,
+        options=signal_options(base, top, own, not_for_mvc=OF_TRIALS),
         synthetic=bool(made),
         **channels,
     )

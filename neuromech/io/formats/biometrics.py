@@ -3,13 +3,13 @@
 import re
 
 from neuromech.errors import InputError
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import without_infinities
 from neuromech.io.table.labels import Label, clean
 from neuromech.io.table.layout import detect
 from neuromech.io.table.rows import read_table
 from neuromech.io.table.text import Text
 from neuromech.io.table.timebase import Clock, filled_length
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Recording
 

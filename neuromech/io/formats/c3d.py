@@ -8,8 +8,8 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.io.formats.isolation import damaged
-from neuromech.io.options import Hints
 from neuromech.io.table.labels import clean
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording
 
 _BLOCK = 512

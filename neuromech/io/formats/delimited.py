@@ -1,12 +1,12 @@
 """Delimited text: recognising whose export it is, and reading a plain table."""
 
 from neuromech.io.formats import biometrics, opensim, vendors
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import assemble
 from neuromech.io.table.labels import labels_of, stated_rate
 from neuromech.io.table.layout import detect
 from neuromech.io.table.rows import read_table
 from neuromech.io.table.text import Text
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Recording
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from neuromech.errors import InputError, require
 from neuromech.io import limits
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Recording
 from neuromech.storage.encoding import check_file
 

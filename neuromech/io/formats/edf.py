@@ -8,8 +8,8 @@ import numpy as np
 from neuromech.errors import InputError
 from neuromech.io.formats.isolation import damaged, truncated
 from neuromech.io.limits import check_size
-from neuromech.io.options import Hints
 from neuromech.io.table.labels import clean
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording
 
 _HEADER = 256

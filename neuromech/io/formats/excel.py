@@ -7,8 +7,8 @@ from typing import Any
 from neuromech.errors import InputError, listing, unknown
 from neuromech.io.formats import delimited
 from neuromech.io.limits import check_size
-from neuromech.io.options import Hints
 from neuromech.io.table.text import Text
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Recording, fold
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from neuromech.errors import ComputationError, DataWarning, InputError
 from neuromech.io.limits import MAX_VALUES
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording
 

@@ -10,11 +10,11 @@ import numpy as np
 from neuromech.errors import InputError, listing, unknown
 from neuromech.io.formats import mat_tree
 from neuromech.io.limits import check_size
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import without_infinities
 from neuromech.io.table.labels import label
 from neuromech.io.table.time_column import even_step, seconds_per_unit
 from neuromech.io.table.timebase import Clock, clock_of, filled_length
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording, fold
 

@@ -4,13 +4,13 @@ import dataclasses
 import re
 
 from neuromech.io.formats.opensim_units import unit_of
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import assemble
 from neuromech.io.table.labels import Label, clean, labels_of
 from neuromech.io.table.layout import detect
 from neuromech.io.table.rows import read_table
 from neuromech.io.table.text import Text
 from neuromech.io.table.time_column import is_time
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Recording
 

@@ -8,9 +8,9 @@ import numpy as np
 from neuromech.errors import InputError
 from neuromech.io.formats.isolation import damaged, truncated
 from neuromech.io.limits import check_size
-from neuromech.io.options import Hints
 from neuromech.io.table.columns import without_infinities
 from neuromech.io.table.labels import clean
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording
 
 _HEADER, _DESCRIPTION, _BLOCK_HEADER = 217, 136, 86

@@ -7,7 +7,6 @@ import re
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.io.options import Hints
 from neuromech.io.table import cells
 from neuromech.io.table.columns import assemble
 from neuromech.io.table.labels import Label, clean, grouped, label
@@ -15,6 +14,7 @@ from neuromech.io.table.layout import Layout, detect
 from neuromech.io.table.rows import read_table
 from neuromech.io.table.text import Text
 from neuromech.io.table.timebase import clock_of
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording, fold
 

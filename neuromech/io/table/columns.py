@@ -9,10 +9,10 @@ import numpy as np
 
 from neuromech.errors import listing, unknown
 from neuromech.io.limits import check_size
-from neuromech.io.options import Hints
 from neuromech.io.table.labels import Label
 from neuromech.io.table.time_column import EPOCH, even_step, is_time, seconds_per_unit
 from neuromech.io.table.timebase import Clock, Locate, by_row, clock_of, filled_length
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording, fold
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from neuromech import units
 from neuromech.errors import InputError
-from neuromech.io.options import Hints
 from neuromech.io.table.labels import Label
+from neuromech.options.reading import Hints
 from neuromech.signals.notes import note
 from neuromech.signals.recording import fold
 

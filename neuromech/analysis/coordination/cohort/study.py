@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 from neuromech.analysis.coordination.metronome import Metronome
 from neuromech.errors import InputError
-from neuromech.fitting.cohort.study import Member, Source
+from neuromech.fitting.cohort.study import Member, Source, opened
 from neuromech.fitting.methods.base import Method
-from neuromech.io import read
 from neuromech.models import Model
 from neuromech.signals import Recording
 from neuromech.signals.calibration import Keys
@@ -52,9 +51,7 @@ class Take:
 
     def open(self) -> Recording:
         """The recording."""
-        if isinstance(self.source, Recording):
-            return self.source
-        return self.source() if callable(self.source) else read(self.source)
+        return opened(self.source)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

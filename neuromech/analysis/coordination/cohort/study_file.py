@@ -19,26 +19,26 @@ from neuromech.analysis.coordination.cohort.study import (
 )
 from neuromech.analysis.coordination.cohort.synthetic import synthetic_participant
 from neuromech.errors import InputError
-from neuromech.fitting.cohort.study_file import signal_options, study_file
-from neuromech.fitting.solve import method_named
-from neuromech.models.files import model_in_file
+from neuromech.fitting.cohort.study_keys import (
+    Fitting,
+    Muscles,
+    file_named,
+    inherited,
+    required,
+    signal_options,
+)
 from neuromech.storage.documents import read_toml
-from neuromech.storage.schema import Table, check_version, checked, resolve
+from neuromech.storage.schema import Table, checked, study_in
 
 VERSION = 1
 _LONGEST_SYNTHETIC = 600.0
 
 
-class _Shared(Table):
+class _Shared(Muscles):
     """What a subject may set, or the whole study for all."""
 
-    folder: str = "."
     left: str = "left"
     right: str = "right"
-    agonist: str | list[str] | None = None
-    antagonist: str | list[str] | None = None
-    read: dict[str, Any] = pydantic.Field(default_factory=dict)
-    signals: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
 class _Take(Table):
@@ -73,12 +73,10 @@ class _Protocol(Table):
     profile_tempos: list[float] | None = None
 
 
-class _Study(_Shared):
+class _Study(Fitting, _Shared):
     version: int = VERSION
     model: str = "subtalar"
-    method: str = "lm"
     seed: int = pydantic.Field(0, ge=0)
-    search: dict[str, int | float | bool] = pydantic.Field(default_factory=dict)
     protocol: dict[str, Any] = pydantic.Field(default_factory=dict)
     subjects: dict[str, Any] = pydantic.Field(default_factory=dict)
     synthetic: dict[str, Any] = pydantic.Field(default_factory=dict)
@@ -92,9 +90,7 @@ def load_coordination_study(path: str | os.PathLike[str]) -> CoordinationStudy:
 
 def study_from_table(table: Mapping[str, Any], path: Path) -> CoordinationStudy:
     """The study in a table that was read from `path`."""
-    try:
-        check_version(table.get("version", VERSION), VERSION)
-        top = checked(_Study, table)
+    with study_in(path, table, _Study) as top:
         given = checked(_Protocol, top.protocol, "protocol.")
         protocol = Protocol(**given.model_dump(exclude_none=True))
         subjects = {
@@ -104,39 +100,21 @@ def study_from_table(table: Mapping[str, Any], path: Path) -> CoordinationStudy:
         made = _generated(top, protocol)
         for name in subjects.keys() & made.keys():
             raise InputError(f"subjects.{name} has the name of a synthetic subject.")
-        return CoordinationStudy(
-            subjects | made,
-            protocol=protocol,
-            model=model_in_file(top.model, path.parent),
-            method=method_named(top.method, **top.search),
-            seed=top.seed,
-            name=path.stem,
-        )
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        return CoordinationStudy(subjects | made, protocol=protocol, **top.settings(path))
 
 
 def _participant(top: _Study, table: Any, place: str, base: Path) -> Participant:
     own = checked(_Subject, table, place)
-    shared = {
-        key: getattr(own if key in own.model_fields_set else top, key)
-        for key in _Shared.model_fields
-    }
-    folder, reading = resolve(shared["folder"], base), top.read | own.read
 
     def takes(key: str) -> list[Take]:
         entries = ({"file": e} if isinstance(e, str) else e for e in getattr(own, key))
         found = (checked(_Take, entry, f"{place}{key}.") for entry in entries)
-        return [Take(study_file(take.file, reading, folder), take.start) for take in found]
+        return [Take(file_named(take.file, base, top, own), take.start) for take in found]
 
     phantom = None
     if own.modelled is not None:
-        muscles = {key: shared[key] for key in ("agonist", "antagonist")}
-        for key in (key for key, value in muscles.items() if value is None):
-            raise InputError(f"{place}{key} is missing. Give it there, or at the top for all.")
-        options = signal_options(top.signals | own.signals)
-        if "mvc" in options:
-            options["mvc"] = study_file(options["mvc"], reading, folder)
+        muscles = {key: required(key, place, top, own) for key in ("agonist", "antagonist")}
+        options = signal_options(base, top, own)
         phantom = Phantom(side=own.modelled, train=own.train, options=options, **muscles)
     elif stray := own.model_fields_set & {"agonist", "antagonist", "signals", "train"}:
         raise InputError(f'{place}{min(stray)} needs modelled = "left" or "right".')
@@ -144,8 +122,8 @@ def _participant(top: _Study, table: Any, place: str, base: Path) -> Participant
         group=own.group,
         symmetric=takes("symmetric"),
         parallel=takes("parallel"),
-        left=shared["left"],
-        right=shared["right"],
+        left=inherited("left", top, own),
+        right=inherited("right", top, own),
         phantom=phantom,
     )
 

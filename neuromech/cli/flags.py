@@ -1,0 +1,44 @@
+"""Flags that follow from the declarations in `neuromech.options`."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, TypeVar
+
+from cyclopts import Parameter
+
+T = TypeVar("T")
+
+
+def _flagged(options: Any) -> Iterator[tuple[str, dataclasses.Field]]:
+    for field in dataclasses.fields(options):
+        if flag := field.metadata["flag"]:
+            yield field.name if flag is True else flag, field
+
+
+def flags_of(
+    options: type, *, group: str, only: Sequence[str] | None = None, eq: bool = True
+) -> Callable[[type[T]], type[T]]:
+    """Make a class a group of flags: its own fields, and all of `options` or `only` some."""
+
+    def with_flags(cls: type[T]) -> type[T]:
+        for name, field in _flagged(options):
+            if only is None or name in only:
+                declared = field.metadata
+                takes = declared["text"] or (str | None if declared["parse"] else field.type)
+                cls.__annotations__[name] = Annotated[takes, Parameter(help=declared["help"])]
+                setattr(cls, name, field.default)
+        made = dataclasses.dataclass(frozen=True, kw_only=True, eq=eq)(cls)
+        return Parameter(name="*", group=group)(made)
+
+    return with_flags
+
+
+def parsed(flags: object, options: type) -> dict[str, Any]:
+    """What a group of all the flags of `options` holds, as the keywords of that class."""
+    found = {}
+    for name, field in _flagged(options):
+        value, parse = getattr(flags, name), field.metadata["parse"]
+        if parse:
+            value = parse(value, f"--{name.replace('_', '-')}") if value else None
+        found[field.name] = value
+    return found

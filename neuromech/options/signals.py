@@ -1,0 +1,65 @@
+"""The options that decide how a subject's recordings become trials."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from neuromech.options.declaration import option
+from neuromech.options.text import assignments, named_numbers, numbers
+
+if TYPE_CHECKING:
+    from neuromech.signals import Recording
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SignalOptions:
+    """What the user may say about the signals. Whatever is None is found from the data."""
+
+    envelopes: bool = option(
+        "The EMG is already processed; values in 0..1 are used as they are.", default=False
+    )
+    monopolar: bool = option(
+        "Each direction's channels are a monopolar cluster: use the pairs that co-contract least.",
+        default=False,
+    )
+    causal: bool = option(
+        "Filter the EMG forward only, so that the fit behaves live as it did offline.",
+        default=False,
+    )
+    allow_clipping: bool = option("Accept EMG of which more than 1% is clipped.", default=False)
+    mvc: "Recording | None" = option(
+        "A maximum-contraction recording with the same EMG channels, to normalise by.",
+        text=Path | None,
+    )
+    emg_max: Sequence[float] | None = option(
+        "Each EMG channel's maximum in its own unit, agonists first, with commas between.",
+        parse=numbers,
+    )
+    neutral: float | None = option(
+        "The measured angle at which the model's is zero, in the unit of the fitted angle. "
+        "By default the training mean."
+    )
+    sign: int | None = option(
+        "1 if the agonist raises the measured angle, -1 if it lowers it. By default detected "
+        "in training."
+    )
+    angle_unit: str | None = option("deg or rad, for a file that does not say.")
+    own_floor: bool = option(
+        "Remove each recording's own resting EMG level, where electrodes drift between trials.",
+        default=False,
+    )
+    moment: str | None = option(
+        "The channel of a joint moment to fit, with the measured angle imposed."
+    )
+    fascicles: Mapping[str, str] | None = option(
+        "Fascicle lengths to fit, as MUSCLE=CHANNEL with commas between.",
+        flag="fascicle",
+        parse=lambda text, _: assignments(text),
+    )
+    impose: bool = option("Impose the measured angle even without a moment.", default=False)
+    weights: Mapping[str, float] | None = option(
+        "The targets' weights, such as angle=1,moment=2,fiber_length=0.5. An imposed angle is "
+        "fitted only if it has one.",
+        parse=named_numbers,
+    )
