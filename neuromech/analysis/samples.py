@@ -56,16 +56,6 @@ def in_radians(channel: Channel, source: str, unit: str | None = None) -> Channe
 
 def on_one_clock(channels: Sequence[Channel], source: str) -> list[Channel]:
     """The channels without gaps, at the fastest one's times, where all of them overlap."""
-    shared = overlap(channels)
-    pieces = [channel.between(*shared) for channel in channels]
-    for piece in pieces:
-        checks.require_complete(piece, source)
+    pieces = checks.complete_between(channels, overlap(channels), source)
     clock = max(pieces, key=lambda piece: piece.known_rate)
-    return [
-        dataclasses.replace(
-            piece.with_values(np.interp(clock.time, piece.time, piece.values)),
-            rate=clock.rate,
-            start=clock.start,
-        )
-        for piece in pieces
-    ]
+    return [Channel(p.name, p.on_grid_of(clock), clock.rate, p.unit, clock.start) for p in pieces]

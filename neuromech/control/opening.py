@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from neuromech.control.decoders import decoder
 from neuromech.control.decoders.decoder import Decoder, DecoderStream
-from neuromech.control.gathering import Input
 from neuromech.control.live.stream import Stream
 from neuromech.errors import InputError
+from neuromech.signals.naming import Input
 from neuromech.storage.documents import format_of
 
 if TYPE_CHECKING:

@@ -1,8 +1,9 @@
 """`fit_recording`: from a subject's raw recordings to a fitted model."""
 
 import dataclasses
+import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,16 @@ from neuromech.fitting import solve
 from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
-from neuromech.fitting.results.replay import trials_of
+from neuromech.fitting.results.replay import predict_processed, trials_of
 from neuromech.fitting.trial import Trial
 from neuromech.io import read
 from neuromech.models import JointModel, Model, load_model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.calibration import Keys, calibrate
-from neuromech.signals.direction import channel_warnings
+from neuromech.signals.calibration import calibrate
+from neuromech.signals.naming import Keys
 from neuromech.signals.notes import note
-from neuromech.signals.preprocessing import Preprocessing
+from neuromech.signals.preprocessing import Preprocessing, Processed
 from neuromech.signals.spans import Span, inside
 from neuromech.storage.fingerprint import fingerprint
 
@@ -42,6 +43,9 @@ class Subject:
     spans: tuple[list[Span], ...]
     """The training spans of each recording, in s."""
     _given: dict[str, Any] = dataclasses.field(repr=False)
+    _warnings: Sequence[str] = dataclasses.field(default=(), repr=False)
+    _whole: list[Processed] = dataclasses.field(default_factory=list, init=False, repr=False)
+    """Each recording as `prepare` processed it. A copy with other fields starts without."""
 
     @classmethod
     def prepare(
@@ -85,25 +89,26 @@ class Subject:
             }
             options = dataclasses.replace(options, **own)  # type: ignore[arg-type]
         given = {"angle": angle, "emg": named, "model": joint, "options": options, "step": step}
-        preprocessing, spans = calibrate(opened, train, groups=named, angle=angle, options=options)
+        preprocessing, training, said = calibrate(
+            opened, train, groups=named, angle=angle, options=options
+        )
         joint = joint.with_channels(preprocessing.channel_counts)
         if not preprocessing.free:
             joint = joint.with_bounds(
                 {n: None for n in joint.bounds if n.startswith(("joint.", "axes."))}
             )
-        trials = [
-            trial
-            for recording, own_spans in zip(opened, spans, strict=True)
-            if own_spans
-            for trial in _training_trials(joint, preprocessing, recording, own_spans)
-        ]
-        seen: dict[str, str] = {}
+        spans = tuple(list(own) for own in training)
+        trials, whole = [], []
         for recording in opened:
-            content = fingerprint(preprocessing.apply(recording).excitation)
-            if (twin := seen.setdefault(content, recording.name)) != recording.name:
-                note(f"{recording.name} has the same EMG as {twin}, so it is no unseen trial.")
+            # Taken off the list, so that the memory of its spans is freed as soon as can be.
+            own_trials, processed = _trials(joint, preprocessing, recording, training.pop(0))
+            trials += own_trials
+            whole.append(processed)
+        _note_twins(opened, whole)
         problem = Problem(joint, trials, weights=options.weights, step=step)
-        return cls(problem, preprocessing, opened, tuple(spans), given)
+        subject = cls(problem, preprocessing, opened, spans, given, said)
+        subject._whole.extend(whole)
+        return subject
 
     def retrained(self, spans: Sequence[Sequence[Span]]) -> "Subject":
         """The same subject with other training spans for each recording."""
@@ -128,6 +133,7 @@ class Subject:
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the preprocessing, the predictions and their warnings."""
         pairs = list(zip(self.recordings, self.spans, strict=True))
+        whole = self._whole or map(self.preprocessing.process, self.recordings)
         found = dataclasses.replace(
             found,
             preprocessing=self.preprocessing,
@@ -136,15 +142,10 @@ class Subject:
         )
         predictions = tuple(
             dataclasses.replace(prediction, training=inside(prediction.time, spans))
-            for recording, spans in pairs
-            for prediction in found.predict_all(recording, band=True)
+            for (recording, spans), processed in zip(pairs, whole, strict=True)
+            for prediction in predict_processed(found, recording, processed, band=True)
         )
-        said = []
-        # An imposed angle need not follow the EMG at all.
-        if self.preprocessing.free or self._given["options"].moment is not None:
-            sign_given = self._given["options"].sign is not None
-            said = channel_warnings(self.preprocessing, pairs, sign_given=sign_given)
-        return solve.scored(found, predictions, said)
+        return solve.scored(found, predictions, self._warnings)
 
 
 def _uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:
@@ -155,24 +156,49 @@ def _uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:
     )
 
 
-def _training_trials(
-    model: Model, preprocessing: Preprocessing, recording: Recording, spans: Sequence[Span]
-) -> list[Trial]:
-    """The recording up to the end of its last training span, scored on the spans alone."""
-    start = max(preprocessing.extent(recording)[0], spans[0][0] - LEAD_IN)
-    prepared = preprocessing.apply(recording, (start, spans[-1][1]))
-    time, others = prepared.time, preprocessing.measure(recording, prepared.time)
-    if spans != [(start, spans[-1][1])]:
-        # Filter each span's targets on their own, so that no unseen sample leaks into them.
-        for span in spans:
-            piece, where = preprocessing.apply(recording, span), inside(time, [span])
-            clean = preprocessing.measure(recording, piece.time)
-            pairs: list[Any] = [(others[name], values) for name, values in clean.items()]
-            if not preprocessing.imposed:
-                pairs.append((prepared.angle, piece.angle))
-            for whole, values in pairs:
-                whole[where] = np.interp(time[where], piece.time, values)
-    return trials_of(model, preprocessing, prepared, others, inside(time, spans))
+def _note_twins(recordings: Sequence[Recording], whole: Sequence[Processed]) -> None:
+    seen: dict[str, str] = {}
+    for recording, processed in zip(recordings, whole, strict=True):
+        content = fingerprint(processed.inputs.excitation) if len(whole) > 1 else ""
+        if (twin := seen.setdefault(content, recording.name)) != recording.name:
+            note(f"{recording.name} has the same EMG as {twin}, so it is no unseen trial.")
+
+
+def _trials(
+    model: Model, recipe: Preprocessing, recording: Recording, training: dict[Span, Processed]
+) -> tuple[list[Trial], Processed]:
+    """A recording's trials to fit, and the whole of it to predict.
+
+    A trial runs up to the end of the last training span, and is scored on the spans alone.
+    """
+
+    @functools.cache
+    def processed(span: Span) -> Processed:
+        return training.get(span) or recipe.process(recording, span)
+
+    extent, spans = recipe.extent(recording), list(training)
+    if not spans:
+        return [], processed(extent)
+    reach = (max(extent[0], spans[0][0] - LEAD_IN), spans[-1][1])
+    run = processed(reach)
+    if spans != [reach]:
+        run = _without_leaks(run, training, angle=not recipe.imposed)
+    return trials_of(model, recipe, run, inside(run.inputs.time, spans)), processed(extent)
+
+
+def _without_leaks(run: Processed, training: dict[Span, Processed], *, angle: bool) -> Processed:
+    """`run` with each span's targets as filtered on their own, out of reach of unseen samples."""
+    time = run.inputs.time
+
+    def spliced(of: Callable[[Processed], Any]) -> np.ndarray:
+        values = of(run).copy()
+        for span, piece in training.items():
+            where = inside(time, [span])
+            values[where] = np.interp(time[where], piece.inputs.time, of(piece))
+        return values
+
+    inputs = run.inputs._replace(angle=spliced(lambda p: p.inputs.angle)) if angle else run.inputs
+    return Processed(inputs, {k: spliced(lambda p, k=k: p.targets[k]) for k in run.targets})  # type: ignore[misc]
 
 
 def fit_recording(

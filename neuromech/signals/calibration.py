@@ -3,24 +3,34 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from neuromech.errors import DataWarning, InputError
 from neuromech.options.signals import SignalOptions
-from neuromech.signals import checks, emg
-from neuromech.signals.direction import movement_sign
+from neuromech.signals import checks, direction, emg
 from neuromech.signals.inputs import LEVELS, MIN_EXCITATION, AngleInput, EmgInput
-from neuromech.signals.preprocessing import Preprocessing
+from neuromech.signals.naming import Keys, emg_inputs, require_distinct
+from neuromech.signals.preprocessing import Envelope, Filtered, Preprocessing, Processed
 from neuromech.signals.recording import Channel, Recording, overlap
 from neuromech.signals.source import Source
 from neuromech.signals.spans import Span, parse_spans
 from neuromech.signals.targets import TargetInput
 
-Keys = str | Sequence[str]
 Training = Sequence[tuple[Recording, Sequence[Span]]]
 
 _SETTLING = 0.3
+
+
+class Calibration(NamedTuple):
+    """A subject's preprocessing, with what came of deciding it."""
+
+    preprocessing: Preprocessing
+    training: list[dict[Span, Processed]]
+    """The training spans of each recording in order, each processed on its own."""
+    warnings: list[str]
+    """On channels that look swapped or unrelated to the movement."""
 
 
 def calibrate(
@@ -30,21 +40,16 @@ def calibrate(
     groups: Mapping[str, Keys],
     angle: str,
     options: SignalOptions,
-) -> tuple[Preprocessing, list[list[Span]]]:
-    """One preprocessing for all of a subject's recordings, and each one's training spans.
+) -> Calibration:
+    """One preprocessing for all of a subject's recordings.
 
     An empty text in `train` keeps that recording out of training; None takes all of it.
     """
     first = recordings[0]
-    inputs = [
-        EmgInput(group, Source.of(first, key), first[key].unit)
-        for group, keys in groups.items()
-        for key in first.split(keys)
-    ]
-    _require_distinct(first, [*(item.source.find(first) for item in inputs), first[angle]])
-    for item in inputs:
-        checks.volts_per_unit(item.source.find(first), first.name)
-    angle_source = Source.of(first, angle)
+    named = [key for keys in groups.values() for key in first.split(keys)]
+    require_distinct(first, [*named, angle])
+    inputs = [item for group, keys in groups.items() for item in emg_inputs(first, keys, group)]
+    sources = [*(item.source for item in inputs), Source.of(first, angle)]
     keys = {f"fiber_length.{muscle}": key for muscle, key in (options.fascicles or {}).items()}
     keys = keys if options.moment is None else {"moment": options.moment, **keys}
     targets = tuple(TargetInput.of(quantity, first, key) for quantity, key in keys.items())
@@ -53,15 +58,17 @@ def calibrate(
         raise InputError("--own-floor looks at a whole recording, so it cannot be --causal.")
     spans = []
     for recording, text in zip(recordings, train, strict=True):
-        used = [source.find(recording) for source in (*(i.source for i in inputs), angle_source)]
+        used = [source.find(recording) for source in sources]
         used += [target.read(recording) for target in targets if target.source.present(recording)]
         extent = overlap(used)
-        for channel in used:
-            checks.require_complete(channel.between(*extent), recording.name)
+        checks.complete_between(used, extent, recording.name)
         spans.append([] if text == "" else parse_spans(text, extent, name=recording.name))
     training = [pair for pair in zip(recordings, spans, strict=True) if pair[1]]
     if not training:
         raise InputError("No recording has a training span.")
+    shortest = min(len(p.values) for source in sources for p in _stretches(source.find, training))
+    if shortest < 4:
+        raise InputError(f"A training span holds only {shortest} samples. Give a longer one.")
     if options.monopolar:
         inputs = _bipolar(inputs, training, options)
     draft = Preprocessing(
@@ -81,27 +88,18 @@ def calibrate(
             f"not {len(options.emg_max)}."
         )
     maxima: Sequence[float | None] = options.emg_max or [None] * len(inputs)
+    filtered = [draft.filter(recording, span) for recording, own in training for span in own]
+    by_input = zip(*(stretch.envelopes for stretch in filtered), strict=True)
     scaled = (
-        _scale(draft, i, training, options.mvc, m) for i, m in zip(inputs, maxima, strict=True)
+        _scale(draft, item, envelopes, training, options.mvc, maximum)
+        for item, envelopes, maximum in zip(inputs, by_input, maxima, strict=True)
     )
     draft = dataclasses.replace(draft, emg=tuple(scaled))
-    return dataclasses.replace(draft, angle=_orient(draft, training, options)), spans
-
-
-def _require_distinct(recording: Recording, channels: Sequence[Channel]) -> None:
-    for index, channel in enumerate(channels):
-        if any(channel is other for other in channels[:index]):
-            raise InputError(
-                f'{recording.name}: channel "{channel.name}" is named twice. '
-                "The agonist, the antagonist and the angle must be different channels."
-            )
+    return _orient(draft, filtered, list(zip(recordings, spans, strict=True)), options)
 
 
 def _stretches(read: Callable[[Recording], Channel], training: Training) -> list[Channel]:
-    pieces = [read(recording).between(*span) for recording, spans in training for span in spans]
-    if (shortest := min(len(piece.values) for piece in pieces)) < 4:
-        raise InputError(f"A training span holds only {shortest} samples. Give a longer one.")
-    return pieces
+    return [read(recording).between(*span) for recording, spans in training for span in spans]
 
 
 def _bipolar(inputs: list[EmgInput], training: Training, options: SignalOptions) -> list[EmgInput]:
@@ -133,16 +131,17 @@ def _bipolar(inputs: list[EmgInput], training: Training, options: SignalOptions)
 def _scale(
     draft: Preprocessing,
     item: EmgInput,
+    found: Sequence[Envelope],
     training: Training,
     mvc: Recording | None,
     maximum: float | None,
 ) -> EmgInput:
     """Shu's normalisation: by the largest rectified voltage, with the least level at 0.01."""
     name = training[0][0].name
-    pieces = _stretches(item.read, training)
-    joined = np.concatenate([piece.values for piece in pieces])
-    checks.require_varying(joined, item.label, name, consequence="so it holds no EMG")
-    each = [draft.envelope(piece, name) for piece in pieces]
+    pieces = [envelope.channel for envelope in found]
+    each = [piece.values for piece in pieces]
+    if draft.envelopes:
+        checks.require_emg(np.concatenate(each), item.label, name)
     if draft.causal and not draft.envelopes:
         # A forward filter starts from nothing, which is not the channel's resting level.
         pairs = zip(each, pieces, strict=True)
@@ -150,21 +149,12 @@ def _scale(
     resting, working = np.percentile(np.concatenate(each[: len(training[0][1])]), LEVELS).tolist()
     item = dataclasses.replace(item, levels=(resting, working))
     envelopes = np.concatenate(each[: len(training[0][1])] if draft.own_floor else each)
-
-    def peak(channel: Channel) -> float:
-        if draft.envelopes:
-            return float(channel.values.max())
-        return float(emg.rectify(channel.values, channel.known_rate, causal=draft.causal).max())
-
-    own = max(map(peak, pieces))
+    own = max(envelope.peak for envelope in found)
     if maximum is None and mvc is not None:
         strongest = item.read(mvc)
         checks.require_complete(strongest, mvc.name)
-        checks.require_varying(
-            strongest.values, item.label, mvc.name, consequence="so it holds no EMG"
-        )
-        draft.envelope(strongest, mvc.name)
-        maximum = peak(strongest)
+        checks.require_emg(strongest.values, item.label, mvc.name)
+        maximum = float(draft.rectified(strongest, mvc.name).max())
     if maximum is None:
         # Envelopes of a few millivolts, written in volts, lie in 0..1 only by accident.
         voltage = own < 0.02 and checks.volts_per_unit(pieces[0], name) is not None
@@ -177,16 +167,35 @@ def _scale(
     return dataclasses.replace(item, maximum=float(maximum), rest=float(envelopes.min()))
 
 
-def _orient(draft: Preprocessing, training: Training, options: SignalOptions) -> AngleInput:
+def _orient(
+    draft: Preprocessing, filtered: Sequence[Filtered], training: Training, options: SignalOptions
+) -> Calibration:
     """The neutral angle is the mean, and the sign makes the angle follow the agonist."""
     measured = np.concatenate([piece.values for piece in _stretches(draft.angle.read, training)])
     if draft.free:
         checks.require_varying(
             measured,
             draft.angle.source.name,
-            training[0][0].name,
+            filtered[0].recording.name,
             consequence="so it has no variance in the training span to explain",
         )
     neutral = float(measured.mean()) if options.neutral is None else options.neutral
-    sign = movement_sign(draft, training) if options.sign is None else options.sign
-    return dataclasses.replace(draft.angle, neutral=neutral, sign=sign)
+    unturned = [
+        Processed(inputs := draft.normalise(stretch), draft.measure(stretch.recording, inputs.time))
+        for stretch in filtered
+    ]
+    found = direction.correlations(unturned)
+    sign = direction.movement_sign(draft, found) if options.sign is None else options.sign
+    angle = dataclasses.replace(draft.angle, neutral=neutral, sign=sign)
+    final, said = dataclasses.replace(draft, angle=angle), []
+    # An imposed angle need not follow the EMG at all.
+    if final.free or options.moment is not None:
+        said = direction.channel_warnings(final, sign * found, sign_given=options.sign is not None)
+
+    def turned(stretch: Filtered, processed: Processed) -> Processed:
+        assert stretch.angle is not None
+        targets = {k: sign * v if k == "moment" else v for k, v in processed.targets.items()}
+        return Processed(processed.inputs._replace(angle=angle.to_model(stretch.angle)), targets)
+
+    each = map(turned, filtered, unturned)
+    return Calibration(final, [{span: next(each) for span in own} for _, own in training], said)

@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 
 from neuromech import units
 from neuromech.errors import DataWarning, InputError
 from neuromech.signals.recording import Channel, fold
+from neuromech.signals.spans import Span
 
 # The share of samples at an amplifier's rails past which the envelope no longer follows effort.
 CLIPPED_SHARE = 0.01
@@ -34,6 +36,14 @@ def require_complete(channel: Channel, source: str) -> None:
         )
 
 
+def complete_between(channels: Iterable[Channel], span: Span, source: str) -> list[Channel]:
+    """Each channel's samples within a span, of which none may be missing."""
+    pieces = [channel.between(*span) for channel in channels]
+    for piece in pieces:
+        require_complete(piece, source)
+    return pieces
+
+
 def require_varying(values: np.ndarray, name: str, source: str, *, consequence: str) -> None:
     """Refuse a signal that never changes."""
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
@@ -48,11 +58,31 @@ def clipped_share(values: np.ndarray) -> float:
     return sum(count for count in counts if count > 3) / len(values)
 
 
+def check_emg(channel: Channel, source: str, *, envelopes: bool, allow_clipping: bool) -> None:
+    """Refuse EMG that is not what it is said to be: raw and sound, or else `envelopes`."""
+    low, high = channel.values.min(), channel.values.max()
+    if envelopes and -low <= 0.5 * high:
+        return
+    require_emg(channel.values, channel.name, source)
+    if envelopes:
+        raise InputError(
+            f'{source}: channel "{channel.name}" swings from {low:g} to {high:g}, as raw EMG does. '
+            "Leave out --envelopes when fitting or calibrating."
+        )
+    check_raw_emg(channel, source, allow_clipping=allow_clipping)
+
+
+def require_emg(values: np.ndarray, name: str, source: str) -> None:
+    """Refuse EMG that never changes."""
+    require_varying(values, name, source, consequence="so it holds no EMG")
+
+
 def check_raw_emg(channel: Channel, source: str, *, allow_clipping: bool) -> None:
     """Refuse raw EMG that is an envelope or is clipped; warn of a little, and of dead spells."""
     values, name = channel.values, channel.name
-    _require_raw(channel, source)
-    changes = np.concatenate([[0], np.flatnonzero(np.diff(values)) + 1, [len(values)]])
+    steps = np.diff(values)
+    _require_raw(channel, steps, source)
+    changes = np.concatenate([[0], np.flatnonzero(steps) + 1, [len(values)]])
     longest = int(np.diff(changes).argmax())
     if (seconds := np.diff(changes)[longest] / channel.known_rate) >= _DEAD_SECONDS:
         message = (
@@ -74,12 +104,12 @@ def check_raw_emg(channel: Channel, source: str, *, allow_clipping: bool) -> Non
         warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def _require_raw(channel: Channel, source: str) -> None:
+def _require_raw(channel: Channel, steps: np.ndarray, source: str) -> None:
     """Refuse an envelope in place of raw EMG: the band-pass would leave nothing of it."""
     values = channel.values
-    mean_frequency = np.diff(values).std() * channel.known_rate / (2.0 * math.pi * values.std())
+    mean_frequency = steps.std() * channel.known_rate / (2.0 * math.pi * values.std())
     # Raw EMG on a slow drift is smooth too, but its steps change sign all the time.
-    reversals = np.mean(np.diff(values)[1:] * np.diff(values)[:-1] < 0.0) * channel.known_rate
+    reversals = np.mean(steps[1:] * steps[:-1] < 0.0) * channel.known_rate
     if values.min() >= -0.1 * values.max() and mean_frequency < 12.0 and reversals < 60.0:
         raise InputError(
             f'{source}: channel "{channel.name}" is smooth and positive, as an envelope is and raw '

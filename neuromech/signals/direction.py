@@ -4,11 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neuromech.signals.preprocessing import Preprocessing
-from neuromech.signals.recording import Recording
-from neuromech.signals.spans import Span
-
-Training = Sequence[tuple[Recording, Sequence[Span]]]
+from neuromech.signals.preprocessing import Preprocessing, Processed
 
 # The movement follows the EMG by up to this many seconds.
 _LAGS = np.linspace(0.0, 0.2, 9)
@@ -16,23 +12,20 @@ _LAGS = np.linspace(0.0, 0.2, 9)
 _UNRELATED, _FOLLOWS = 0.25, 0.4
 
 
-def _correlations(preprocessing: Preprocessing, training: Training) -> np.ndarray:
+def correlations(training: Sequence[Processed]) -> np.ndarray:
     """Of each channel with the moment, or else the angle, and with its rate: (2, lag, channel)."""
     pieces = []
-    for recording, spans in training:
-        for span in spans:
-            time, rate, excitation, angle = preprocessing.apply(recording, span)
-            effect = preprocessing.measure(recording, time).get("moment", angle)
-            assert effect is not None
-            pieces.append(
-                (rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1))
-            )
+    for (_, rate, excitation, angle), targets in training:
+        effect = targets.get("moment", angle)
+        assert effect is not None
+        pieces.append((rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1)))
     found = []
     for lag in _LAGS:
         rows = []
         for rate, excitation, effects in pieces:
             shift, stride = min(round(lag * rate), len(effects) // 2), max(1, int(rate // 100))
-            rows.append(np.hstack([effects[shift:], excitation[: len(effects) - shift]])[::stride])
+            earlier = excitation[: len(effects) - shift : stride]
+            rows.append(np.hstack([effects[shift::stride], earlier]))
         table = np.concatenate(rows)
         table = table - table.mean(axis=0)
         table = table / np.maximum(np.sqrt((table**2).sum(axis=0)), 1e-12)
@@ -52,16 +45,16 @@ def _lead(preprocessing: Preprocessing, by_lag: np.ndarray) -> tuple[int, float]
     return best, float(evidence[best])
 
 
-def movement_sign(preprocessing: Preprocessing, training: Training) -> int:
-    """1 if the angle, as this preprocessing turns it, follows the agonist; else -1."""
-    return 1 if _lead(preprocessing, _correlations(preprocessing, training)[0])[1] >= 0.0 else -1
+def movement_sign(preprocessing: Preprocessing, found: np.ndarray) -> int:
+    """1 if the angle, as it went into these `correlations`, follows the agonist; else -1."""
+    return 1 if _lead(preprocessing, found[0])[1] >= 0.0 else -1
 
 
 def channel_warnings(
-    preprocessing: Preprocessing, training: Training, *, sign_given: bool
+    preprocessing: Preprocessing, found: np.ndarray, *, sign_given: bool
 ) -> list[str]:
-    """Plain words on the channels that look swapped or unrelated to the movement."""
-    with_effect, with_rate = _correlations(preprocessing, training)
+    """Plain words on the channels whose `correlations` look swapped or unrelated."""
+    with_effect, with_rate = found
     lag, evidence = _lead(preprocessing, with_effect)
     said = []
     if evidence < -_FOLLOWS:

@@ -1,4 +1,9 @@
-"""The Butterworth filters of Shu et al. (2021), at any sample rate."""
+"""The Butterworth filters of Shu et al. (2021), at any sample rate.
+
+Each design is made once and then shared, so its sections must not be changed in place.
+"""
+
+import functools
 
 import numpy as np
 from scipy import signal
@@ -13,6 +18,7 @@ _HIGHEST_CORNER = 0.9
 _LOWEST_EMG_RATE = 200.0
 
 
+@functools.lru_cache(maxsize=64)
 def band_pass(rate: float, band: tuple[float, float] = EMG_BAND) -> np.ndarray:
     """Second-order sections for raw EMG, with the upper edge kept under Nyquist."""
     if rate < _LOWEST_EMG_RATE:
@@ -24,6 +30,7 @@ def band_pass(rate: float, band: tuple[float, float] = EMG_BAND) -> np.ndarray:
     return signal.butter(ORDER, edges, "bandpass", fs=rate, output="sos")
 
 
+@functools.lru_cache(maxsize=64)
 def low_pass(rate: float, corner: float = SMOOTHING) -> np.ndarray | None:
     """Second-order sections, or None where the rate leaves nothing above the corner."""
     if corner >= _HIGHEST_CORNER * rate / 2.0:

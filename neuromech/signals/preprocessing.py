@@ -1,4 +1,8 @@
-"""The fixed recipe that turns a subject's recordings into model inputs, and its stored form."""
+"""The fixed recipe that turns a subject's recordings into model inputs, and its stored form.
+
+A span of a recording passes through it once, in two halves. `filter` reads, checks and takes
+envelopes, which needs no calibration; `normalise` then applies what the calibration decided.
+"""
 
 import dataclasses
 import warnings
@@ -31,6 +35,33 @@ class Prepared(NamedTuple):
     """(time, channel)."""
     angle: np.ndarray | None
     """In rad, in the model's convention; None if the recording has no angle."""
+
+
+class Envelope(NamedTuple):
+    """One EMG signal's envelope in its own unit, and the peak that it had before smoothing."""
+
+    channel: Channel
+    peak: float
+
+
+class Filtered(NamedTuple):
+    """A span of a recording, checked and filtered, but still in the file's units and sense."""
+
+    recording: Recording
+    whole: bool
+    """The span is all that the channels cover."""
+    grid: Channel
+    """The envelope with the highest rate, on whose times the angle is."""
+    envelopes: list[Envelope]
+    angle: np.ndarray | None
+
+
+class Processed(NamedTuple):
+    """All that a trial is made of."""
+
+    inputs: Prepared
+    targets: dict[str, np.ndarray]
+    """From `Preprocessing.measure`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,10 +119,10 @@ class Preprocessing:
         """The other targets that the recording has, in SI units and the model's sense."""
         found = {}
         for quantity, whole in self._targets(recording).items():
-            channel = whole.between(time[0], 2.0 * time[-1] - time[-2])
-            checks.require_complete(channel, recording.name)
+            span = (time[0], 2.0 * time[-1] - time[-2])
+            (channel,) = checks.complete_between([whole], span, recording.name)
             sign = self.angle.sign if quantity == "moment" else 1
-            found[quantity] = sign * np.interp(time, channel.time, smooth_angle(channel))
+            found[quantity] = sign * np.interp(time, channel.time, _smoothed(channel).values)
         return found
 
     def _channels(self, recording: Recording) -> list[Channel]:
@@ -102,30 +133,42 @@ class Preprocessing:
 
     def apply(self, recording: Recording, span: Span | None = None) -> Prepared:
         """Process a recording, or only a span of it without a look at the rest."""
-        channels = self._channels(recording)
-        whole, span = span is None, span or self.extent(recording)
-        channels = [channel.between(*span) for channel in channels]
-        for channel in channels:
-            checks.require_complete(channel, recording.name)
+        return self.normalise(self.filter(recording, span))
+
+    def process(self, recording: Recording, span: Span | None = None) -> Processed:
+        """`apply`, with the other targets."""
+        inputs = self.apply(recording, span)
+        return Processed(inputs, self.measure(recording, inputs.time))
+
+    def filter(self, recording: Recording, span: Span | None = None) -> Filtered:
+        """The first half of `apply`: read, check and filter each channel."""
+        name, channels = recording.name, self._channels(recording)
+        extent = overlap([*channels, *self._targets(recording).values()])
+        span = span or extent
+        channels = checks.complete_between(channels, span, name)
         if min(len(channel.values) for channel in channels) < 4:
-            raise InputError(f"{recording.name}: {span[0]:g} to {span[1]:g} s is too short to use.")
-        grid = max(channels[: len(self.emg)], key=lambda channel: channel.known_rate)
-        columns = []
-        for item, channel in zip(self.emg, channels, strict=False):
-            values = self.envelope(channel, recording.name)
-            values = values - self._floor_shift(item, values, recording.name, report=whole)
-            columns.append(item.normalise(np.interp(grid.time, channel.time, values)))
-        angle = None
-        if len(channels) > len(self.emg):
-            measured = smooth_angle(channels[-1])
-            angle = self.angle.to_model(np.interp(grid.time, channels[-1].time, measured))
-        return Prepared(grid.time, grid.known_rate, np.stack(columns, axis=1), angle)
+            raise InputError(f"{name}: {span[0]:g} to {span[1]:g} s is too short to use.")
+        envelopes = [self._envelope(channel, name) for channel in channels[: len(self.emg)]]
+        grid = max((found.channel for found in envelopes), key=lambda channel: channel.known_rate)
+        angle = _smoothed(channels[-1]).on_grid_of(grid) if len(channels) > len(self.emg) else None
+        return Filtered(recording, tuple(span) == extent, grid, envelopes, angle)
+
+    def normalise(self, filtered: Filtered) -> Prepared:
+        """The second half of `apply`: excitations, and the angle in the model's convention."""
+        recording, whole, grid, envelopes, angle = filtered
+        excitation = np.empty((len(grid.values), len(self.emg)))
+        for column, item, (channel, _) in zip(excitation.T, self.emg, envelopes, strict=True):
+            if shift := self._floor_shift(item, channel.values, recording.name, report=whole):
+                channel = channel.with_values(channel.values - shift)
+            column[:] = item.normalise(channel.on_grid_of(grid))
+        angle = None if angle is None else self.angle.to_model(angle)
+        return Prepared(grid.time, grid.known_rate, excitation, angle)
 
     def _floor_shift(
         self, item: EmgInput, envelope: np.ndarray, name: str, *, report: bool
     ) -> float:
         """What to take off an envelope so that it rests where the training's did."""
-        if item.levels is None:
+        if item.levels is None or not (report or self.own_floor):
             return 0.0
         resting, working = item.levels
         low, high = np.percentile(envelope, LEVELS).tolist()
@@ -144,25 +187,27 @@ class Preprocessing:
             )
         return shift if self.own_floor else 0.0
 
-    def envelope(self, channel: Channel, source: str) -> np.ndarray:
-        """A channel's envelope in its own unit, once it has passed the checks."""
-        values = channel.values
-        if self.envelopes:
-            if values.min() < 0.0:
-                if -values.min() > 0.5 * values.max():
-                    raise InputError(
-                        f'{source}: channel "{channel.name}" swings from {values.min():g} to '
-                        f"{values.max():g}, as raw EMG does. Leave out --envelopes when fitting."
-                    )
-                message = f'{source}: the envelope "{channel.name}" dips below zero; it is floored.'
-                warnings.warn(message, DataWarning, stacklevel=2)
-            return np.maximum(values, 0.0)
-        checks.require_varying(values, channel.name, source, consequence="so it holds no EMG")
-        checks.check_raw_emg(channel, source, allow_clipping=self.allow_clipping)
-        return emg.envelope(values, channel.known_rate, causal=self.causal)
+    def rectified(self, channel: Channel, source: str) -> np.ndarray:
+        """An EMG channel that has passed the checks, ready to be smoothed unless it is already."""
+        checks.check_emg(
+            channel, source, envelopes=self.envelopes, allow_clipping=self.allow_clipping
+        )
+        if not self.envelopes:
+            return emg.rectify(channel.values, channel.known_rate, causal=self.causal)
+        if channel.values.min() < 0.0:
+            message = f'{source}: the envelope "{channel.name}" dips below zero; it is floored.'
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return np.maximum(channel.values, 0.0)
+
+    def _envelope(self, channel: Channel, source: str) -> Envelope:
+        values = self.rectified(channel, source)
+        peak = float(values.max())
+        if not self.envelopes:
+            values = emg.smooth(values, channel.known_rate, causal=self.causal)
+        return Envelope(channel.with_values(values), peak)
 
 
-def smooth_angle(channel: Channel) -> np.ndarray:
-    """An angle through the zero-phase 10 Hz low-pass."""
+def _smoothed(channel: Channel) -> Channel:
+    """An angle or another target through the zero-phase 10 Hz low-pass."""
     rate = channel.known_rate
-    return filters.zero_phase(filters.low_pass(rate), channel.values, rate)
+    return channel.with_values(filters.zero_phase(filters.low_pass(rate), channel.values, rate))

@@ -80,6 +80,13 @@ class Channel:
         )
         return self.with_values(self.values[first:last]).shifted(first / self.known_rate)
 
+    def on_grid_of(self, other: "Channel") -> np.ndarray:
+        """The values at another channel's times: these very ones, if the times are the same."""
+        grids = [(c.start, c.known_rate, len(c.values)) for c in (self, other)]
+        if grids[0] == grids[1]:
+            return self.values
+        return np.interp(other.time, self.time, self.values)
+
     def shifted(self, offset: float) -> "Channel":
         """The same samples, `offset` s later."""
         recorded = self.recorded and (self.recorded[0] + offset, self.recorded[1])

@@ -17,7 +17,7 @@ def trial(gain=1.0, angle=20.0 * WAVE, label="angle (deg)"):
 
 
 def prepare(*recordings, agonist="a", antagonist="b", angle="angle", **options):
-    recipe, _ = calibrate(
+    recipe, *_ = calibrate(
         recordings,
         [None] * len(recordings),
         groups={"agonist": agonist, "antagonist": antagonist},

@@ -67,6 +67,7 @@ def stream(
     tune_process()
     from neuromech.control import gathering, opening
     from neuromech.control.live.lines import SampleLines
+    from neuromech.signals.naming import renamed
 
     found = opening.load(source)
     wanted, start = opening.inputs_of(found), 0.0
@@ -81,9 +82,7 @@ def stream(
             console.say(f"Waiting for lines of {names} at {running.rate:g} Hz. Ctrl-D ends.")
     else:
         recording = reading.open(file)
-        start, rate, values = gathering.gather(
-            gathering.renamed(wanted, recording, channels), recording
-        )
+        start, rate, values = gathering.gather(renamed(wanted, recording, channels), recording)
         running = opening.open_stream(found, rate=rate, initial_angle=initial_angle)
         size = block or (max(1, round(_PACED_BLOCK_SECONDS * rate)) if realtime else _BLOCK)
         blocks = _replayed(values, size, rate if realtime else None)

@@ -12,7 +12,7 @@ from neuromech.control.ankle import rms
 from neuromech.control.ankle.controller import AnkleController
 from neuromech.errors import InputError
 from neuromech.models import Model, Prosthesis, load_model
-from neuromech.signals import Recording
+from neuromech.signals import Recording, naming
 from neuromech.signals.inputs import AngleInput, EmgInput
 from neuromech.signals.notes import note
 from neuromech.signals.spans import inside, parse_spans
@@ -55,15 +55,15 @@ def calibrate_ankle(
     device = model if isinstance(model, Model) else load_model(model)
     if not isinstance(device, Prosthesis):
         raise InputError(f'The model "{device.name}" is not of the kind "prosthesis".')
-    gathering.require_distinct(recording, [plantarflexor, dorsiflexor, *([angle] if angle else [])])
-    (first,) = gathering.emg_inputs(recording, [plantarflexor], "plantarflexor")
-    (second,) = gathering.emg_inputs(recording, [dorsiflexor], "dorsiflexor")
+    naming.require_distinct(recording, [plantarflexor, dorsiflexor, *([angle] if angle else [])])
+    (first,) = naming.emg_inputs(recording, [plantarflexor], "plantarflexor")
+    (second,) = naming.emg_inputs(recording, [dorsiflexor], "dorsiflexor")
     encoder = _encoder(recording, angle, positive, angle_unit) if angle else None
     draft = AnkleController(
         model=device, emg=(first, second), angle=encoder, envelopes=envelopes, keep=keep
     )
     samples = gathering.gather(draft.emg, recording, complete=True)
-    gathering.check_emg(draft.emg, samples, recording.name, envelopes=envelopes)
+    samples.check_emg(draft.emg, recording.name, envelopes=envelopes)
     envelope, time = draft.envelope(samples), samples.time
     if not envelopes:
         filled = len(rms.band_pass(samples.rate)) + round(rms.WINDOW * samples.rate)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from neuromech import units
 from neuromech.control.ankle import rms
-from neuromech.control.gathering import Input, Samples, check_emg, checked_rate, gather
+from neuromech.control.gathering import Samples, checked_rate, gather
 from neuromech.control.live.stepper import Stepper
 from neuromech.control.live.stream import Stream
 from neuromech.control.scores import score
@@ -21,6 +21,7 @@ from neuromech.models import Prosthesis
 from neuromech.models.document import from_document, to_document
 from neuromech.signals import Channel, Recording
 from neuromech.signals.inputs import AngleInput, EmgInput
+from neuromech.signals.naming import Input
 from neuromech.simulation import FixedStep, Status, simulate
 from neuromech.storage.atomic import write_text
 from neuromech.storage.documents import Format, damage_in, typed
@@ -94,7 +95,7 @@ class AnkleController:
         `torque` loads the simulated prosthesis: N m towards plantarflexion, per EMG sample.
         """
         samples = gather(self.inputs, recording, complete=True)
-        check_emg(self.emg, samples, recording.name, envelopes=self.envelopes)
+        samples.check_emg(self.emg, recording.name, envelopes=self.envelopes)
         excitation = self.normalised(self.envelope(samples))
         run = simulate(
             self.model,

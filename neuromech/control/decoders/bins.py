@@ -10,11 +10,11 @@ import numpy as np
 from neuromech import units
 from neuromech.control import gathering
 from neuromech.control.decoders.features import NAMES, Features
-from neuromech.control.gathering import Keys
 from neuromech.control.scores import Decoded
 from neuromech.errors import InputError
 from neuromech.signals import Channel, Recording, checks
 from neuromech.signals.inputs import EmgInput
+from neuromech.signals.naming import Keys, emg_inputs, require_distinct
 from neuromech.signals.notes import note
 from neuromech.signals.recording import overlap
 from neuromech.signals.source import Source
@@ -85,13 +85,11 @@ class Bins:
         if shared.sum() < 2 * recipe.width:
             raise InputError(f"{recording.name} is shorter than two bins of {recipe.seconds:g} s.")
         samples = gathering.Samples(samples.time[shared][0], samples.rate, samples.values[shared])
-        gathering.check_emg(emg, samples, recording.name, envelopes=recipe.envelopes)
+        samples.check_emg(emg, recording.name, envelopes=recipe.envelopes)
         measured = None
         if channels:
-            columns = []
-            for channel in (channel.between(*extent) for channel in channels):
-                checks.require_complete(channel, recording.name)
-                columns.append(np.interp(samples.time, channel.time, channel.values))
+            pieces, time = checks.complete_between(channels, extent, recording.name), samples.time
+            columns = [np.interp(time, piece.time, piece.values) for piece in pieces]
             measured = recipe.binned(np.column_stack(columns)).mean(axis=1)
         features = recipe(samples.values)
         return cls(
@@ -110,8 +108,8 @@ class Bins:
         envelopes: bool = False,
     ) -> Self:
         """The bins of the channels that a user names. `train_decoder` has the arguments."""
-        gathering.require_distinct(recording, [*recording.split(emg), *recording.split(angle)])
-        channels = gathering.emg_inputs(recording, emg, "emg")
+        require_distinct(recording, [*recording.split(emg), *recording.split(angle)])
+        channels = emg_inputs(recording, emg, "emg")
         positions = [
             Position(Source.of(recording, key), recording[key].unit)
             for key in recording.split(angle)

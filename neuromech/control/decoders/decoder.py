@@ -11,13 +11,13 @@ from neuromech.control import gathering
 from neuromech.control.decoders.bins import BIN, Bins, Position
 from neuromech.control.decoders.estimators import Kalman, Wiener
 from neuromech.control.decoders.features import Features
-from neuromech.control.gathering import Keys
 from neuromech.control.live.filter import LiveFilter, group_delay
 from neuromech.control.live.stream import Stream
 from neuromech.control.scores import Decoded
 from neuromech.errors import InputError
 from neuromech.signals import Recording, checks
 from neuromech.signals.inputs import EmgInput
+from neuromech.signals.naming import Keys, renamed
 from neuromech.storage.atomic import write_text
 from neuromech.storage.documents import Format, damage_in, typed
 
@@ -83,8 +83,8 @@ class Decoder:
         positions: Any = self.positions
         return dataclasses.replace(
             self,
-            emg=gathering.renamed(self.emg, recording, emg),
-            positions=gathering.renamed(positions, recording, angle),
+            emg=renamed(self.emg, recording, emg),
+            positions=renamed(positions, recording, angle),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

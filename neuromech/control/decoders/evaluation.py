@@ -10,10 +10,10 @@ from neuromech import units
 from neuromech.control.decoders.bins import Bins
 from neuromech.control.decoders.decoder import HISTORY, KINDS, Decoder, Kind, trained
 from neuromech.control.decoders.estimators import Wiener
-from neuromech.control.gathering import Keys
 from neuromech.control.scores import Decoded, Scores, Trend, mann_kendall
 from neuromech.errors import InputError, listing
 from neuromech.signals import Recording
+from neuromech.signals.naming import Keys
 from neuromech.signals.notes import note
 from neuromech.signals.spans import inside
 

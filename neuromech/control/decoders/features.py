@@ -1,6 +1,7 @@
 """Vu's EMG features: mean absolute value and waveform length in consecutive bins."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -15,6 +16,7 @@ NAMES = ("mav", "wl")
 LOWEST_RATE = 500.0
 
 
+@functools.lru_cache(maxsize=16)
 def band_pass(rate: float) -> np.ndarray:
     """Second-order sections for 100 to 500 Hz, with the upper edge kept under Nyquist."""
     if rate < LOWEST_RATE:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuromech import units
-from neuromech.control.gathering import Input, Keys, renamed
 from neuromech.errors import InputError, listing
 from neuromech.io.limits import check_size
 from neuromech.io.table import cells
 from neuromech.io.table.labels import Label, label
 from neuromech.io.table.time_column import is_time
+from neuromech.signals.naming import Input, Keys, renamed
 from neuromech.signals.notes import note
 from neuromech.signals.recording import Channel, Recording, fold
 from neuromech.storage.encoding import decode

@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuromech.control.gathering import Input, checked_rate, gather, same_rate
+from neuromech.control.gathering import checked_rate, gather, same_rate
 from neuromech.errors import InputError, listing
 from neuromech.signals import Recording
 from neuromech.signals.inputs import EmgInput
+from neuromech.signals.naming import Input
 from neuromech.signals.notes import note
 
 # No instrument gives more than this in any unit, and its square is still finite in float32.

@@ -15,7 +15,7 @@ from neuromech.io import read
 from neuromech.models import Model, load_model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.calibration import Keys
+from neuromech.signals.naming import Keys
 
 MAX_SUBJECTS = 10_000
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.uncertainty import Z
 from neuromech.models import Model
 from neuromech.signals import Recording
-from neuromech.signals.preprocessing import Prepared, Preprocessing
+from neuromech.signals.preprocessing import Preprocessing, Processed
 from neuromech.simulation import FixedStep, Status, simulate
 
 _UNITS = {"angle": "rad", "moment": "N m", "fiber_length": "m"}
@@ -23,8 +22,7 @@ _UNITS = {"angle": "rad", "moment": "N m", "fiber_length": "m"}
 def trials_of(
     model: Model,
     preprocessing: Preprocessing,
-    prepared: Prepared,
-    others: Mapping[str, np.ndarray],
+    processed: Processed,
     scored: np.ndarray | None = None,
 ) -> list[Trial]:
     """One trial for each way in which the joint is run: free, and with its motion imposed."""
@@ -35,6 +33,7 @@ def trials_of(
             return values
         return np.column_stack([values, np.full((len(values), count), np.nan)])
 
+    prepared, others = processed
     angle = on_first_axis(prepared.angle)
     assert angle is not None
     lengths = {k.partition(".")[2]: v for k, v in others.items() if k != "moment"}
@@ -52,11 +51,17 @@ def trials_of(
 
 def predict_recording(fit: Record, recording: Recording, *, band: bool) -> tuple[Prediction, ...]:
     """See `Fit.predict_all`."""
-    recipe = fit.preprocessing
-    if recipe is None:
+    if fit.preprocessing is None:
         raise InputError("This fit was made from arrays, not files. Use predict_trial.")
-    prepared = recipe.apply(recording)
-    others = recipe.measure(recording, prepared.time)
+    return predict_processed(fit, recording, fit.preprocessing.process(recording), band=band)
+
+
+def predict_processed(
+    fit: Record, recording: Recording, processed: Processed, *, band: bool
+) -> tuple[Prediction, ...]:
+    """The same for a recording that has been through the fit's preprocessing already."""
+    recipe, (prepared, others) = fit.preprocessing, processed
+    assert recipe is not None
     known = {*others, *(() if prepared.angle is None else ("angle",))}
     if prepared.angle is None:
         if recipe.imposed:
@@ -72,7 +77,7 @@ def predict_recording(fit: Record, recording: Recording, *, band: bool) -> tuple
         dataclasses.replace(
             found, time=prepared.time, measured=found.measured if found.quantity in known else None
         ).rescaled(*conventions[found.quantity])
-        for trial in trials_of(fit.model, recipe, prepared, others)
+        for trial in trials_of(fit.model, recipe, Processed(prepared, others))
         for found in predict_trial(fit, trial, recording.name, band=band)
     )
     first = predictions[0]
