@@ -1,8 +1,9 @@
 """The errors and the warning that neuromech raises on purpose."""
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 
@@ -37,6 +38,15 @@ def unknown(place: str, noun: str, name: str, known: Iterable[str]) -> InputErro
     known = list(known)
     has = f" It has: {listing(known)}." if known else ""
     return InputError(f'{place} has no {noun} "{name}".{has}{suggestion(name, known)}')
+
+
+@contextlib.contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put `place` before the message of a mistake that is found within the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:

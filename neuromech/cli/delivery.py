@@ -1,4 +1,4 @@
-"""The last step of an analysis command: its files, then its result."""
+"""The last step of a command with a report: its files, then its result."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,7 +12,7 @@ REPORT = "report.html"
 
 def deliver(
     folder: Path,
-    files: Mapping[str, str],
+    files: Mapping[str, str | bytes],
     result: Mapping[str, Any],
     lines: Iterable[str],
     output: Output,

@@ -100,5 +100,12 @@ _JOINED: "weakref.WeakKeyDictionary[Reading, dict[tuple[Path, str | None], Path]
 )
 
 
+def unnamed(flags: str, file: Path, recording: "Recording") -> InputError:
+    """The error for a command that lacks these flags, with the channels to choose from."""
+    return InputError(
+        f"Name the channels with {flags}. {file.name} has: {listing(recording.names)}."
+    )
+
+
 # Defaults for a command's signature.
 OUTPUT, READING = Output(), Reading()

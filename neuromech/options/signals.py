@@ -3,13 +3,10 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from neuromech.options.declaration import option
 from neuromech.options.text import assignments, named_numbers, numbers
-
-if TYPE_CHECKING:
-    from neuromech.signals import Recording
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -28,7 +25,8 @@ class SignalOptions:
         default=False,
     )
     allow_clipping: bool = option("Accept EMG of which more than 1% is clipped.", default=False)
-    mvc: "Recording | None" = option(
+    # A `Recording` or None. That class is in a layer that imports this one.
+    mvc: Any = option(
         "A maximum-contraction recording with the same EMG channels, to normalise by.",
         text=Path | None,
     )

@@ -5,13 +5,13 @@ import dataclasses
 import json
 import math
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from neuromech.errors import InputError
+from neuromech.errors import InputError, blaming
 from neuromech.storage.encoding import check_file, decode
 from neuromech.version import __version__
 
@@ -90,13 +90,9 @@ def typed(schema: type[T], document: Any) -> T:
         raise InputError(f"{place}: {message}.") from None
 
 
-@contextlib.contextmanager
-def damage_in(path: Path) -> Iterator[None]:
+def damage_in(path: Path) -> contextlib.AbstractContextManager[None]:
     """Blame a stored document for the mistakes that are found within the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path.name} is damaged: {error}") from None
+    return blaming(f"{path.name} is damaged")
 
 
 def plain(value: Any) -> Any:

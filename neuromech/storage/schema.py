@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import pydantic
 
-from neuromech.errors import InputError, listing, suggestion
+from neuromech.errors import InputError, blaming, listing, suggestion
 from neuromech.storage.documents import check_version
 
 T = TypeVar("T", bound="Table")
@@ -49,12 +49,10 @@ def checked(schema: type[T], table: Any, place: str = "") -> T:
 @contextlib.contextmanager
 def study_in(path: Path, table: Mapping[str, Any], schema: type[T]) -> Iterator[T]:
     """The top of a study or sweep file, checked. A mistake within the block names the file."""
-    try:
+    with blaming(path.name):
         newest = schema.model_fields["version"].default
         check_version(table.get("version", newest), newest)
         yield checked(schema, table)
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
 
 
 def resolve(text: str, base: Path) -> Path:

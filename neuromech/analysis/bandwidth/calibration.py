@@ -17,7 +17,7 @@ from neuromech.afferents import Spindle
 from neuromech.analysis.bandwidth.protocol import PROTOCOL, Protocol
 from neuromech.analysis.bandwidth.ranges import bandwidth
 from neuromech.analysis.bandwidth.stimulation import as_pmi, fatigue_time
-from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.errors import ComputationError, DataWarning, InputError, blaming
 from neuromech.fitting import LevenbergMarquardt
 from neuromech.fitting.cost.objective import Linear
 from neuromech.fitting.methods.base import Search
@@ -145,11 +145,9 @@ class Study:
         study = cls([], {}, protocol)
         for number, target in enumerate(_read(path), 1):
             name = target.model
-            try:
+            with blaming(f"{path.name}, target {number}"):
                 model = load_model(name if name in builtin_models() else path.parent / name)
                 study.targets.append((target, _bounds(target, model, protocol)))
-            except InputError as error:
-                raise InputError(f"{path.name}, target {number}: {error}") from None
             study.models[name] = model
         return study
 

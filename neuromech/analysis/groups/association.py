@@ -8,7 +8,7 @@ from neuromech.analysis.groups.correlation import Correlation, correlate
 from neuromech.analysis.groups.design import EVERYONE, note_missing
 from neuromech.analysis.motor_control import CriticalStrain, critical_strain
 from neuromech.analysis.table import Table
-from neuromech.errors import InputError
+from neuromech.errors import blaming
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,9 +35,7 @@ def associate(
     known = ~np.isnan(x + y)
     groups = np.array(table.labels(group) if group else [EVERYONE] * len(x))[known]
     x, y = x[known], y[known]
-    try:
+    with blaming(f'{table.name}, "{names[1]}" against "{names[0]}"'):
         correlation = correlate(x, y, names=names)
         saturation = critical_strain(x, y) if critical else None
-    except InputError as error:
-        raise InputError(f'{table.name}, "{names[1]}" against "{names[0]}": {error}') from None
     return Association(*names, x, y, groups, correlation, saturation)

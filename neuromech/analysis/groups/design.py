@@ -12,7 +12,7 @@ import numpy as np
 from neuromech.analysis.groups.anova import Effect, repeated_anova, two_way_anova
 from neuromech.analysis.groups.comparison import Choice, Comparison, compare_groups
 from neuromech.analysis.table import Table
-from neuromech.errors import DataWarning, InputError, listing
+from neuromech.errors import DataWarning, InputError, blaming, listing
 
 MAX_CELLS = 60
 MAX_MEASURES = 200
@@ -115,10 +115,8 @@ def compare_table(
         cell: np.array([np.mean(own[s]) for s in home if s in own and (kept is None or s in kept)])
         for cell, own in rows.items()
     }
-    try:
+    with blaming(f'{table.name}, "{measure}"'):
         return _run(measure, cells, *levels, paired=subject is not None, test=test)
-    except InputError as error:
-        raise InputError(f'{table.name}, "{measure}": {error}') from None
 
 
 def _complete(

@@ -14,7 +14,7 @@ from neuromech.analysis.motor_control.perception import Perception, perception_c
 from neuromech.analysis.motor_control.similarity import Naturalness, naturalness
 from neuromech.analysis.samples import finite
 from neuromech.analysis.table import Table
-from neuromech.errors import InputError, listing, unknown
+from neuromech.errors import InputError, blaming, listing, unknown
 from neuromech.signals.recording import fold
 from neuromech.signals.spans import inside
 from neuromech.storage.documents import Format
@@ -175,8 +175,6 @@ def _perception(
     for axis, name in enumerate(("IN-EV", "PF-DF")):
         if own := [trial for trial in trials if TARGETS[trial.task][axis]]:
             intended = [decoder.decode(t.patterns, scaled=True)[:, axis].mean() for t in own]
-            try:
+            with blaming(f"{table.name}, {name} trials"):
                 found[name] = perception_capacity(intended, [t.perceived for t in own])
-            except InputError as error:
-                raise InputError(f"{table.name}, {name} trials: {error}") from None
     return found

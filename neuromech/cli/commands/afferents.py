@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Literal
 from cyclopts import Parameter
 
 from neuromech.cli import console
-from neuromech.cli.options import OUTPUT, READING, Output, Reading
-from neuromech.errors import InputError, listing
+from neuromech.cli.delivery import deliver
+from neuromech.cli.options import OUTPUT, READING, Output, Reading, unnamed
+from neuromech.errors import InputError
 from neuromech.process import tune_process
 
 if TYPE_CHECKING:
@@ -117,16 +118,14 @@ def _compare(models: tuple[str, ...], sensing: Sensing, output: Output) -> None:
     from neuromech.analysis.bandwidth.comparison import compare, line_up
     from neuromech.report.afferents import text
     from neuromech.report.afferents.files import comparison_files
-    from neuromech.storage.atomic import write_files
 
     protocol, lined_up = sensing.resolve(), line_up(models)
     with console.progress("Simulating"):
         found = compare(lined_up.values(), protocol)
-    write_files(folder, comparison_files(found, console.flush_warnings()))
+    files = comparison_files(found, console.flush_warnings())
     tables = (text.systems_table(found), text.fatigue_table(found), text.thesis_table(found))
     lines = [line for table in tables for line in (*console.table(*table), "")]
-    lines.append(f"Report: {folder / 'report.html'}")
-    console.finish({**found.summary(), "out": folder}, lines, json=output.json)
+    deliver(folder, files, found.summary(), lines, output)
 
 
 def _estimate(
@@ -140,14 +139,12 @@ def _estimate(
     folder = output.folder(f"afferents-{file.stem}", _FILES)
     recording = reading.open(file)
     if measured.emg is None or measured.fascicle is None:
-        names = listing(recording.names)
-        raise InputError(f"Name the channels with --emg and --fascicle. {file.name} has: {names}.")
+        raise unnamed("--emg and --fascicle", file, recording)
     tune_process()
     from neuromech.analysis.bandwidth import estimate
     from neuromech.models import JointModel, load_model
     from neuromech.report.afferents import text
     from neuromech.report.afferents.files import estimate_files
-    from neuromech.storage.atomic import write_files
 
     intact = [load_model(name) for name in models]
     if len(intact) > 1 or not all(isinstance(model, JointModel) for model in intact):
@@ -156,10 +153,9 @@ def _estimate(
     found = estimate(
         recording, **vars(measured), intact=intact[0] if intact else None, protocol=protocol
     )
-    write_files(folder, estimate_files(found, file.name, protocol, console.flush_warnings()))
+    files = estimate_files(found, file.name, protocol, console.flush_warnings())
     lines = [*console.table(*text.estimate_table(found)), "", text.estimate_verdict(found)]
-    lines.append(f"Report: {folder / 'report.html'}")
-    console.finish({"subject": found.summary(), "out": folder}, lines, json=output.json)
+    deliver(folder, files, {"subject": found.summary()}, lines, output)
 
 
 def _calibrate(study: Path, sensing: Sensing, output: Output) -> None:

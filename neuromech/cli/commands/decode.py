@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from neuromech.cli import console
-from neuromech.cli.options import OUTPUT, READING, Output, Reading
-from neuromech.errors import InputError, listing
+from neuromech.cli.delivery import deliver
+from neuromech.cli.options import OUTPUT, READING, Output, Reading, unnamed
 from neuromech.options.text import numbers
 from neuromech.process import tune_process
 
@@ -43,13 +43,9 @@ def decode(
     folder = output.folder(f"decode-{file.stem}", names)
     recording = reading.open(file)
     if emg is None or angle is None:
-        raise InputError(
-            f"Name the channels with --emg and --angle. {file.name} has: "
-            f"{listing(recording.names)}."
-        )
+        raise unnamed("--emg and --angle", file, recording)
     from neuromech.control.decoders.evaluation import compare_decoders
     from neuromech.report.control import decode
-    from neuromech.storage.atomic import write_files
 
     phantom = None
     if fit is not None:
@@ -68,9 +64,8 @@ def decode(
         features=features,
         envelopes=envelopes,
     )
-    write_files(folder, decode.decode_files(found, console.flush_warnings()))
-    lines = [*console.table(*decode.score_table(found)), f"Report: {folder / 'report.html'}"]
-    console.finish({**found.summary(), "out": folder}, lines, json=output.json)
+    files = decode.decode_files(found, console.flush_warnings())
+    deliver(folder, files, found.summary(), console.table(*decode.score_table(found)), output)
 
 
 def stability(
@@ -100,18 +95,13 @@ def stability(
     from neuromech.control.decoders.decoder import load_decoder
     from neuromech.control.decoders.evaluation import score_days
     from neuromech.report.control import stability
-    from neuromech.storage.atomic import write_files
 
     decoder, dates = load_decoder(decoder_file), numbers(days, "--days") if days else None
     recordings = [reading.open(path) for path in (file, *more_files)]
     found = score_days(decoder, recordings, days=dates, emg=emg, angle=angle)
-    write_files(folder, stability.stability_files(decoder, found, console.flush_warnings()))
-    lines = [
-        *console.table(*stability.day_table(found)),
-        *stability.describe_trends(found),
-        f"Report: {folder / 'report.html'}",
-    ]
-    console.finish({**found.summary(), "out": folder}, lines, json=output.json)
+    files = stability.stability_files(decoder, found, console.flush_warnings())
+    lines = [*console.table(*stability.day_table(found)), *stability.describe_trends(found)]
+    deliver(folder, files, found.summary(), lines, output)
 
 
 COMMANDS = (decode, stability)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from neuromech.cli.fit_options import SEARCHING, SIGNALS, TRUST, Searching, Signals, Trust
 from neuromech.cli.one_subject import FILES, fit_and_write
-from neuromech.cli.options import OUTPUT, READING, Output, Reading, Scheduler
+from neuromech.cli.options import OUTPUT, READING, Output, Reading, Scheduler, unnamed
 from neuromech.cli.study import fit_study
-from neuromech.errors import InputError, listing
+from neuromech.errors import InputError
 from neuromech.options.text import assignments
 from neuromech.process import tune_process
 
@@ -55,10 +55,7 @@ def fit(
     folder = output.folder(f"fit-{file.stem}", FILES)
     recordings = [reading.open(path) for path in (file, *more_files, *trust.test)]
     if angle is None or (emg is None and None in (agonist, antagonist)):
-        raise InputError(
-            "Name the channels with --agonist, --antagonist and --angle. "
-            f"{file.name} has: {listing(recordings[0].names)}."
-        )
+        raise unnamed("--agonist, --antagonist and --angle", file, recordings[0])
     if angle not in recordings[0] and any(angle in other for other in recordings[1:]):
         raise InputError(
             f'{file.name} has no channel "{angle}". Further files count as further trials; '

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from neuromech.cli import console
+from neuromech.cli.delivery import deliver
 from neuromech.cli.options import OUTPUT, READING, Json, Output, Reading
 from neuromech.errors import InputError
 
@@ -49,14 +50,14 @@ def inspect(
     }
     lines = console.table(text.HEADER, text.rows(found))
     lines += text.remarks(recording, found)
-    if folder is not None:
-        from neuromech.report.inspect.page import inspect_files
-        from neuromech.storage.atomic import write_files
+    if folder is None:
+        console.finish(result, lines, json=output.json)
+        return
+    from neuromech.report.inspect.page import inspect_files
 
-        write_files(folder, inspect_files(recording, found, console.flush_warnings()))
-        result["out"] = folder
-        lines.append(f"Report: {folder / 'report.html'}")
-    console.finish(result, lines, json=output.json)
+    deliver(
+        folder, inspect_files(recording, found, console.flush_warnings()), result, lines, output
+    )
 
 
 def convert(

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Literal
 
 from neuromech.cli import console
-from neuromech.cli.options import OUTPUT, READING, Output, Reading
-from neuromech.errors import InputError, listing
+from neuromech.cli.delivery import deliver
+from neuromech.cli.options import OUTPUT, READING, Output, Reading, unnamed
+from neuromech.errors import InputError
 from neuromech.process import tune_process
 
 
@@ -52,10 +53,7 @@ def prosthesis(
     folder = output.folder(f"prosthesis-{(trial or file).stem}", names)
     first = reading.open(file)
     if plantarflexor is None or dorsiflexor is None:
-        raise InputError(
-            "Name the channels with --plantarflexor and --dorsiflexor. "
-            f"{file.name} has: {listing(first.names)}."
-        )
+        raise unnamed("--plantarflexor and --dorsiflexor", file, first)
     if angle is None and (moment or positive or angle_unit):
         raise InputError("--moment, --positive and --angle-unit go with a measured --angle.")
     if moment_file and not moment:
@@ -65,7 +63,6 @@ def prosthesis(
     tune_process()
     from neuromech.control.ankle.calibration import calibrate_ankle
     from neuromech.report.control.prosthesis import describe_calibration, prosthesis_files
-    from neuromech.storage.atomic import write_files
 
     controller = calibrate_ankle(
         first,
@@ -84,16 +81,15 @@ def prosthesis(
         run = run.beside(moments[moment])
     shown = [Path(*path.parts[-2:]) for path in (file, trial) if path]
     title = f"Calibrated on {shown[0]}, and run on {shown[1] if trial else 'it'}."
-    write_files(folder, prosthesis_files(controller, run, title, console.flush_warnings()))
+    files = prosthesis_files(controller, run, title, console.flush_warnings())
     figures = run.summary()
     lines = [
         *describe_calibration(controller),
         *console.table(list(figures), [list(figures.values())]),
-        f"Report: {folder / 'report.html'}",
     ]
     values = controller.model.parameters.items()
     calibration = {name: value for name, value in values if name.startswith("calibration.")}
-    console.finish({**figures, "parameters": calibration, "out": folder}, lines, json=output.json)
+    deliver(folder, files, {**figures, "parameters": calibration}, lines, output)
 
 
 COMMANDS = (prosthesis,)

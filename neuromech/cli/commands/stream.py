@@ -1,7 +1,6 @@
 """`neuromech stream`."""
 
 import contextlib
-import dataclasses
 import sys
 import time
 import warnings
@@ -97,9 +96,9 @@ def stream(
 
 def _check_live(reading: Reading) -> None:
     given = [
-        f"--{field.name.replace('_', '-')}"
-        for field in dataclasses.fields(reading)
-        if field.name not in ("rate", "decimal") and getattr(reading, field.name) != field.default
+        f"--{name.replace('_', '-')}"
+        for name, value in vars(reading).items()
+        if name not in ("rate", "decimal") and value != getattr(READING, name)
     ]
     if given:
         raise InputError(f"{listing(given)} applies to a file, not to standard input.")

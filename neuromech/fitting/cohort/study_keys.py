@@ -56,7 +56,7 @@ def inherited(name: str, *levels: Table) -> Any:
 
 def _typed(table: Mapping[str, Any], options: type, place: str, **own: type) -> dict[str, Any]:
     """A table of options, checked against their declared types or else against their `own`."""
-    hints = {field.name: field.type for field in dataclasses.fields(options)} | own
+    hints: dict[str, Any] = {field.name: field.type for field in dataclasses.fields(options)} | own
     typed = {}
     for key, value in table.items():
         if key not in hints:

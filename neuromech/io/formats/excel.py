@@ -22,9 +22,9 @@ def read(path: Path, hints: Hints) -> Recording:
     names = list(book.sheet_names)
     if hints.sheet is not None:
         keys = {str(i): name for i, name in enumerate(names, 1)} | {fold(n): n for n in names}
-        if fold(hints.sheet) not in keys:
-            raise unknown(path.name, "sheet", hints.sheet, names)
-        names = [keys[fold(hints.sheet)]]
+        if fold(asked := str(hints.sheet)) not in keys:
+            raise unknown(path.name, "sheet", asked, names)
+        names = [keys[fold(asked)]]
     else:
         visible = python_calamine.SheetVisibleEnum.Visible
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible] or names

@@ -9,6 +9,7 @@ from neuromech.analysis.groups.cohort import Measure, compare_cohort
 from neuromech.fitting.cohort.outcome import Cohort
 from neuromech.fitting.results.advice import POOR
 from neuromech.report import palette, style
+from neuromech.report.curves import hide
 from neuromech.report.page import Page
 
 _TITLES = {
@@ -33,8 +34,7 @@ def group_figure(comparisons: Sequence[Measure], columns: int) -> Figure:
         axis.set_xlim(-0.6, len(groups) - 0.4)
         title = "\n".join(name.removeprefix("muscles.").rsplit(".", 1))
         axis.set_title(style.label(_TITLES.get(name, title)), fontsize=9)
-    for axis in axes[len(comparisons) :]:
-        axis.set_visible(False)
+    hide(axes[len(comparisons) :])
     return figure
 
 
