@@ -5,7 +5,7 @@ from pathlib import Path
 
 from neuromech.errors import InputError, require
 from neuromech.io import limits
-from neuromech.io.options import Hints
+from neuromech.options.reading import Hints
 from neuromech.signals.recording import Recording
 from neuromech.storage.encoding import check_file
 
@@ -59,6 +59,7 @@ def read_file(path: Path, hints: Hints) -> Recording:
     """The recording in one file, as it stands."""
     check_file(path, limit=limits.MAX_FILE_BYTES)
     kind = _kind(path)
+    # Imported late: a reader's own process runs `isolation` as its main module, and needs no other.
     if kind == "text":
         from neuromech.io.formats import delimited
         from neuromech.io.table.text import Text
