@@ -5,6 +5,7 @@ from pathlib import Path
 from neuromech.cli import console
 from neuromech.cli.fit_options import Searching
 from neuromech.cli.options import Output
+from neuromech.cli.startup import load_filters
 from neuromech.errors import ComputationError, InputError
 from neuromech.process import tune_process
 
@@ -24,6 +25,7 @@ def fit_study(
         )
         raise InputError(f"{file.name} has no [subjects], so it is not a cohort study. {hint}")
     tune_process()
+    load_filters()
     from neuromech.fitting import Study, fit_cohort
     from neuromech.fitting.cohort.study_file import study_from_table
     from neuromech.report.fit.cohort import cohort_page

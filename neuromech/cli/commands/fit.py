@@ -5,6 +5,7 @@ from pathlib import Path
 from neuromech.cli.fit_options import SEARCHING, SIGNALS, TRUST, Searching, Signals, Trust
 from neuromech.cli.one_subject import FILES, fit_and_write
 from neuromech.cli.options import OUTPUT, READING, Output, Reading, Scheduler, unnamed
+from neuromech.cli.startup import load_filters
 from neuromech.cli.study import fit_study
 from neuromech.errors import InputError
 from neuromech.options.text import assignments
@@ -62,6 +63,7 @@ def fit(
             "add the channels of another file to a trial with --join."
         )
     tune_process()
+    load_filters()
     from neuromech.fitting.subject import DEFAULT_MODEL, Subject
 
     subject = Subject.prepare(
@@ -91,6 +93,7 @@ def demo(
     data = "synthetic_subject.csv"
     folder = output.folder("demo", (*FILES, data))
     tune_process()
+    load_filters()
     from neuromech.fitting import synthetic_subject
     from neuromech.fitting.subject import DEFAULT_MODEL, Subject
     from neuromech.storage.csv_text import columns_csv

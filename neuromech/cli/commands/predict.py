@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from neuromech.cli import console
 from neuromech.cli.flags import flags_of
 from neuromech.cli.options import OUTPUT, READING, Output, Reading
+from neuromech.cli.startup import load_filters
 from neuromech.errors import InputError
 from neuromech.options.signals import SignalOptions
 from neuromech.process import tune_process
@@ -88,6 +89,7 @@ def predict(
     folder = output.folder(f"predict-{file.stem}", ["trajectory.csv"])
     recording = reading.open(file)
     tune_process()
+    load_filters()
     from neuromech.fitting import load_fit
     from neuromech.fitting.results.prediction import coverage, pooled_r2, prediction_columns
     from neuromech.report.fit.text import score

@@ -76,6 +76,14 @@ def _fit_together(settings: tuple[Method, int], tasks: list[_Task]) -> list[_Don
     return lockstep([functools.partial(_fit_one, *settings, task) for task in tasks])
 
 
+def _alike(stored: Fit | None, subject: Subject) -> bool:
+    """Whether a fit is of this synthetic subject, whose angle each release rounds in its own way."""
+    if stored is None or stored.preprocessing is None:
+        return False
+    then, now = stored.preprocessing, subject.preprocessing
+    return then.emg == now.emg and math.isclose(then.angle.neutral, now.angle.neutral, abs_tol=1e-4)
+
+
 class _Run:
     """One call of `fit_cohort`: what is done, and what is left to hand out."""
 
@@ -111,10 +119,13 @@ class _Run:
             [recording.channels for recording in subject.recordings], subject.preprocessing
         )
         if self.out and marker and marker.exists():
-            if marker.read_text() != digest:
-                raise changed_study(self.out, f"the recordings of {name}")
+            stored = None
             with contextlib.suppress(InputError):
-                self.note(name, load_fit(self.out / "subjects" / self.folders[name] / "fit.json"))
+                stored = load_fit(self.out / "subjects" / self.folders[name] / "fit.json")
+            if marker.read_text() != digest and not (member.synthetic and _alike(stored, subject)):
+                raise changed_study(self.out, f"the recordings of {name}")
+            if stored is not None:
+                self.note(name, stored)
                 return None
         checkpoint = None
         if self.state and pool.shares_files:
