@@ -30,6 +30,22 @@ def within(value: Scalar, floor: Scalar, ceiling: Scalar) -> Array:
     return at_most(at_least(value, floor), ceiling)
 
 
+@jax.custom_jvp
+def quotient(top: Scalar, bottom: Scalar) -> Scalar:
+    """`top / bottom`, with a derivative that ends in a division too.
+
+    XLA stores the result of a division. JAX's own rule ends in a sum, which XLA would work out
+    again, with all that led to it, wherever it is used.
+    """
+    return top / bottom
+
+
+@quotient.defjvp
+def _quotient_slope(values: Any, tangents: Any) -> tuple[Scalar, Scalar]:
+    result = quotient(*values)
+    return result, (tangents[0] - result * tangents[1]) / values[1]
+
+
 def also_reading(value: Scalar, *others: Scalar) -> Scalar:
     """`value`, computed in a way that reads finite `others` too.
 
@@ -50,7 +66,11 @@ def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
     """
     if not isinstance(angle, jax.Array):
         return np.sin(angle), np.cos(angle)
-    angle = within(angle, -30.0, 30.0)
+    return _sin_cos(within(angle, -30.0, 30.0))
+
+
+@jax.custom_jvp
+def _sin_cos(angle: Array) -> tuple[Array, Array]:
     square: Any = angle * angle
     odd, even = (
         functools.reduce(lambda total, term: total * square + term, coefficients)
@@ -59,6 +79,12 @@ def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
     top = odd * angle
     norm = top * top + even * even
     return 2.0 * top * even / norm, (even - top) * (even + top) / norm
+
+
+@_sin_cos.defjvp
+def _sin_cos_slope(values: Any, tangents: Any) -> Any:
+    sine, cosine = _sin_cos(*values)
+    return (sine, cosine), (cosine * tangents[0], -sine * tangents[0])
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Parameter trees: frozen modules whose numbers have units, limits and dotted names."""
 
 import dataclasses
+import functools
 import re
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
@@ -89,13 +90,18 @@ class Component(eqx.Module):
         """Raise `InputError` if values that are valid alone do not fit together."""
 
 
+@functools.cache
+def _fields(cls: type) -> tuple[tuple[str, Spec | None], ...]:
+    """A component's fields that are not static, with the specification of each parameter."""
+    own = (f for f in dataclasses.fields(cls) if not f.metadata.get("static"))
+    return tuple((f.name, f.metadata.get("spec")) for f in own)
+
+
 def _children(node: Any) -> dict[str, Any]:
-    if isinstance(node, Mapping):
-        return dict(node)
     if isinstance(node, Component):
-        fields = (f for f in dataclasses.fields(node) if not f.metadata.get("static"))
-        return {f.name: getattr(node, f.name) for f in fields}
-    return {}
+        held = vars(node)
+        return {name: held[name] for name, _ in _fields(type(node))}
+    return dict(node) if isinstance(node, Mapping) else {}
 
 
 def components(node: Any, prefix: str = "") -> Iterator[tuple[str, Component]]:
@@ -103,16 +109,17 @@ def components(node: Any, prefix: str = "") -> Iterator[tuple[str, Component]]:
     if isinstance(node, Component):
         yield prefix, node
     for name, child in _children(node).items():
-        yield from components(child, f"{prefix}{name}.")
+        if not isinstance(child, float):
+            yield from components(child, f"{prefix}{name}.")
 
 
 def entries(tree: Component) -> dict[str, tuple[Any, Spec]]:
     """Value and specification of every parameter, by dotted name."""
     return {
-        prefix + field.name: (getattr(component, field.name), field.metadata["spec"])
+        prefix + name: (vars(component)[name], spec)
         for prefix, component in components(tree)
-        for field in dataclasses.fields(component)
-        if "spec" in field.metadata
+        for name, spec in _fields(type(component))
+        if spec is not None
     }
 
 

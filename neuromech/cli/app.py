@@ -78,6 +78,8 @@ def run() -> int:
     # Loading JAX and SciPy makes a million objects that stay, and searching them for garbage,
     # during the imports and again at exit, takes a tenth of a fit's time.
     gc.set_threshold(100_000, 20, 100)
+    # A thread that comes back from a kernel would wait 5 ms for one that is running Python.
+    sys.setswitchinterval(2e-4)
     try:
         return main()
     finally:

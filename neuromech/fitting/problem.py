@@ -1,6 +1,7 @@
 """What is to be fitted: a model's free parameters, trials and a cost."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -100,7 +101,16 @@ class Problem:
                 "Give a longer span, or fix some parameters."
             )
 
-    @property
+    def changed(self, *, trials: Sequence[Trial] = (), step: float | None = None) -> "Problem":
+        """The same problem with other trials, or at another step."""
+        settings = {"weights": self.weights, "loss": self.loss, "precision": self.solver.precision}
+        found = Problem(
+            self.model, trials or self.trials, step=step or self.solver.max_step, **settings
+        )  # type: ignore[arg-type]
+        object.__setattr__(found, "space", self.space)
+        return found
+
+    @functools.cached_property
     def seconds(self) -> float:
         """The length of the scored data."""
         return float(sum(trial.mask.sum() / trial.rate for trial in self.trials))

@@ -11,7 +11,7 @@ import numpy as np
 
 from neuromech.arrays import Scalar
 from neuromech.errors import InputError
-from neuromech.numerics import at_least, at_most, sin_cos
+from neuromech.numerics import at_least, at_most, quotient, sin_cos
 from neuromech.parameters import Component, named_parts, parameter, vanishes
 
 
@@ -62,11 +62,9 @@ class SoftLimits(Load):
             raise InputError("the lower limit must lie below the upper one.")
 
     def torque(self, angle: Scalar) -> Scalar:
-        def ramp(depth: Scalar) -> Scalar:
-            depth = at_least(depth, 0.0)
-            return depth * depth / (depth + self.width)
-
-        return self.stiffness * (ramp(self.lower - angle) - ramp(angle - self.upper))
+        below, above = at_least(self.lower - angle, 0.0), at_least(angle - self.upper, 0.0)
+        depth = below + above
+        return quotient(self.stiffness * (below - above) * depth, depth + self.width)
 
 
 class Axis(Component):

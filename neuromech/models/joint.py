@@ -58,8 +58,8 @@ class JointModel(Model):
             for axis in path.arms if isinstance(path, PolynomialPath) else ():
                 if axis not in self.axis_names:
                     raise unknown(f"paths.{name}: the model", "axis", axis, self.axis_names)
-        for name in self.muscles:
-            self._check_reach(name)
+        for name, muscle in self.muscles.items():
+            _check_reach(name, muscle, _neutral_length(self.paths[name], self.axis_names))
         if self.drive is not None:
             fed = [channel.group for channel in self.drive.channels.values()]
             for group in (*fed, *self.drive.groups):
@@ -71,24 +71,6 @@ class JointModel(Model):
                 raise InputError(
                     f"drive.weights has {rows[0]} rows for {len(self.muscles)} muscles."
                 )
-
-    def _check_reach(self, name: str) -> None:
-        muscle = self.muscles[name]
-        length = self._neutral_length(self.paths[name])
-        stretch = (length - muscle.tendon_slack_length) / muscle.optimal_fiber_length
-        if np.any(stretch > 10.0):
-            raise InputError(
-                f'The muscle "{name}" is too short for its path of {np.max(length):g} m: its '
-                f"fibres would be {np.max(stretch):.0f} times their optimal length. Check "
-                "optimal_fiber_length, tendon_slack_length and their units."
-            )
-
-    def _neutral_length(self, path: Path) -> np.ndarray:
-        if type(path) in (SinePath, PolynomialPath):
-            return np.asarray(path.length, dtype=float)  # type: ignore[attr-defined]
-        with jax.ensure_compile_time_eval():
-            length = path.length_at(dict.fromkeys(self.axis_names, 0.0))
-        return np.asarray(length, dtype=float)
 
     def dynamics(self) -> JointDynamics:
         return self._stacked().dynamics()
@@ -152,7 +134,7 @@ class JointModel(Model):
         muscle = name.removeprefix("muscles.").removesuffix(_SLACK)
         unit, prefix = self.muscles[muscle], f"paths.{muscle}."
         moved = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
-        length = self._neutral_length(substitute(self.paths[muscle], moved))
+        length = _neutral_length(substitute(self.paths[muscle], moved), self.axis_names)
         optimal = values.get(f"muscles.{muscle}.optimal_fiber_length", unit.optimal_fiber_length)
         pennation = values.get(f"muscles.{muscle}.pennation_angle", unit.pennation_angle)
         return length - optimal * np.cos(pennation)
@@ -207,3 +189,20 @@ class JointModel(Model):
                     bounds[key] = ends
         drive = dataclasses.replace(drive, channels=channels, groups=responses)
         return dataclasses.replace(model, drive=drive, free=tuple(bounds.items()))
+
+
+def _check_reach(name: str, muscle: Muscle, length: np.ndarray) -> None:
+    stretch = (length - muscle.tendon_slack_length) / muscle.optimal_fiber_length
+    if np.any(stretch > 10.0):
+        raise InputError(
+            f'The muscle "{name}" is too short for its path of {np.max(length):g} m: its '
+            f"fibres would be {np.max(stretch):.0f} times their optimal length. Check "
+            "optimal_fiber_length, tendon_slack_length and their units."
+        )
+
+
+def _neutral_length(path: Path, axes: tuple[str, ...]) -> np.ndarray:
+    if type(path) in (SinePath, PolynomialPath):
+        return np.asarray(path.length, dtype=float)  # type: ignore[attr-defined]
+    with jax.ensure_compile_time_eval():
+        return np.asarray(path.length_at(dict.fromkeys(axes, 0.0)), dtype=float)

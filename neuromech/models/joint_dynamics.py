@@ -16,7 +16,7 @@ from neuromech.models.drive import Feed, FeedCurve, Reads
 from neuromech.models.paths import Path
 from neuromech.muscles import Impedance, Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
-from neuromech.numerics import at_least
+from neuromech.numerics import at_least, quotient
 from neuromech.parameters import vanishes
 from neuromech.stacking import columns, each, take, total
 
@@ -165,7 +165,7 @@ class JointDynamics(Dynamics):
             if not vanishes(felt.damping):
                 torque = torque - felt.damping * (midway[i] - velocities[i])
                 damping = damping + felt.damping
-            acceleration = torque / (inertia + 0.5 * dt * damping)
+            acceleration = quotient(torque, inertia + 0.5 * dt * damping)
             velocity = midway[i] + 0.5 * dt * acceleration
             trend = (velocity - state.axes[i].velocity) * (1.0 / dt)
             axes.append(

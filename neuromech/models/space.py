@@ -2,10 +2,11 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.models.base import Model
 from neuromech.models.bounds import Bounds
@@ -52,15 +53,20 @@ class Space:
         return logarithmic, ends[:, 0], ends[:, 1] - ends[:, 0]
 
     @functools.cached_property
-    def _relative(self) -> list[int]:
-        return [i for i, bounds in enumerate(self.bounds.values()) if bounds.relative]
+    def _relative(self) -> dict[int, Callable[[Mapping[str, np.ndarray]], Scalar]]:
+        """For each relative parameter, what gives its reference from named values."""
+        return {
+            i: functools.partial(self.model.reference, name)
+            for i, (name, bounds) in enumerate(self.bounds.items())
+            if bounds.relative
+        }
 
     def _references(self, values: np.ndarray) -> dict[int, np.ndarray]:
         """What each relative parameter multiplies, given the absolute ones."""
         if not self._relative:
             return {}
         named = dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))
-        found = {i: np.asarray(self.model.reference(self.names[i], named)) for i in self._relative}
+        found = {i: np.asarray(reference(named)) for i, reference in self._relative.items()}
         for i, reference in found.items():
             if np.any(reference <= 0.0):
                 raise InputError(

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Impedance, Muscle, MuscleState
-from neuromech.numerics import also_reading, at_least, at_most, within
+from neuromech.numerics import also_reading, at_least, at_most, quotient, within
 from neuromech.parameters import vanishes
 
 # OpenSim stops a fibre where the cosine of its pennation angle falls to 0.1.
@@ -164,7 +164,7 @@ class Contraction(eqx.Module):
     def _relax(self, excitation: Scalar, activation: Scalar, midway: Scalar, dt: Scalar) -> Scalar:
         """The trapezoidal rule at the rate that holds at `midway`; it never overshoots."""
         numerator, denominator = self.curves.activation_rate(excitation, midway)
-        share = dt * numerator / (denominator + 0.5 * dt * numerator)
+        share = quotient(dt * numerator, denominator + 0.5 * dt * numerator)
         return activation + (excitation - activation) * at_most(share, 1.0)
 
     def _slack_reach(self, path_length: Scalar) -> Scalar:
@@ -176,7 +176,7 @@ class Contraction(eqx.Module):
         if vanishes(self.thickness):
             return reach, 1.0
         length = jnp.sqrt(reach * reach + self.thickness * self.thickness)
-        return length, length / reach
+        return length, quotient(length, reach)
 
     def _loading(self, activation: Scalar, reach: Scalar, slack_reach: Scalar) -> _Loading:
         length, secant = self._fiber(reach)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Muscle
-from neuromech.numerics import at_least, within
+from neuromech.numerics import at_least, quotient, within
 from neuromech.parameters import parameter
 
 _TOE_FORCE = 0.33
@@ -118,7 +118,7 @@ class ThelenCurves(Curves):
     def force_velocity(self, velocity: Scalar, activation: Scalar) -> Scalar:
         speed = velocity / (0.25 + 0.75 * activation)
         offset, alpha, beta = self._piece(speed < -1.0, speed <= 0.0, speed < self.corner_speed)
-        return (offset + alpha * speed) / (1.0 - beta * speed)
+        return quotient(offset + alpha * speed, 1.0 - beta * speed)
 
     def balance(self, load: Scalar, drag: Scalar, capacity: Scalar, activation: Scalar) -> Scalar:
         scale = 0.25 + 0.75 * activation
@@ -130,7 +130,7 @@ class ThelenCurves(Curves):
         linear = drag + beta * load + capacity * alpha
         constant = load - capacity * offset
         root = jnp.sqrt(linear * linear - 4.0 * beta * drag * constant)
-        return 2.0 * scale * constant / (linear + root)
+        return quotient(2.0 * scale * constant, linear + root)
 
     def activation_rate(self, excitation: Scalar, activation: Scalar) -> tuple[Scalar, Scalar]:
         factor = 0.5 + 1.5 * activation

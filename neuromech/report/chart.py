@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from neuromech.report.palette import GREY, INK, SHADE, shortened, thin
 
@@ -70,13 +70,9 @@ class Panel(NamedTuple):
 
 def element(tag: str, text: str = "", /, **attributes: object) -> Markup:
     """One SVG element. Its text and its attributes are escaped."""
-    pairs = (
-        Markup(' {}="{}"').format(
-            name.replace("_", "-"), round(v, 1) if isinstance(v, float) else v
-        )
-        for name, v in attributes.items()
-    )
-    return Markup("<{}{}>{}</{}>").format(tag, Markup().join(pairs), text, tag)
+    shown = {k: round(v, 1) if isinstance(v, float) else v for k, v in attributes.items()}
+    pairs = "".join(f' {name.replace("_", "-")}="{escape(v)}"' for name, v in shown.items())
+    return Markup(f"<{tag}{pairs}>{escape(text)}</{tag}>")
 
 
 def picture(parts: Sequence[Markup], height: float) -> Markup:

@@ -32,10 +32,13 @@ class Pool:
 
     shares_files = True
 
+    def __init__(self, *, crowded: bool = False) -> None:
+        self._crowded = crowded
+
     @property
     def size(self) -> int:
         """How many tasks run at once."""
-        return workers()
+        return workers() * (2 if self._crowded and workers() > 1 else 1)
 
     def run(
         self, function: Callable[[Any, Any], T], shared: Any, tasks: Iterable[Any]
@@ -142,10 +145,13 @@ class DaskPool(Pool):
 
 
 @contextlib.contextmanager
-def pool_for(scheduler: Any) -> Iterator[Pool]:
-    """The local pool for None, or a Dask pool for a scheduler's address or a client."""
+def pool_for(scheduler: Any, *, crowded: bool = False) -> Iterator[Pool]:
+    """The local pool for None, or a Dask pool for a scheduler's address or a client.
+
+    A `crowded` local pool has two threads per core, for tasks that often wait for each other.
+    """
     if scheduler is None:
-        yield Pool()
+        yield Pool(crowded=crowded)
         return
     distributed = require("distributed", extra="dask", purpose="Running on a cluster")
     if isinstance(scheduler, distributed.Client):

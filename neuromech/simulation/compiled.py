@@ -68,7 +68,8 @@ def compile_ahead(plan: Plan) -> None:
 
 
 def _device() -> Any:
-    return jax.config.values["jax_default_device"] or jax.local_devices()[0]
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return chosen or jax.local_devices()[0]
 
 
 def export(plan: Plan) -> jax.export.Exported:

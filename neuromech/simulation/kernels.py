@@ -32,6 +32,24 @@ class _Lanes(NamedTuple):
     """The status so far."""
 
 
+class _Delay(NamedTuple):
+    """How far each lane's excitation lags: by whole steps, and by a share of one more."""
+
+    places: Int[Array, " column_and_lane"]
+    """Where in the flat window each value of the first step stands."""
+    share: Float[Array, "1 lane"]
+
+    def row(self, window: Array, step: Index) -> Columns:
+        flat = window.reshape(-1).at[self.places + window.shape[1] * step]
+        found = flat.get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return found.reshape(-1, self.share.size)
+
+    def excitation(self, window: Array, step: Index, older: Columns) -> tuple[Columns, Columns]:
+        """The delayed excitation, and the row that the next step needs as its `older`."""
+        newer = self.row(window, step)
+        return newer + self.share * (older - newer), newer
+
+
 def block_shapes(plan: Plan) -> Block:
     """The shapes of the arguments of `advance`."""
 
@@ -112,7 +130,7 @@ def _backward(plan: Plan, block: Block) -> tuple[Packed, Packed]:
     (constants, first), to_start = eqx.filter_vjp(
         functools.partial(_begin, plan, block), block.values[0], block.carry[0]
     )
-    arrays, plain = eqx.partition(constants, eqx.is_array)
+    arrays, plain = eqx.partition(constants, eqx.is_inexact_array)
 
     def step(index: Index, arrays: Tree, loop: Tree) -> Tree:
         return _step(plan, block, index, eqx.combine(arrays, plain), loop)
@@ -172,10 +190,13 @@ def _begin(plan: Plan, block: Block, values: Packed, packed: Packed) -> tuple[Tr
     """What stays constant in a stretch, and what its loop carries."""
     (dynamics, lag), at_rest = _at_rest(plan, block, values)
     lanes = _unpack(jnp.where(block.clock[1] > 0, _pack(at_rest), packed), at_rest)
-    held = None
-    if not vanishes(lag):
-        held = _delayed(plan, block.window, 0, lag, _earlier(plan, block.window, -1, lag))
-    return (dynamics, lag), (lanes, held)
+    if vanishes(lag):
+        return (dynamics, None), (lanes, None)
+    rows = plan.history - jnp.floor(lag).astype(jnp.int32)
+    places = block.window.shape[1] * rows[None] + np.arange(plan.columns[0][1])[:, None]
+    delay = _Delay(places.ravel().astype(jnp.int32), (lag - jnp.floor(lag))[None])
+    held = delay.excitation(block.window, 0, delay.row(block.window, -1))
+    return (dynamics, delay), (lanes, held)
 
 
 def _step(plan: Plan, block: Block, index: Index, constants: Tree, loop: Tree) -> Tree:
@@ -184,11 +205,11 @@ def _step(plan: Plan, block: Block, index: Index, constants: Tree, loop: Tree) -
         state = dynamics.step(lanes.memory, before, after, block.reals[0])
         return _settle(plan, dynamics, state, after, lanes.code)
 
-    (dynamics, lag), (lanes, held) = constants, loop
+    (dynamics, delay), (lanes, held) = constants, loop
     before, after = (_read(plan, block.window, index + k) for k in (0, 1))
     if held is not None:
         before["excitation"] = held[0]
-        held = _delayed(plan, block.window, index + 1, lag, held[1])
+        held = delay.excitation(block.window, index + 1, held[1])
         after["excitation"] = held[0]
     return _on_all_lanes(plan, _lanewise(plan, step, dynamics, lanes, before, after)), held
 
@@ -219,22 +240,6 @@ def _read(plan: Plan, window: Array, step: Index) -> dict[str, Columns]:
     names, counts = zip(*plan.columns, strict=True)
     row = _row(window, plan.history + step)[:, None]
     return dict(zip(names, jax.lax.split(row, counts), strict=True))
-
-
-def _earlier(plan: Plan, window: Array, step: Index, lag: Array) -> Columns:
-    """The excitation a whole number of steps before `step`, for each lane its own."""
-    rows = jnp.maximum(plan.history + step - jnp.floor(lag).astype(jnp.int32), 0)
-    count = plan.columns[0][1]
-    if rows.size == 1:
-        return _row(window, rows[0])[:count, None]
-    places = window.shape[1] * rows[None] + np.arange(count, dtype=np.int32)[:, None]
-    return window.reshape(-1).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-def _delayed(plan: Plan, window: Array, step: Index, lag: Array, older: Columns) -> Tree:
-    """The excitation `lag` steps before `step`, and the row that the next step needs again."""
-    newer = _earlier(plan, window, step, lag)
-    return newer + (lag - jnp.floor(lag))[None] * (older - newer), newer
 
 
 def _row(tree: Tree, index: Index) -> Tree:

@@ -1,4 +1,4 @@
-"""Several searches side by side, their simulations gathered into common calls."""
+"""Several searches side by side: taking turns on a CPU, and in lockstep on an accelerator."""
 
 import contextlib
 import queue
@@ -12,6 +12,26 @@ from neuromech.simulation.runner import Job, execute
 
 T = TypeVar("T")
 Run: TypeAlias = Callable[[Sequence[Job]], None]
+
+
+# Searches make thousands of small NumPy calls, at each of which threads would trade the
+# interpreter. That takes longer than waiting until one of them goes off to simulate.
+turn = threading.Lock()
+
+
+def in_turn(members: Sequence[Callable[[Run], T]]) -> list[T]:
+    """Call each member with a stand-in for `execute`, holding `turn` while it is not in there."""
+
+    def run(jobs: Sequence[Job]) -> None:
+        check_cancelled()
+        turn.release()
+        try:
+            execute(jobs)
+        finally:
+            turn.acquire()
+
+    with turn:
+        return [member(run) for member in members]
 
 
 def lockstep(members: Sequence[Callable[[Run], T]]) -> list[T]:

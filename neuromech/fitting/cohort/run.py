@@ -23,15 +23,14 @@ from neuromech.fitting.results.fit import Fit, load_fit
 from neuromech.fitting.results.record import fit_json
 from neuromech.fitting.subject import Subject
 from neuromech.simulation.cluster import Pool, pool_for
-from neuromech.simulation.lockstep import Run, lockstep
+from neuromech.simulation.lockstep import Run, in_turn, lockstep, turn
 from neuromech.storage.atomic import Content, write_files, write_text
 from neuromech.storage.fingerprint import fingerprint
 from neuromech.storage.workspace import changed_study, workspace
 
 RESULTS = ("subjects", "cohort.csv", "report.html")
-# Subjects whose simulations share calls. More would only lose more to an interruption.
-_TOGETHER = {"cpu": 4}
-_TOGETHER_ON_ACCELERATOR = 32
+# Subjects whose simulations share an accelerator's calls. More would lose more to an interruption.
+_TOGETHER = 32
 _catching = threading.RLock()
 
 
@@ -73,11 +72,12 @@ def _fit_one(method: Method, seed: int, task: _Task, run: Run) -> _Done:
 
 
 def _fit_together(settings: tuple[Method, int], tasks: list[_Task]) -> list[_Done]:
-    return lockstep([functools.partial(_fit_one, *settings, task) for task in tasks])
+    together = in_turn if jax.default_backend() == "cpu" else lockstep
+    return together([functools.partial(_fit_one, *settings, task) for task in tasks])
 
 
 def _alike(stored: Fit | None, subject: Subject) -> bool:
-    """Whether a fit is of this synthetic subject, whose angle each release rounds in its own way."""
+    """Whether a fit is of this synthetic subject, whose angle each release rounds anew."""
     if stored is None or stored.preprocessing is None:
         return False
     then, now = stored.preprocessing, subject.preprocessing
@@ -135,7 +135,9 @@ class _Run:
     def batches(self, pool: Pool, size: int) -> Iterator[list[_Task]]:
         batch: list[_Task] = []
         for name in self.study.subjects:
-            if (task := self._task(name, pool)) is not None:
+            with turn:
+                task = self._task(name, pool)
+            if task is not None:
                 batch.append(task)
             if len(batch) == size:
                 yield batch
@@ -148,9 +150,9 @@ class _Run:
         if isinstance(result, Fit):
             if self.out and self.state:
                 folder = self.folders[done.name]
-                write_files(
-                    self.out / "subjects" / folder, {**files(result), "fit.json": fit_json(result)}
-                )
+                with turn:
+                    contents = {**files(result), "fit.json": fit_json(result)}
+                write_files(self.out / "subjects" / folder, contents)
                 write_text(self.state / f"{folder}.done", done.digest)
                 for checkpoint in self.state.glob(f"{folder}.*.npz"):
                     checkpoint.unlink()
@@ -182,7 +184,7 @@ def fit_cohort(
     """
     folder = None if out is None else Path(out)
     with contextlib.ExitStack() as stack:
-        pool, state = stack.enter_context(pool_for(scheduler)), None
+        pool, state = stack.enter_context(pool_for(scheduler, crowded=True)), None
         if folder is not None:
             # The recordings count by their content, subject by subject, so that files may move.
             members = {
@@ -192,7 +194,7 @@ def fit_cohort(
             digest = fingerprint(members, study.model, study.method, study.seed)
             state = stack.enter_context(workspace(folder, digest, RESULTS, force=force))
         run = _Run(study, folder, state, progress)
-        most = _TOGETHER.get(jax.default_backend(), _TOGETHER_ON_ACCELERATOR)
+        most = 1 if jax.default_backend() == "cpu" else _TOGETHER
         rounds = math.ceil(len(study.subjects) / (most * pool.size))
         batches = run.batches(pool, math.ceil(len(study.subjects) / (rounds * pool.size)))
         finished = pool.run(_fit_together, (study.method, study.seed), batches)

@@ -34,14 +34,7 @@ def excerpt(problem: Problem, seconds: float) -> Problem:
     runs = np.array_split(np.arange(len(pieces)), count)
     trials = [_cut(*pieces[max(run, key=lambda i: pieces[i][0])][1:]) for run in runs]
     try:
-        part = Problem(
-            problem.model,
-            trials,
-            weights=problem.weights,
-            loss=problem.loss,
-            step=problem.solver.max_step,
-            precision=problem.solver.precision,
-        )
+        part = problem.changed(trials=trials)
     except InputError:
         return problem
     return part if part.targets == problem.targets else problem

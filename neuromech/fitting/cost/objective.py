@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import weakref
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -53,7 +52,6 @@ class Objective:
         self._run, self._platform = run, platform
         self._runner = runner = Runner(problem.model, problem.space.names, problem.solver)
         self._recorded = self._prepare()
-        self._excerpts: dict[float, Objective] = {}
         self._whole: Objective | None = None
         self.prior = Prior(problem)
         summed = Residuals(problem.targets, problem.loss, "squared", len(problem.model.axis_names))
@@ -67,15 +65,19 @@ class Objective:
         ]
         self._lanes = max(slopes.lanes_per_point for slopes in self.slopes)
 
-    def excerpt(self, seconds: float) -> "Objective":
-        """The same on about this much of the data; or itself, if there is not much more."""
-        if seconds not in self._excerpts:
-            part = excerpt(self.problem, seconds)
-            if part is self.problem:
-                return self
-            self._excerpts[seconds] = Objective(part, run=self._run, platform=self._platform)
-            self._excerpts[seconds]._whole = weakref.proxy(self)
-        return self._excerpts[seconds]
+    def excerpt(self, seconds: float, *, coarse: bool = False) -> "Objective":
+        """The same on about this much of the data, and if `coarse` at twice the step.
+
+        It is itself where that changes nothing. Its simulations count here too.
+        """
+        part = excerpt(self.problem, seconds)
+        if coarse:
+            part = part.changed(step=2.0 * part.solver.max_step)
+        if part is self.problem:
+            return self
+        objective = Objective(part, run=self._run, platform=self._platform)
+        objective._whole = self
+        return objective
 
     def _count(self, simulations: int) -> None:
         self.evaluations += simulations

@@ -60,15 +60,14 @@ class Search:
         if self._progress is not None:
             self._progress(done, self._best)
 
-    def excerpt(self, seconds: float) -> Objective:
+    def forget_best(self) -> None:
+        """Go on with other data, with which the costs so far cannot be compared."""
+        self._best = np.inf
+
+    def excerpt(self, seconds: float, *, coarse: bool = False) -> Objective:
         """See `Objective.excerpt`. An objective of another class is taken whole."""
         whole = self.objective
-        return whole.excerpt(seconds) if isinstance(whole, Objective) else whole
-
-    def rescore(self, objective: Objective, points: np.ndarray) -> np.ndarray:
-        """The costs on other data, with which those reported so far cannot be compared."""
-        self._best = np.inf
-        return objective.cost(points)
+        return whole.excerpt(seconds, coarse=coarse) if isinstance(whole, Objective) else whole
 
     def save(self, **state: Any) -> None:
         """Offer arrays from which the method could go on after an interruption."""
@@ -84,19 +83,26 @@ class Search:
         return state
 
     def screen(
-        self, count: int, keep: int, *, gradient_only: bool = False, on: Objective | None = None
+        self,
+        count: int,
+        keep: int,
+        *,
+        gradient_only: bool = False,
+        rough: Objective | None = None,
+        on: Objective | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The best `keep` of `count` random points and the model's own values, best first.
 
-        Long data are screened on an excerpt, and the best are then scored `on` another, or on all.
+        They are told apart on a `rough` objective, by default an excerpt of long data. The best are
+        then scored `on` another, by default the whole.
         """
         points = self.random().random((max(count, keep), self.objective.size))
         points[0] = self.objective.problem.space.start
         if isinstance(self.objective, Objective):
             self.objective.compile_derivatives(gradient_only=gradient_only)
-        excerpt, on = self.excerpt(SCREENING_SECONDS), on or self.objective
-        points, costs = best_of(points, excerpt.cost(points), keep)
-        if excerpt is not on:
+        rough, on = rough or self.excerpt(SCREENING_SECONDS), on or self.objective
+        points, costs = best_of(points, rough.cost(points), keep)
+        if rough is not on:
             points, costs = best_of(points, on.cost(points), keep)
         require_finite(costs)
         self.report(0.0, costs)

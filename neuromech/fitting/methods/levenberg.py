@@ -1,7 +1,10 @@
 """Screened multi-start Levenberg-Marquardt."""
 
 import dataclasses
-from typing import ClassVar
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,8 +25,8 @@ from neuromech.fitting.methods.base import (
 _DAMPING_LADDER = 4.0 ** np.arange(-4, 4)
 _CULL_EVERY = 5
 _FINALISTS_SECONDS, _LAST = 120.0, 2
-# For the progress that is shown: a stage's usual iterations, and the first one's extra work.
-_USUAL, _FIRST_STAGE_FACTOR = 9.0, 6.0
+_USUAL_ITERATIONS = 10.0
+_NOTHING = np.array([np.inf])
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -33,7 +36,8 @@ class LevenbergMarquardt(Method):
     Of the `starts`, the worse half is dropped every 5 iterations until `finalists` are left.
     It has converged when 5 iterations lower the best cost by less than the share `tolerance`.
 
-    Long data come in stages: the starts see 30 s, the finalists 2 minutes, and the best two all.
+    The starts are screened and culled at twice the problem's step, on at most 30 s of the data.
+    The finalists see 2 minutes, and of longer data the best two then see all.
     """
 
     name: ClassVar[str] = "lm"
@@ -48,50 +52,57 @@ class LevenbergMarquardt(Method):
         self.require_counts(screen=1, starts=1, finalists=1, iterations=1)
 
     def minimize(self, search: Search) -> Outcome:
-        whole = search.objective
-        first = search.excerpt(SCREENING_SECONDS)
-        points, costs = search.screen(self.screen, self.starts, on=first)
-        if first is whole:
-            return self.descend(search, points, costs)
-        stages = dict.fromkeys([first, search.excerpt(_FINALISTS_SECONDS), whole])
-        counts = [self.finalists] * (len(stages) - 1) + [_LAST]
-        # About what each stage will take, in seconds of data times points and iterations.
-        work = [s.problem.seconds * n for s, n in zip(stages, counts, strict=True)]
-        work[0] *= _FIRST_STAGE_FACTOR
-        marks = (np.cumsum([0.0, *work]) / sum(work)).tolist()
-        for number, (stage, count) in enumerate(zip(stages, counts, strict=True)):
-            if number:
-                points, costs = best_of(points, search.rescore(stage, points), count)
-            span = (marks[number], marks[number + 1])
-            points, costs, status = self._descend(search, stage, points, costs, span)
+        culls = _CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
+        whole, final = search.objective, search.excerpt(_FINALISTS_SECONDS)
+        rough = search.excerpt(SCREENING_SECONDS, coarse=0 < 2 * culls <= self.iterations)
+        points, costs = search.screen(self.screen, self.starts, rough=rough, on=final)
+        stages = [(final, self.finalists, self.iterations)]
+        if rough is not final and culls < self.iterations:
+            stages = [(rough, self.starts, culls), (final, self.finalists, self.iterations - culls)]
+        if final is not whole:
+            stages.append((whole, _LAST, self.iterations))
+        # About what each stage will take, for the progress that is shown.
+        work = [getattr(own.problem, "seconds", 1.0) * count for own, count, _ in stages]
+        marks, last = (np.cumsum([0.0, *work]) / sum(work)).tolist(), final
+        for (objective, count, iterations), span in zip(stages, pairwise(marks), strict=True):
+            if objective is not last:
+                costs, last = objective.cost(points), objective
+                points, costs = best_of(points, costs, count)
+            if objective is whole and whole is not final:
+                search.forget_best()
+            # Rough costs cannot be compared with the others.
+            shown = objective is final or objective is whole
+
+            def report(done: float, costs: Costs, span: Any = span, shown: bool = shown) -> None:
+                search.report(span[0] + done * (span[1] - span[0]), costs if shown else _NOTHING)
+
+            points, costs, status = self._descend(objective, points, costs, iterations, report)
         return Outcome(points, costs, status)
 
-    def descend(self, search: Search, points: np.ndarray, costs: np.ndarray) -> Outcome:
+    def descend(self, search: Search, points: Points, costs: Costs) -> Outcome:
         """The descent alone, from given points."""
-        return self._descend(search, search.objective, points, costs, (0.0, 1.0))
+        return self._descend(search.objective, points, costs, self.iterations, search.report)
 
     def _descend(
         self,
-        search: Search,
         objective: Objective,
         points: Points,
         costs: Costs,
-        span: tuple[float, float],
+        iterations: int,
+        report: Callable[[float, Costs], None],
     ) -> Outcome:
         damping = np.maximum(np.minimum(costs, 10.0), 1e-6)
         bests: list[float] = []
-        culls = _CULL_EVERY * max(0.0, np.log2(len(points) / self.finalists))
-        for iteration in range(1, self.iterations + 1):
+        for iteration in range(1, iterations + 1):
             ladder = damping[:, None] * _DAMPING_LADDER
             moves = damped_moves(points, objective.linearize(points), ladder)
             points, costs, taken = take_best(objective, points, costs, moves)
             damping = np.where(taken < 0, 256.0 * damping, damping * _DAMPING_LADDER[taken])
             damping = np.clip(damping, 1e-9, 1e6)
             # Most descents end long before their budget does.
-            done = max(iteration / self.iterations, np.tanh(iteration / (culls + _USUAL)))
-            search.report(span[0] + float(done) * (span[1] - span[0]), costs)
+            report(max(iteration / iterations, math.tanh(iteration / _USUAL_ITERATIONS)), costs)
             if len(points) > self.finalists:
-                if iteration % _CULL_EVERY == 0:
+                if iteration % _CULL_EVERY == 0 and iteration < iterations:
                     keep = np.argsort(costs, kind="stable")[: max(self.finalists, len(costs) // 2)]
                     points, costs, damping = points[keep], costs[keep], damping[keep]
                 continue
@@ -101,20 +112,25 @@ class LevenbergMarquardt(Method):
         return Outcome(points, costs, "budget_reached")
 
 
-def damped_moves(points: np.ndarray, linear: Linear, damping: np.ndarray) -> np.ndarray:
+def damped_moves(points: Points, linear: Linear, damping: np.ndarray) -> np.ndarray:
     """The Gauss-Newton move of each point at each of its dampings, within the unit cube.
 
     A coordinate that a move would carry out of the cube stops at the bound, and the others
     are solved again to make up for it.
     """
-    size = points.shape[1]
-    matrix = linear.curvature[:, None] + damping[..., None, None] * np.eye(size)
-    slope, here = linear.slope[:, None], points[:, None]
-    held = np.broadcast_to(pinned(points, linear.slope)[:, None], (*damping.shape, size))
-    move = np.zeros(held.shape)
+    size, owners = points.shape[1], np.repeat(np.arange(len(points)), damping.shape[1])
+    held, diagonal = pinned(points, linear.slope)[owners], np.arange(size)
+    moves, open_ = np.zeros(held.shape), np.arange(len(held))
     for _ in range(3):
-        system = np.where(held[..., None], np.eye(size), matrix)
-        move = np.linalg.solve(system, np.where(held, move, -slope)[..., None])[..., 0]
-        inside = np.clip(here + move, 0.0, 1.0) - here
-        held, move = held | (np.abs(inside - move) > 1e-12), inside
-    return move
+        own, stopped = owners[open_], held[open_]
+        system = linear.curvature[own]
+        system[stopped] = 0.0
+        system[:, diagonal, diagonal] += np.where(stopped, 1.0, damping.ravel()[open_, None])
+        move = np.linalg.solve(
+            system, np.where(stopped, moves[open_], -linear.slope[own])[..., None]
+        )
+        moves[open_] = np.clip(points[own] + move[..., 0], 0.0, 1.0) - points[own]
+        clipped = np.abs(moves[open_] - move[..., 0]) > 1e-12
+        held[open_] |= clipped
+        open_ = open_[clipped.any(axis=1)]
+    return moves.reshape(*damping.shape, size)

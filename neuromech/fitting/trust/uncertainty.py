@@ -96,20 +96,23 @@ def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]
     # The bounds hold every parameter about as a uniform spread over its range would.
     bounded = precision + UNIFORM_PRECISION * np.eye(len(precision))
 
-    def width(index: int, others: Sequence[int]) -> float:
-        free = [index, *others]
-        return float(2.0 * Z * np.sqrt(np.linalg.inv(bounded[np.ix_(free, free)])[0, 0]))
+    def widths(sets: Sequence[Sequence[int]]) -> np.ndarray:
+        """Of the first parameter of each set, with the others of that set free."""
+        free = np.array(sets)
+        inverses = np.linalg.inv(bounded[free[:, :, None], free[:, None]])
+        return 2.0 * Z * np.sqrt(inverses[:, 0, 0])
 
     groups = set()
     for index in vague.tolist():
-        if width(index, []) > DETERMINED / 2.0:
+        group = [index]
+        if widths([group])[0] > DETERMINED / 2.0:
             continue
-        partners: list[int] = []
-        while len(partners) < min(_MOST_PARTNERS, len(precision) - 1):
-            others = (j for j in range(len(precision)) if j != index and j not in partners)
-            partners.append(max(others, key=lambda j, i=index, p=partners: width(i, [*p, j])))  # type: ignore[misc]
-            if width(index, partners) > DETERMINED:
-                groups.add(tuple(sorted([index, *partners])))
+        while len(group) <= min(_MOST_PARTNERS, len(precision) - 1):
+            larger = [[*group, j] for j in range(len(precision)) if j not in group]
+            found = widths(larger)
+            group = larger[found.argmax()]
+            if found.max() > DETERMINED:
+                groups.add(tuple(sorted(group)))
                 break
     smallest = (g for g in groups if not any(set(other) < set(g) for other in groups))
     return sorted(smallest, key=lambda group: (len(group), group))
