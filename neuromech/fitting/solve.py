@@ -68,7 +68,18 @@ def search(
     kept = (
         None if checkpoint is None else Checkpoint(Path(checkpoint), digest(problem, method, seed))
     )
-    run = Search(Objective(problem, run=run_jobs), seed, progress, kept)
+    # About the search's share of the time. Intervals take as long as the quickest method does.
+    share = 1.0 if not uncertainty else 0.5 if isinstance(method, LevenbergMarquardt) else 0.95
+
+    def report(done: float, cost: float) -> None:
+        if progress is not None:
+            progress(share * done, cost)
+
+    def assessing(done: float) -> None:
+        if progress is not None and run.history:
+            progress(share + 0.7 * (1.0 - share) * done, run.history[-1][1])
+
+    run = Search(Objective(problem, run=run_jobs), seed, report, kept)
     outcome = method.minimize(run)
     require_finite(outcome.costs)
     (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
@@ -82,7 +93,9 @@ def search(
         seed=run.seed,
         cost=float(cost / run.objective.prior.factor(point[None])[0]),
         evaluations=evaluations,
-        uncertainty=assess(run.objective, point, run.random(0, 0, 2)) if uncertainty else None,
+        uncertainty=assess(run.objective, point, run.random(0, 0, 2), assessing)
+        if uncertainty
+        else None,
         baselines=train_baselines(problem),
         uncalibrated={name: float(before[name]) for name in problem.space.names if anatomical},
         seconds=time.perf_counter() - began,

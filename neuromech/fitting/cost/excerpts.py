@@ -1,6 +1,7 @@
-"""A few stretches that stand for long data in the early stages of a search."""
+"""Long data in parts: a few that stand for all early in a search, or all, to run side by side."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from neuromech.fitting.problem import Problem, measured
 from neuromech.fitting.trial import Trial
 
 _PIECE_SECONDS, _LEAD_IN = 5.0, 1.0
+_SECTION_SECONDS, _SECTION_LEAD_IN = 300.0, 10.0
 # An excerpt has its own lead-ins to simulate, so it pays only if the data are this much longer.
 _WORTHWHILE = 2.0
 
@@ -40,9 +42,18 @@ def excerpt(problem: Problem, seconds: float) -> Problem:
     return part if part.targets == problem.targets else problem
 
 
-def _cut(trial: Trial, first: int, end: int) -> Trial:
+def sections(trial: Trial) -> list[Trial]:
+    """A very long trial as several, which cores can share. A joint forgets within their lead-in."""
+    count = int(len(trial.mask) / trial.rate / _SECTION_SECONDS)
+    if count < 2:
+        return [trial]
+    edges = np.linspace(0, len(trial.mask), count + 1).astype(int).tolist()
+    return [_cut(trial, first, end, _SECTION_LEAD_IN) for first, end in itertools.pairwise(edges)]
+
+
+def _cut(trial: Trial, first: int, end: int, lead_in: float = _LEAD_IN) -> Trial:
     """The samples from `first`, approached from a little earlier."""
-    rows = slice(max(0, first - round(_LEAD_IN * trial.rate)), end)
+    rows = slice(max(0, first - round(lead_in * trial.rate)), end)
     scored = trial.mask[rows].copy()
     scored[: first - rows.start] = False
     series = {name: getattr(trial, name) for name in ("excitation", "angle", "moment", "torque")}

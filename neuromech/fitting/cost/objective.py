@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuromech.arrays import Costs, Points
-from neuromech.fitting.cost.excerpts import excerpt
+from neuromech.fitting.cost.excerpts import excerpt, sections
 from neuromech.fitting.cost.prior import Prior
 from neuromech.fitting.cost.residuals import Residuals, thin
 from neuromech.fitting.cost.slopes import Slopes
@@ -20,6 +20,8 @@ from neuromech.simulation.runner import FEWEST_LANES, Job, Piece, Recorded, Runn
 # A gradient that would take more forward lanes than this is taken in reverse mode, which costs
 # about five simulations whatever the number of parameters, and takes longer to compile.
 MOST_FORWARD_LANES = 48
+# Past this much data, idle lanes cost more than compiling narrower kernels for a few points.
+_LONG_SECONDS = 900.0
 
 
 class Linear(NamedTuple):
@@ -53,6 +55,7 @@ class Objective:
         self._runner = runner = Runner(problem.model, problem.space.names, problem.solver)
         self._recorded = self._prepare()
         self._whole: Objective | None = None
+        self._long = problem.seconds > _LONG_SECONDS
         self.prior = Prior(problem)
         summed = Residuals(problem.targets, problem.loss, "squared", len(problem.model.axis_names))
         self.cost_plans = [
@@ -60,7 +63,7 @@ class Objective:
             for r in self._recorded
         ]
         self.slopes = [
-            Slopes(problem.space, runner, r, problem.targets, problem.loss, platform)
+            Slopes(problem.space, runner, r, problem.targets, problem.loss, platform, self._long)
             for r in self._recorded
         ]
         self._lanes = max(slopes.lanes_per_point for slopes in self.slopes)
@@ -91,7 +94,8 @@ class Objective:
 
     def _prepare(self) -> list[Recorded]:
         problem = self.problem
-        thinned = [thin(problem.model, problem.solver, problem.targets, t) for t in problem.trials]
+        trials = [section for trial in problem.trials for section in sections(trial)]
+        thinned = [thin(problem.model, problem.solver, problem.targets, t) for t in trials]
         # For each trial: the rate of its residuals, and which count, as (sample, target).
         self.scoring = [(rate, signals["weight"] > 0.0) for signals, rate in thinned]
         total = sum(problem.weights[target.output] for target in problem.targets)
@@ -99,7 +103,7 @@ class Objective:
         counts = sum(signals["weight"].sum(axis=0) for signals, _ in thinned)
         shares = np.array([problem.weights[t.output] / total for t in problem.targets])
         recorded = []
-        for (signals, rate), trial in zip(thinned, problem.trials, strict=True):
+        for (signals, rate), trial in zip(thinned, trials, strict=True):
             signals["weight"] = np.sqrt(signals["weight"] * shares / counts) / spreads
             if problem.loss is not None:
                 signals["spread"] = np.broadcast_to(spreads, signals["weight"].shape)
@@ -114,7 +118,10 @@ class Objective:
         def add(trial: int, rows: slice, piece: Piece) -> None:
             costs[trial, rows] += piece.kept[0]
 
-        self._each_block(self.cost_plans, self.problem.space.decode(points), add)
+        plans = self.cost_plans
+        if self._long and len(points) <= 2 * FEWEST_LANES:
+            plans = [dataclasses.replace(plan, lanes=FEWEST_LANES) for plan in plans]
+        self._each_block(plans, self.problem.space.decode(points), add)
         return np.where(np.isfinite(costs), costs, np.inf).sum(axis=0) * self.prior.factor(points)
 
     def _each_block(self, plans: Sequence[Plan], values: Points, sink: Callable[..., None]) -> None:

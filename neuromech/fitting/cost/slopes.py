@@ -33,6 +33,7 @@ class Slopes:
         targets: Sequence[Target],
         loss: Callable[[Array], Array] | None = None,
         platform: str | None = None,
+        narrow: bool = False,
     ) -> None:
         self._runner, self._recorded, model = runner, recorded, space.model
         self._lane_of, self._reach = np.arange(len(space.names)), None
@@ -44,7 +45,7 @@ class Slopes:
         form = "each" if self._reach is None else "by muscle"
         readout = Residuals(tuple(targets), loss, form, len(model.axis_names))  # type: ignore[arg-type]
         # Whole points, in whole vector registers.
-        used = max(1, max(FEWEST_LANES, runner.lanes // 2) // count) * count
+        used = max(1, max(FEWEST_LANES, 0 if narrow else runner.lanes // 2) // count) * count
         lanes = -(-used // FEWEST_LANES) * FEWEST_LANES
         self.plan = runner.plan(
             recorded, readout, lanes=lanes, blocks=4, derivatives="forward", platform=platform

@@ -24,8 +24,7 @@ from neuromech.fitting.methods.base import (
 # Every iteration tries these multiples of the last damping that worked, all in one batch.
 _DAMPING_LADDER = 4.0 ** np.arange(-4, 4)
 _CULL_EVERY = 5
-_FINALISTS_SECONDS, _LAST = 120.0, 2
-_USUAL_ITERATIONS = 10.0
+_FINALISTS_SECONDS, _LAST = 120.0, 1
 _NOTHING = np.array([np.inf])
 
 
@@ -37,7 +36,7 @@ class LevenbergMarquardt(Method):
     It has converged when 5 iterations lower the best cost by less than the share `tolerance`.
 
     The starts are screened and culled at twice the problem's step, on at most 30 s of the data.
-    The finalists see 2 minutes, and of longer data the best two then see all.
+    The finalists see 2 minutes, and of longer data the best then sees all.
     """
 
     name: ClassVar[str] = "lm"
@@ -68,7 +67,7 @@ class LevenbergMarquardt(Method):
             if objective is not last:
                 costs, last = objective.cost(points), objective
                 points, costs = best_of(points, costs, count)
-            if objective is whole and whole is not final:
+            if last_of_long := objective is whole and whole is not final:
                 search.forget_best()
             # Rough costs cannot be compared with the others.
             shown = objective is final or objective is whole
@@ -76,7 +75,9 @@ class LevenbergMarquardt(Method):
             def report(done: float, costs: Costs, span: Any = span, shown: bool = shown) -> None:
                 search.report(span[0] + done * (span[1] - span[0]), costs if shown else _NOTHING)
 
-            points, costs, status = self._descend(objective, points, costs, iterations, report)
+            points, costs, status = self._descend(
+                objective, points, costs, iterations, report, last_of_long
+            )
         return Outcome(points, costs, status)
 
     def descend(self, search: Search, points: Points, costs: Costs) -> Outcome:
@@ -90,6 +91,7 @@ class LevenbergMarquardt(Method):
         costs: Costs,
         iterations: int,
         report: Callable[[float, Costs], None],
+        near: bool = False,
     ) -> Outcome:
         damping = np.maximum(np.minimum(costs, 10.0), 1e-6)
         bests: list[float] = []
@@ -100,14 +102,16 @@ class LevenbergMarquardt(Method):
             damping = np.where(taken < 0, 256.0 * damping, damping * _DAMPING_LADDER[taken])
             damping = np.clip(damping, 1e-9, 1e6)
             # Most descents end long before their budget does.
-            report(max(iteration / iterations, math.tanh(iteration / _USUAL_ITERATIONS)), costs)
+            report(
+                max(iteration / iterations, math.tanh(iteration / (4.0 if near else 10.0))), costs
+            )
             if len(points) > self.finalists:
                 if iteration % _CULL_EVERY == 0 and iteration < iterations:
                     keep = np.argsort(costs, kind="stable")[: max(self.finalists, len(costs) // 2)]
                     points, costs, damping = points[keep], costs[keep], damping[keep]
                 continue
             bests.append(float(costs.min()))
-            if has_settled(bests, window=5, tolerance=self.tolerance):
+            if has_settled(bests, window=2 if near else 5, tolerance=self.tolerance):
                 return Outcome(points, costs, "converged")
         return Outcome(points, costs, "budget_reached")
 

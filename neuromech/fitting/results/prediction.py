@@ -73,12 +73,13 @@ def pooled_r2(
             for p in predictions
             if p.quantity == quantity and p.measured is not None and getattr(p, of) is not None
         ]
-        if (
-            pairs
-            and (score := r_squared(*map(np.concatenate, zip(*pairs, strict=True)))) is not None
-        ):
+        if pairs and (score := r_squared(*_joined(pairs))) is not None:
             scores.append(score)
     return float(np.mean(scores)) if scores else None
+
+
+def _joined(pairs: Sequence[tuple[np.ndarray, ...]]) -> Sequence[np.ndarray]:
+    return pairs[0] if len(pairs) == 1 else [*map(np.concatenate, zip(*pairs, strict=True))]
 
 
 def prediction_columns(predictions: Sequence[Prediction]) -> dict[str, np.ndarray]:

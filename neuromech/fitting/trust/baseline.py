@@ -1,6 +1,8 @@
 """The linear baseline: what a plain regression on the same EMG predicts."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,20 +14,19 @@ _WINDOW, _WINDOWS = 0.05, 10
 _RIDGE = 0.1
 
 
-def _features(trial: Trial, rows: np.ndarray) -> np.ndarray:
-    """Each input's mean over each of the last windows, then a constant: (row, feature)."""
-    excitation, rate = trial.excitation, trial.rate
-    if trial.imposed:
-        excitation = np.column_stack([excitation, trial.angle])
-    time = np.arange(len(excitation) + 1) / rate
-    ends = time[rows + 1, None] - _WINDOW * np.arange(_WINDOWS + 1)
-    columns = []
-    for channel in excitation.T:
-        area = np.interp(ends, time, np.append(0.0, np.cumsum(channel)) / rate)
+def _features(trial: Trial, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Each input's mean over each of the last windows, one feature after the other."""
+    channels = [
+        *trial.excitation.T,
+        *(trial.angle.reshape(len(trial.angle), -1).T if trial.imposed else ()),
+    ]
+    time = np.arange(len(trial.excitation) + 1) / trial.rate
+    for channel in channels:
+        whole = np.append(0.0, np.cumsum(channel)) / trial.rate
+        ends = (time[rows + 1] - _WINDOW * back for back in range(_WINDOWS + 1))
         # Before the recording, the channel holds its first value.
-        area = area + np.minimum(ends, 0.0) * channel[0]
-        columns.append(-np.diff(area, axis=1) / _WINDOW)
-    return np.hstack([*columns, np.ones((len(rows), 1))])
+        areas = (np.interp(end, time, whole) + np.minimum(end, 0.0) * channel[0] for end in ends)
+        yield from ((later - earlier) / _WINDOW for later, earlier in itertools.pairwise(areas))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Baseline:
         for trial in trials:
             if trial.imposed == trials[0].imposed:
                 rows = np.flatnonzero(trial.mask)[:: max(1, round(trial.rate / 100.0))]
-                inputs.append(_features(trial, rows)[:, :-1])
+                inputs.append(np.column_stack(list(_features(trial, rows))))
                 outputs.append(measured(problem.model, trial)[target][rows])
         x, y = np.concatenate(inputs), np.concatenate(outputs)
         centred = x - x.mean(axis=0)
@@ -64,7 +65,7 @@ class Baseline:
         """The target at every sample, in SI units."""
         count, rate = len(trial.excitation), trial.rate
         rows = np.append(np.arange(0, count - 1, max(1, round(rate / 200.0))), count - 1)
-        coarse = np.einsum("ti,i->t", _features(trial, rows), np.array(self.weights))
+        coarse = self.weights[-1] + sum(map(np.multiply, self.weights, _features(trial, rows)))
         return np.interp(np.arange(count), rows, coarse)
 
 

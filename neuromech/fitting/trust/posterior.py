@@ -1,6 +1,6 @@
 """The parameters that the data allow, as draws in the unit cube."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ _LADDER = 4.0 ** np.arange(0.0, 7.0)
 # Residuals and slopes of about this many seconds, over all points, are held at once.
 _HELD_SECONDS = 7200.0
 # Long data get fewer walkers, as many as make up these seconds.
-_WALKED_SECONDS, _FEWEST_WALKERS = 7200.0, 4
+_WALKED_SECONDS, _FEWEST_WALKERS = 7200.0, 2
 
 
 class Posterior(NamedTuple):
@@ -121,7 +121,12 @@ def _into_valley(
     return walkers[costs <= enough] if (costs <= enough).any() else point[None]
 
 
-def posterior(objective: Objective, point: np.ndarray, rng: np.random.Generator) -> Posterior:
+def posterior(
+    objective: Objective,
+    point: np.ndarray,
+    rng: np.random.Generator,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Posterior:
     """Weigh the residuals' correlation in time, and explore the parameters around a fit.
 
     The model linearised at the fit gives a Gaussian, cut off at the bounds. Good parameters lie
@@ -147,8 +152,10 @@ def posterior(objective: Objective, point: np.ndarray, rng: np.random.Generator)
     local = draw(point[None], [at_fit], chains=96, sweeps=16)[-8:].reshape(-1, len(point))
     errors = local - point
     excess = np.einsum("np,pq,nq->n", errors, gram, errors)
+    progress(0.35)
     count = int(np.clip(_WALKED_SECONDS / problem.seconds, _FEWEST_WALKERS, _WALKERS))
     walkers = _into_valley(objective, point, local[-count:], float(np.quantile(excess, 0.95)))
+    progress(0.8)
     together = max(1, int(_HELD_SECONDS / problem.seconds * min(1.0, 25.0 / objective.size)))
     gaussians = [
         _gaussian(own, noises)

@@ -64,9 +64,14 @@ class Uncertainty:
         return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
 
 
-def assess(objective: Objective, point: np.ndarray, rng: np.random.Generator) -> Uncertainty:
+def assess(
+    objective: Objective,
+    point: np.ndarray,
+    rng: np.random.Generator,
+    progress: Callable[[float], None],
+) -> Uncertainty:
     """The uncertainty of a fitted point."""
-    space, found = objective.problem.space, posterior(objective, point, rng)
+    space, found = objective.problem.space, posterior(objective, point, rng, progress)
     tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
 
     def interval(convert: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
