@@ -71,7 +71,7 @@ def test_long_data_are_searched_in_stages_and_scored_whole(long_problem):
     point, (trial,) = np.full(20, 0.5), long_problem.trials
     model = long_problem.model.with_parameters(long_problem.space.values(point))
     angle = nm.simulate(model, trial.excitation, rate=250.0, solver=long_problem.solver).angle
-    expected = np.mean((angle - trial.angle) ** 2) / trial.angle.var()
+    expected = float(np.mean((angle - trial.angle) ** 2) / trial.angle.var())
     assert len(excerpts.sections(trial)) == 2
     assert Objective(long_problem).cost(point[None])[0] == pytest.approx(expected, rel=1e-3)
 

@@ -64,37 +64,37 @@ def test_a_damaged_cache_heals(tmp_path):
     assert all(e.stat().st_size > 0.9 * size for e, size in zip(entries, sizes, strict=True))
 
 
-_release = threading.Event()
-_started = []
-
-
-def _held(_, task):
-    sys.modules[__name__]._started.append(task)
-    return sys.modules[__name__]._release.wait(60.0)
-
-
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
-def test_workers_that_arrive_late_get_work_before_any_task_ends():
+def test_workers_that_arrive_late_get_work_before_any_task_ends(tmp_path):
+    def held(folder, task):
+        (folder / f"started-{task}").touch()
+        deadline = time.monotonic() + 60.0
+        while not (folder / "go").exists() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return task
+
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-    options = {"processes": False, "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     with (
-        distributed.LocalCluster(n_workers=1, host="127.0.0.1", **options) as cluster,
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=1, processes=False, **options
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         results = []
-        tasks = DaskPool(client).run(_held, None, range(30))
+        tasks = DaskPool(client).run(held, tmp_path, range(30))
         thread = threading.Thread(target=lambda: results.extend(tasks))
         thread.start()
         try:
             for wanted in (1, 7):
                 cluster.scale(wanted)
-                deadline = time.monotonic() + 30.0
-                while len(_started) < wanted and time.monotonic() < deadline:
+                deadline = time.monotonic() + 20.0
+                while len(list(tmp_path.iterdir())) < wanted and time.monotonic() < deadline:
                     time.sleep(0.05)
-                assert len(_started) == wanted
+                assert len(list(tmp_path.iterdir())) == wanted
         finally:
-            _release.set()
+            (tmp_path / "go").touch()
             thread.join()
-        assert results == [True] * 30
+        assert sorted(results) == list(range(30))
