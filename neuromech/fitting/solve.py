@@ -69,14 +69,14 @@ def search(
         None if checkpoint is None else Checkpoint(Path(checkpoint), digest(problem, method, seed))
     )
     # About the search's share of the time. Intervals take as long as the quickest method does.
-    share = 1.0 if not uncertainty else 0.5 if isinstance(method, LevenbergMarquardt) else 0.95
+    share = 0.5 if uncertainty and isinstance(method, LevenbergMarquardt) else 1.0
 
     def report(done: float, cost: float) -> None:
         if progress is not None:
             progress(share * done, cost)
 
     def assessing(done: float) -> None:
-        if progress is not None and run.history:
+        if progress is not None and share < 1.0:
             progress(share + 0.7 * (1.0 - share) * done, run.history[-1][1])
 
     run = Search(Objective(problem, run=run_jobs), seed, report, kept)

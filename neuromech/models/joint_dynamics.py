@@ -98,10 +98,9 @@ class _Pull(NamedTuple):
 
     def felt(self, own: Impedance) -> dict[str, Impedance]:
         """The muscle's impedance about each axis, bounding its coupling to the others."""
-        felt = {}
+        reach, felt = _sum(map(jnp.abs, self.arms.values())), {}
         for axis, arm in self.arms.items():
-            others = (jnp.abs(arm * other) for name, other in self.arms.items() if name != axis)
-            leverage = _sum([arm * arm, *others])
+            leverage = arm * arm if len(self.arms) == 1 else jnp.abs(arm) * reach
             felt[axis] = Impedance(*(0.0 if vanishes(value) else value * leverage for value in own))
         return felt
 

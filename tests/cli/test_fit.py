@@ -56,7 +56,7 @@ def test_fit_writes_its_files_and_predict_repeats_it(cli, refused, write, column
     assert result["r2_test"] == pytest.approx(r2, abs=2e-3)
 
     page = Path("out/report.html").read_text()
-    assert page.count("data:image/png") >= 3
+    assert page.count("<figure><svg") >= 3
     assert not re.search(r"<script|(src|href)=\"(?!data:)", page)
 
     renamed = {"TibPost (mV)": None, "TP (uV)": 1e3 * columns["TibPost (mV)"], "Angle (deg)": None}

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import neuromech as nm
-from neuromech.io import table as table_module
+from neuromech.io.table import rows as table_module
 
 pytestmark = pytest.mark.core
 
