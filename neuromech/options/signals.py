@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from neuromech.options.declaration import option
-from neuromech.options.text import assignments, named_numbers, numbers
+from neuromech.options.text import assignments, band, named_numbers, numbers
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,9 @@ class SignalOptions:
     causal: bool = option(
         "Filter the EMG forward only, so that the fit behaves live as it did offline.",
         default=False,
+    )
+    band: tuple[float, float] | None = option(
+        "The band of raw EMG to use, as LOW:HIGH in Hz. HIGH may be left out.", parse=band
     )
     allow_clipping: bool = option("Accept EMG of which more than 1% is clipped.", default=False)
     # A `Recording` or None. That class is in a layer that imports this one.
@@ -42,10 +45,16 @@ class SignalOptions:
         "1 if the agonist raises the measured angle, -1 if it lowers it. By default detected "
         "in training."
     )
-    angle_unit: str | None = option("deg or rad, for a file that does not say.")
+    angle_unit: str | None = option(
+        "deg or rad, for a file that does not say; arbitrary for an uncalibrated sensor or a force."
+    )
     own_floor: bool = option(
         "Remove each recording's own resting EMG level, where electrodes drift between trials.",
         default=False,
+    )
+    carried: float | Sequence[float] | None = option(
+        "The mass in kg that the limb holds: one value, or one per file with commas between.",
+        parse=numbers,
     )
     moment: str | None = option(
         "The channel of a joint moment to fit, with the measured angle imposed."

@@ -23,3 +23,12 @@ def assignments(text: str) -> dict[str, str]:
 def named_numbers(text: str, flag: str) -> dict[str, float]:
     """`A=1,B=2` as a table."""
     return {name: numbers(value, flag)[0] for name, value in assignments(text).items()}
+
+
+def band(text: str, flag: str) -> tuple[float, float]:
+    """`20:450` or `100:` as a band's two ends."""
+    try:
+        low, high = text.split(":")
+        return float(low), float(high or "inf")
+    except ValueError:
+        raise InputError(f'{flag} takes LOW:HIGH in Hz, such as 20:450, not "{text}".') from None
