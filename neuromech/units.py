@@ -69,6 +69,12 @@ def to_si(unit: str, si_unit: str, *, place: str) -> float:
     return value
 
 
+def ratio(unit: str, other: str) -> float | None:
+    """What turns a value in `unit` into `other`; None unless both measure the same thing."""
+    pairs = ((factor(unit, si_unit), factor(other, si_unit)) for si_unit in _FACTORS)
+    return next((first / second for first, second in pairs if first and second), None)
+
+
 def is_known(unit: str) -> bool:
     """Whether `unit` spells a physical unit of the table."""
     return any(factor(unit, si_unit) is not None for si_unit in _FACTORS if si_unit)

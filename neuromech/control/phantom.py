@@ -53,7 +53,7 @@ def electrodes(recipe: Preprocessing) -> tuple[EmgInput, ...]:
 
 
 class PhantomStream(Stream):
-    """`Fit.predict`, sample by sample. The angle has the unit and sense of the fitted one."""
+    """`Fit.predict`, sample by sample. Each angle has the unit and sense of the fitted one."""
 
     def __init__(self, fit: "Fit", *, rate: float, initial_angle: float | None = None) -> None:
         recipe, rate = live_recipe(fit), checked_rate(rate)
@@ -65,11 +65,13 @@ class PhantomStream(Stream):
                     f"The initial angle of {initial_angle:g} {recipe.angle.unit} is not within "
                     f"half a turn of the fit's neutral angle, {recipe.angle.neutral:g}."
                 )
-        band = None if recipe.envelopes else filters.band_pass(rate)
+        band = None if recipe.envelopes else filters.band_pass(rate, recipe.band)
         smoothing = None if recipe.envelopes else filters.low_pass(rate)
         self._band, self._smoothing = LiveFilter(band), LiveFilter(smoothing)
-        self._stepper = Stepper(fit.model, ["angle"], rate=rate, initial_angle=start)
-        self._angle = recipe.angle
+        starts, angles = (start, *fit.more_initial_angles), recipe.angles
+        self._stepper = Stepper(fit.model, ["angle"], rate=rate, initial_angle=starts)
+        self._gains = np.array([[angle.sign / angle.radians for angle in angles]])
+        self._neutral = np.array([[angle.neutral for angle in angles]])
         self._rest = np.array([item.rest for item in recipe.emg])
         self._maximum = np.array([item.maximum for item in recipe.emg])
         signs = [
@@ -78,14 +80,19 @@ class PhantomStream(Stream):
             for sign in ((1.0, -1.0) if item.minus else (1.0,))
         ]
         self._pairs = np.array([sign * np.eye(len(recipe.emg))[column] for column, sign in signs])
+        low, high = recipe.band[0], min(recipe.band[1] or rate, 0.45 * rate)
+        typical = _TYPICAL_FREQUENCY if low < _TYPICAL_FREQUENCY < high else math.sqrt(low * high)
         delays = {
-            "band-pass": group_delay(band, _TYPICAL_FREQUENCY, rate),
+            "band-pass": group_delay(band, typical, rate),
             "low-pass": group_delay(smoothing, 0.0, rate),
             "fitted delay": float(fit.model.delay),
         }
         super().__init__(
             electrodes(recipe),
-            [("angle", recipe.angle.unit)],
+            [
+                (angle.source.name if recipe.more_angles else "angle", angle.unit)
+                for angle in angles
+            ],
             rate=rate,
             envelopes=recipe.envelopes,
             delays=delays,
@@ -102,4 +109,4 @@ class PhantomStream(Stream):
         else:
             envelope = self._smoothing(np.abs(self._band(signals)))
         level = np.maximum((envelope - self._rest) / self._maximum, 0.0)
-        return self._angle.from_model(self._stepper(np.minimum(level + MIN_EXCITATION, 1.0)))
+        return self._gains * self._stepper(np.minimum(level + MIN_EXCITATION, 1.0)) + self._neutral

@@ -131,6 +131,12 @@ def driving(trial: Trial) -> dict[str, Any]:
     return {"torque": trial.torque, "motion": trial.angle if trial.imposed else None}
 
 
+def axis_targets(model: Model, output: str) -> list[Target]:
+    """The "angle" or the "moment" of each axis."""
+    axes = enumerate(model.axis_names)
+    return [Target(output, index, f"{output}.{axis}" if index else output) for index, axis in axes]
+
+
 def measured(model: Model, trial: Trial) -> dict[Target, np.ndarray]:
     """The signals of a trial that the model predicts."""
     found = {}
@@ -142,9 +148,9 @@ def measured(model: Model, trial: Trial) -> dict[Target, np.ndarray]:
                     f"{output} needs a column for each of the model's {len(model.axis_names)} "
                     f"axes, not {len(columns)}. Fill one that was not measured with NaN."
                 )
-            for index, (axis, column) in enumerate(zip(model.axis_names, columns, strict=True)):
+            for target, column in zip(axis_targets(model, output), columns, strict=True):
                 if not np.isnan(column).all():
-                    found[Target(output, index, f"{output}.{axis}" if index else output)] = column
+                    found[target] = column
     muscles = list(model.muscles) if isinstance(model, JointModel) else []
     for muscle, values in trial.fiber_length.items():
         if muscle not in muscles:

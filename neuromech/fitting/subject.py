@@ -10,6 +10,7 @@ import numpy as np
 
 from neuromech.errors import InputError
 from neuromech.fitting import solve
+from neuromech.fitting.axes import freed_axes, roles
 from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
@@ -20,6 +21,7 @@ from neuromech.models import JointModel, Model, load_model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
 from neuromech.signals.calibration import calibrate
+from neuromech.signals.inputs import ARBITRARY
 from neuromech.signals.naming import Keys
 from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Preprocessing, Processed
@@ -82,7 +84,7 @@ class Subject:
         if not named:
             raise InputError("No EMG channel was named. Give an agonist and an antagonist.")
         options = options or SignalOptions()
-        if joint.anatomical:
+        if joint.anatomical and options.angle_unit != ARBITRARY:
             own = {
                 "neutral": options.neutral or 0.0,
                 "sign": 1 if options.sign is None else options.sign,
@@ -90,9 +92,10 @@ class Subject:
             options = dataclasses.replace(options, **own)  # type: ignore[arg-type]
         given = {"angle": angle, "emg": named, "model": joint, "options": options, "step": step}
         preprocessing, training, said = calibrate(
-            opened, train, groups=named, angle=angle, options=options
+            opened, train, groups=named, angle=angle, options=options, axes=roles(joint, named)
         )
         joint = joint.with_channels(preprocessing.channel_counts)
+        joint = freed_axes(joint, len(preprocessing.angles))
         if not preprocessing.free:
             joint = joint.with_bounds(
                 {n: None for n in joint.bounds if n.startswith(("joint.", "axes."))}
@@ -134,10 +137,12 @@ class Subject:
         """A search's result, with the preprocessing, the predictions and their warnings."""
         pairs = list(zip(self.recordings, self.spans, strict=True))
         whole = self._whole or map(self.preprocessing.process, self.recordings)
+        start = self.problem.trials[0].initial_angle.tolist()
         found = dataclasses.replace(
             found,
             preprocessing=self.preprocessing,
-            initial_angle=float(self.problem.trials[0].initial_angle[0]),
+            initial_angle=start[0],
+            more_initial_angles=tuple(start[1 : len(self.preprocessing.angles)]),
             training={recording.name: spans for recording, spans in pairs},
         )
         predictions = tuple(
@@ -194,7 +199,10 @@ def _without_leaks(run: Processed, training: dict[Span, Processed], *, angle: bo
         values = of(run).copy()
         for span, piece in training.items():
             where = inside(time, [span])
-            values[where] = np.interp(time[where], piece.inputs.time, of(piece))
+            for column, own in zip(
+                np.atleast_2d(values.T), np.atleast_2d(of(piece).T), strict=True
+            ):
+                column[where] = np.interp(time[where], piece.inputs.time, own)
         return values
 
     inputs = run.inputs._replace(angle=spliced(lambda p: p.inputs.angle)) if angle else run.inputs
@@ -222,7 +230,8 @@ def fit_recording(
 
     Args:
         recordings: One subject's trials, as files or `Recording`s. They share one normalisation.
-        angle: The angle's channel, by name or as "@3".
+        angle: The angle's channel, by name or as "@3". Several, with commas between them,
+            follow the order of the model's axes.
         agonist: The EMG channel or channels of one direction.
         antagonist: Those of the other.
         emg: Channels by the model's name for a muscle or group, beside or instead of those.

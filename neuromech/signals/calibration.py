@@ -1,16 +1,18 @@
 """Deciding a subject's preprocessing from the training spans alone."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from neuromech.errors import DataWarning, InputError
+from neuromech.errors import DataWarning, InputError, listing
 from neuromech.options.signals import SignalOptions
-from neuromech.signals import checks, direction, emg
-from neuromech.signals.inputs import LEVELS, MIN_EXCITATION, AngleInput, EmgInput
+from neuromech.signals import checks, direction, emg, filters
+from neuromech.signals.bands import Bands
+from neuromech.signals.inputs import ARBITRARY, LEVELS, MIN_EXCITATION, AngleInput, EmgInput
 from neuromech.signals.naming import Keys, emg_inputs, require_distinct
 from neuromech.signals.preprocessing import Envelope, Filtered, Preprocessing, Processed
 from neuromech.signals.recording import Channel, Recording, overlap
@@ -21,6 +23,18 @@ from neuromech.signals.targets import TargetInput
 Training = Sequence[tuple[Recording, Sequence[Span]]]
 
 _SETTLING = 0.3
+# The largest standard deviation, in rad, that an uncalibrated sensor is scaled to.
+_SPREAD = 0.5
+
+
+class AxisRole(NamedTuple):
+    """What the calibration needs to know of one of the model's axes."""
+
+    name: str = "joint"
+    reach: float = 1.0
+    """How far from neutral an uncalibrated sensor may take it, in rad."""
+    pulls: Mapping[str, float] = {}
+    """Each muscle group's moment about it at full effort, in N m."""
 
 
 class Calibration(NamedTuple):
@@ -38,8 +52,9 @@ def calibrate(
     train: Sequence[str | None],
     *,
     groups: Mapping[str, Keys],
-    angle: str,
+    angle: Keys,
     options: SignalOptions,
+    axes: Sequence[AxisRole] = (AxisRole(),),
 ) -> Calibration:
     """One preprocessing for all of a subject's recordings.
 
@@ -47,15 +62,21 @@ def calibrate(
     """
     first = recordings[0]
     named = [key for keys in groups.values() for key in first.split(keys)]
-    require_distinct(first, [*named, angle])
+    angles = first.split(angle)
+    require_distinct(first, [*named, *angles])
+    if len(angles) > len(axes):
+        raise InputError(
+            f"{len(angles)} angles were named, but the model has only these axes: "
+            f"{listing(axis.name for axis in axes)}. Choose a --model with more, or fit with "
+            "--electrodes, which gives each angle a pair of muscles."
+        )
     inputs = [item for group, keys in groups.items() for item in emg_inputs(first, keys, group)]
-    sources = [*(item.source for item in inputs), Source.of(first, angle)]
+    sources = [*(item.source for item in inputs), *(Source.of(first, key) for key in angles)]
     keys = {f"fiber_length.{muscle}": key for muscle, key in (options.fascicles or {}).items()}
     keys = keys if options.moment is None else {"moment": options.moment, **keys}
     targets = tuple(TargetInput.of(quantity, first, key) for quantity, key in keys.items())
     imposed = options.impose or options.moment is not None
-    if options.own_floor and options.causal:
-        raise InputError("--own-floor looks at a whole recording, so it cannot be --causal.")
+    _check_options(options, imposed=imposed)
     spans = []
     for recording, text in zip(recordings, train, strict=True):
         used = [source.find(recording) for source in sources]
@@ -71,9 +92,15 @@ def calibrate(
         raise InputError(f"A training span holds only {shortest} samples. Give a longer one.")
     if options.monopolar:
         inputs = _bipolar(inputs, training, options)
+    measured = [
+        AngleInput.uncalibrated(first, key)
+        if options.angle_unit == ARBITRARY
+        else AngleInput.of(first, key, options.angle_unit)
+        for key in angles
+    ]
     draft = Preprocessing(
         tuple(inputs),
-        AngleInput.of(first, angle, options.angle_unit),
+        measured[0],
         options.envelopes,
         options.causal,
         options.allow_clipping,
@@ -81,7 +108,10 @@ def calibrate(
         targets,
         imposed,
         free=not imposed or (options.weights or {}).get("angle", 0.0) > 0.0,
+        more_angles=tuple(measured[1:]),
     )
+    if options.band is not None:
+        draft = dataclasses.replace(draft, band=_given_band(options.band, inputs, first))
     if options.emg_max is not None and len(options.emg_max) != len(inputs):
         raise InputError(
             f"--emg-max needs {len(inputs)} values, one per EMG channel, "
@@ -95,7 +125,25 @@ def calibrate(
         for item, envelopes, maximum in zip(inputs, by_input, maxima, strict=True)
     )
     draft = dataclasses.replace(draft, emg=tuple(scaled))
-    return _orient(draft, filtered, list(zip(recordings, spans, strict=True)), options)
+    return _orient(draft, filtered, list(zip(recordings, spans, strict=True)), options, axes)
+
+
+def _check_options(options: SignalOptions, *, imposed: bool) -> None:
+    if options.own_floor and options.causal:
+        raise InputError("--own-floor looks at a whole recording, so it cannot be --causal.")
+    if options.carried is not None:
+        raise InputError("--carried needs a fit with --electrodes, whose limb can hold a load.")
+    if options.envelopes and options.band is not None:
+        raise InputError("--band filters raw EMG, so it cannot be used with --envelopes.")
+    if imposed and options.angle_unit == ARBITRARY:
+        raise InputError("An imposed angle sets the muscles' lengths, so it must be in deg or rad.")
+
+
+def _given_band(
+    band: tuple[float, float], inputs: Sequence[EmgInput], recording: Recording
+) -> filters.Band:
+    Bands.for_raw(min(item.source.find(recording).known_rate for item in inputs), band)
+    return float(band[0]), float(band[1]) if math.isfinite(band[1]) else None
 
 
 def _stretches(read: Callable[[Recording], Channel], training: Training) -> list[Channel]:
@@ -167,35 +215,60 @@ def _scale(
     return dataclasses.replace(item, maximum=float(maximum), rest=float(envelopes.min()))
 
 
-def _orient(
-    draft: Preprocessing, filtered: Sequence[Filtered], training: Training, options: SignalOptions
-) -> Calibration:
-    """The neutral angle is the mean, and the sign makes the angle follow the agonist."""
-    measured = np.concatenate([piece.values for piece in _stretches(draft.angle.read, training)])
-    if draft.free:
+def _centred(
+    angle: AngleInput, training: Training, neutral: float | None, reach: float, *, free: bool
+) -> AngleInput:
+    """The angle with its neutral, by default the mean, and with a scale if it has no unit."""
+    measured = np.concatenate([piece.values for piece in _stretches(angle.read, training)])
+    if free:
         checks.require_varying(
             measured,
-            draft.angle.source.name,
-            filtered[0].recording.name,
+            angle.source.name,
+            next(recording.name for recording, spans in training if spans),
             consequence="so it has no variance in the training span to explain",
         )
-    neutral = float(measured.mean()) if options.neutral is None else options.neutral
+    angle = dataclasses.replace(
+        angle, neutral=float(measured.mean()) if neutral is None else neutral
+    )
+    if angle.scale is None:
+        return angle
+    scale = min(_SPREAD / measured.std(), reach / np.abs(measured - angle.neutral).max())
+    return dataclasses.replace(angle, scale=float(scale))
+
+
+def _orient(
+    draft: Preprocessing,
+    filtered: Sequence[Filtered],
+    training: Training,
+    options: SignalOptions,
+    axes: Sequence[AxisRole],
+) -> Calibration:
+    """Centre the angles, and give each the sign by which it follows the muscles."""
+    angles = [
+        _centred(angle, training, options.neutral, axis.reach, free=draft.free)
+        for angle, axis in zip(draft.angles, axes, strict=False)
+    ]
     unturned = [
         Processed(inputs := draft.normalise(stretch), draft.measure(stretch.recording, inputs.time))
         for stretch in filtered
     ]
-    found = direction.correlations(unturned)
+    found, *further = (direction.correlations(unturned, axis) for axis in range(len(angles)))
     sign = direction.movement_sign(draft, found) if options.sign is None else options.sign
-    angle = dataclasses.replace(draft.angle, neutral=neutral, sign=sign)
-    final, said = dataclasses.replace(draft, angle=angle), []
+    signs = [sign] + [
+        options.sign or direction.further_sign(draft, own, axis.pulls)
+        for own, axis in zip(further, axes[1:], strict=False)
+    ]
+    angles = [dataclasses.replace(a, sign=s) for a, s in zip(angles, signs, strict=True)]
+    final, said = draft.with_angles(angles), []
     # An imposed angle need not follow the EMG at all.
     if final.free or options.moment is not None:
-        said = direction.channel_warnings(final, sign * found, sign_given=options.sign is not None)
+        given = options.sign is not None
+        said = direction.channel_warnings(final, sign * found, sign_given=given, further=further)
 
     def turned(stretch: Filtered, processed: Processed) -> Processed:
         assert stretch.angle is not None
         targets = {k: sign * v if k == "moment" else v for k, v in processed.targets.items()}
-        return Processed(processed.inputs._replace(angle=angle.to_model(stretch.angle)), targets)
+        return Processed(processed.inputs._replace(angle=final.to_model(stretch.angle)), targets)
 
     each = map(turned, filtered, unturned)
     return Calibration(final, [{span: next(each) for span in own} for _, own in training], said)

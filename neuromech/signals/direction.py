@@ -1,6 +1,6 @@
 """How each EMG channel goes with the movement: the angle's sign, and channels that look wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,12 +12,13 @@ _LAGS = np.linspace(0.0, 0.2, 9)
 _UNRELATED, _FOLLOWS = 0.25, 0.4
 
 
-def correlations(training: Sequence[Processed]) -> np.ndarray:
+def correlations(training: Sequence[Processed], axis: int = 0) -> np.ndarray:
     """Of each channel with the moment, or else the angle, and with its rate: (2, lag, channel)."""
     pieces = []
     for (_, rate, excitation, angle), targets in training:
-        effect = targets.get("moment", angle)
-        assert effect is not None
+        assert angle is not None
+        effect = angle.reshape(len(angle), -1)[:, axis]
+        effect = effect if axis else targets.get("moment", effect)
         pieces.append((rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1)))
     found = []
     for lag in _LAGS:
@@ -50,11 +51,27 @@ def movement_sign(preprocessing: Preprocessing, found: np.ndarray) -> int:
     return 1 if _lead(preprocessing, found[0])[1] >= 0.0 else -1
 
 
+def further_sign(
+    preprocessing: Preprocessing, found: np.ndarray, pulls: Mapping[str, float]
+) -> int:
+    """-1 if a further angle clearly goes against the moments that the groups exert on its axis."""
+    votes = np.array([pulls.get(item.group, 0.0) for item in preprocessing.emg])
+    evidence = found[0] @ votes / max(np.abs(votes).sum(), 1e-12)
+    return -1 if evidence[np.abs(evidence).argmax()] < -_UNRELATED else 1
+
+
 def channel_warnings(
-    preprocessing: Preprocessing, found: np.ndarray, *, sign_given: bool
+    preprocessing: Preprocessing,
+    found: np.ndarray,
+    *,
+    sign_given: bool,
+    further: Sequence[np.ndarray] = (),
 ) -> list[str]:
-    """Plain words on the channels whose `correlations` look swapped or unrelated."""
-    with_effect, with_rate = found
+    """Plain words on the channels whose `correlations` look swapped or unrelated.
+
+    `further` holds those with the other angles, to which a channel may be related instead.
+    """
+    with_effect = found[0]
     lag, evidence = _lead(preprocessing, with_effect)
     said = []
     if evidence < -_FOLLOWS:
@@ -67,7 +84,12 @@ def channel_warnings(
             "The agonist lowers the measured angle, so the angle was turned over. If it should "
             "raise it, the agonist and antagonist are swapped; if not, --sign -1 says so."
         )
-    strength = np.hypot(with_effect, with_rate).max(axis=0)
+    said += [
+        f'"{angle.source.name}" goes against the model\'s muscles, so it was turned over.'
+        for angle in preprocessing.more_angles
+        if angle.sign < 0 and not sign_given
+    ]
+    strength = np.max([np.hypot(*own) for own in (found, *further)], axis=(0, 1))
     for item, correlation, related in zip(
         preprocessing.emg, with_effect[lag], strength, strict=True
     ):

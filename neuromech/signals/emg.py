@@ -11,9 +11,11 @@ from neuromech.signals import filters
 MAX_CLUSTER = 16
 
 
-def rectify(raw: np.ndarray, rate: float, *, causal: bool = False) -> np.ndarray:
+def rectify(
+    raw: np.ndarray, rate: float, *, causal: bool = False, band: filters.Band = filters.EMG_BAND
+) -> np.ndarray:
     """Band-passed and rectified EMG."""
-    sections = filters.band_pass(rate)
+    sections = filters.band_pass(rate, band)
     if causal:
         return np.abs(filters.causal(sections, raw))
     return np.abs(filters.zero_phase(sections, raw, rate, mirror=True))

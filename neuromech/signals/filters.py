@@ -4,11 +4,16 @@ Each design is made once and then shared, so its sections must not be changed in
 """
 
 import functools
+import math
+from typing import TypeAlias
 
 import numpy as np
 from scipy import signal
 
 from neuromech.errors import InputError
+
+# In Hz. Without an upper edge, a band goes as high as the rate allows.
+Band: TypeAlias = tuple[float, float | None]
 
 ORDER = 4
 EMG_BAND = (10.0, 500.0)
@@ -19,14 +24,19 @@ _LOWEST_EMG_RATE = 200.0
 
 
 @functools.lru_cache(maxsize=64)
-def band_pass(rate: float, band: tuple[float, float] = EMG_BAND) -> np.ndarray:
+def band_pass(rate: float, band: Band = EMG_BAND) -> np.ndarray:
     """Second-order sections for raw EMG, with the upper edge kept under Nyquist."""
     if rate < _LOWEST_EMG_RATE:
         raise InputError(
             f"{rate:g} Hz is too slow for raw EMG, which needs at least {_LOWEST_EMG_RATE:g} Hz. "
             "If these are envelopes already, say so with --envelopes."
         )
-    edges = (band[0], min(band[1], _HIGHEST_CORNER * rate / 2.0))
+    edges = (band[0], min(band[1] or math.inf, _HIGHEST_CORNER * rate / 2.0))
+    if edges[0] >= edges[1]:
+        raise InputError(
+            f"EMG at {rate:g} Hz holds nothing of the band from {band[0]:g} Hz up. Record faster, "
+            "or fit with a lower --band."
+        )
     return signal.butter(ORDER, edges, "bandpass", fs=rate, output="sos")
 
 

@@ -15,6 +15,8 @@ from neuromech.signals.source import Source
 MIN_EXCITATION = 0.01
 # A channel's resting level and its working level are these percentiles of its envelope.
 LEVELS = (5.0, 95.0)
+# The unit that a user states for a sensor without calibration, or a force.
+ARBITRARY = "arbitrary"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,12 +87,16 @@ class AngleInput:
     """The user stated `unit`, so a file without one has it."""
     wrong_label: str = ""
     """A unit that the user's files claim for what is really `unit`."""
+    scale: float | None = None
+    """The model's radians in one `unit`, where that is no unit of angle."""
 
     def __post_init__(self) -> None:
         if self.sign not in (1, -1):
             raise InputError(f"The angle's sign must be 1 or -1, not {self.sign}.")
-        if not math.isfinite(self.neutral) or self.unit not in ("deg", "rad"):
+        if not math.isfinite(self.neutral) or not (self.scale or self.unit in ("deg", "rad")):
             raise InputError("The neutral angle must be a finite number of deg or rad.")
+        if self.scale is not None and not 0.0 < self.scale < math.inf:
+            raise InputError(f'The scale of "{self.source.name}" must be a positive number.')
 
     @classmethod
     def of(cls, recording: Recording, key: str, unit: str | None = None) -> "AngleInput":
@@ -105,14 +111,22 @@ class AngleInput:
             else "",
         )
 
+    @classmethod
+    def uncalibrated(cls, recording: Recording, key: str) -> "AngleInput":
+        """The input for a channel in any unit, whose `scale` is still to be set."""
+        label = recording[key].unit
+        return cls(Source.of(recording, key), label or ARBITRARY, wrong_label=label, scale=1.0)
+
     @property
     def radians(self) -> float:
         """Radians in one `unit`."""
-        return 1.0 if self.unit == "rad" else math.pi / 180.0
+        return self.scale or (1.0 if self.unit == "rad" else math.pi / 180.0)
 
     def read(self, recording: Recording) -> Channel:
         """The unfiltered angle, in `unit`."""
         channel = self.source.find(recording)
+        if self.scale is not None:
+            return self._in_unit(channel, recording.name)
         if not channel.unit:
             if self.overrides_unit or checks.evident_unit(channel.values) in (None, self.unit):
                 return channel
@@ -120,6 +134,26 @@ class AngleInput:
             return channel
         theirs = units.to_si(checks.angle_unit(channel, recording.name), "rad", place="")
         return channel.with_values(channel.values * (theirs / self.radians))
+
+    def relabelled(self, recording: Recording, unit: str) -> Recording:
+        """The recording with this angle in the unit that the user states."""
+        channel = self.source.find(recording)
+        if unit != ARBITRARY:
+            unit = checks.angle_unit(channel, recording.name, unit)
+        elif self.scale is None:
+            raise InputError(f"This fit is of an angle in {self.unit}, not of an arbitrary unit.")
+        labelled = dataclasses.replace(channel, unit=self.unit if unit == ARBITRARY else unit)
+        channels = tuple(labelled if c is channel else c for c in recording.channels)
+        return dataclasses.replace(recording, channels=channels)
+
+    def _in_unit(self, channel: Channel, source: str) -> Channel:
+        if channel.unit in ("", self.unit):
+            return channel
+        if ratio := units.ratio(channel.unit, self.unit):
+            return channel.with_values(channel.values * ratio)
+        message = f'{source}: "{channel.name}" has the unit "{channel.unit}" and is taken to be on'
+        warnings.warn(f'{message} the fit\'s scale, of "{self.unit}".', DataWarning, stacklevel=2)
+        return channel
 
     def to_model(self, measured: np.ndarray) -> np.ndarray:
         """From the file's convention to the model's."""

@@ -7,7 +7,7 @@ envelopes, which needs no calibration; `normalise` then applies what the calibra
 import dataclasses
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from neuromech.errors import DataWarning, InputError
 from neuromech.signals import checks, emg, filters
 from neuromech.signals.inputs import LEVELS, AngleInput, EmgInput
+from neuromech.signals.naming import renamed
 from neuromech.signals.recording import Channel, Recording, overlap
 from neuromech.signals.source import Source
 from neuromech.signals.spans import Span
@@ -34,7 +35,10 @@ class Prepared(NamedTuple):
     excitation: np.ndarray
     """(time, channel)."""
     angle: np.ndarray | None
-    """In rad, in the model's convention; None if the recording has no angle."""
+    """In rad, in the model's convention; None if the recording has no angle.
+
+    Several are (time, angle), with NaN for one that the recording lacks.
+    """
 
 
 class Envelope(NamedTuple):
@@ -82,6 +86,31 @@ class Preprocessing:
     """The angle is imposed on the model, which predicts the other targets."""
     free: bool = True
     """The model predicts the angle. With `imposed` too, it runs once in each way."""
+    more_angles: tuple[AngleInput, ...] = ()
+    """Those of the model's further axes, in order."""
+    band: filters.Band = filters.EMG_BAND
+    """Of raw EMG."""
+
+    def __post_init__(self) -> None:
+        low, high = self.band
+        if not 0.0 < low < (np.inf if high is None else high):
+            raise InputError("The EMG's band must start above 0 Hz, and below its end.")
+
+    @property
+    def angles(self) -> tuple[AngleInput, ...]:
+        """Every measured angle, in the order of the model's axes."""
+        return (self.angle, *self.more_angles)
+
+    def with_angles(self, angles: Sequence[AngleInput]) -> "Preprocessing":
+        """The same recipe with other `angles`."""
+        return dataclasses.replace(self, angle=angles[0], more_angles=tuple(angles[1:]))
+
+    def to_model(self, measured: np.ndarray) -> np.ndarray:
+        """One angle, or (time, angle), from the file's convention to the model's."""
+        if not self.more_angles:
+            return self.angle.to_model(measured)
+        pairs = zip(self.angles, measured.T, strict=True)
+        return np.column_stack([angle.to_model(column) for angle, column in pairs])
 
     @property
     def channel_counts(self) -> dict[str, int]:
@@ -104,9 +133,8 @@ class Preprocessing:
             for i in own:
                 source, minus = sources.pop(0), inputs[i].minus and sources.pop(0)
                 inputs[i] = dataclasses.replace(inputs[i], source=source, minus=minus)
-        source = self.angle.source if angle is None else Source.of(recording, angle)
-        renamed = dataclasses.replace(self.angle, source=source)
-        return dataclasses.replace(self, emg=tuple(inputs), angle=renamed)
+        angles = renamed(self.angles, recording, angle)
+        return dataclasses.replace(self, emg=tuple(inputs)).with_angles(angles)
 
     def extent(self, recording: Recording) -> Span:
         """The time that all the channels in use cover."""
@@ -126,10 +154,8 @@ class Preprocessing:
         return found
 
     def _channels(self, recording: Recording) -> list[Channel]:
-        channels = [item.read(recording) for item in self.emg]
-        if self.angle.source.present(recording):
-            channels.append(self.angle.read(recording))
-        return channels
+        angles = [angle for angle in self.angles if angle.source.present(recording)]
+        return [item.read(recording) for item in self.emg] + [a.read(recording) for a in angles]
 
     def apply(self, recording: Recording, span: Span | None = None) -> Prepared:
         """Process a recording, or only a span of it without a look at the rest."""
@@ -150,7 +176,11 @@ class Preprocessing:
             raise InputError(f"{name}: {span[0]:g} to {span[1]:g} s is too short to use.")
         envelopes = [self._envelope(channel, name) for channel in channels[: len(self.emg)]]
         grid = max((found.channel for found in envelopes), key=lambda channel: channel.known_rate)
-        angle = _smoothed(channels[-1]).on_grid_of(grid) if len(channels) > len(self.emg) else None
+        found = [_smoothed(channel).on_grid_of(grid) for channel in channels[len(self.emg) :]]
+        angle = found[0] if found else None
+        if found and self.more_angles:
+            angle = np.full((len(grid.values), len(self.angles)), np.nan)
+            angle[:, [a.source.present(recording) for a in self.angles]] = np.transpose(found)
         return Filtered(recording, tuple(span) == extent, grid, envelopes, angle)
 
     def normalise(self, filtered: Filtered) -> Prepared:
@@ -161,7 +191,7 @@ class Preprocessing:
             if shift := self._floor_shift(item, channel.values, recording.name, report=whole):
                 channel = channel.with_values(channel.values - shift)
             column[:] = item.normalise(channel.on_grid_of(grid))
-        angle = None if angle is None else self.angle.to_model(angle)
+        angle = None if angle is None else self.to_model(angle)
         return Prepared(grid.time, grid.known_rate, excitation, angle)
 
     def _floor_shift(
@@ -193,7 +223,8 @@ class Preprocessing:
             channel, source, envelopes=self.envelopes, allow_clipping=self.allow_clipping
         )
         if not self.envelopes:
-            return emg.rectify(channel.values, channel.known_rate, causal=self.causal)
+            rate = channel.known_rate
+            return emg.rectify(channel.values, rate, causal=self.causal, band=self.band)
         if channel.values.min() < 0.0:
             message = f'{source}: the envelope "{channel.name}" dips below zero; it is floored.'
             warnings.warn(message, DataWarning, stacklevel=2)

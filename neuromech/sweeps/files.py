@@ -160,6 +160,6 @@ def _recorded(model: Model, entry: _Recording, path: Path) -> tuple[Model, dict[
         subject.recordings[0], (spans[0][0], spans[-1][1])
     )
     assert angle is not None
-    start = np.append(angle[0], np.zeros(len(model.axis_names) - 1))
+    start = np.append(angle[0], np.zeros(len(model.axis_names) - np.size(angle[0])))
     inputs = {"excitation": excitation, "rate": rate, "angle": angle, "initial_angle": start}
     return subject.problem.model, inputs

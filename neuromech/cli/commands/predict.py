@@ -36,8 +36,6 @@ class Differences:
         self, recipe: "Preprocessing", recording: "Recording"
     ) -> tuple["Preprocessing", "Recording"]:
         """The changed recipe, and the recording with its angle's unit as stated."""
-        from neuromech.signals import checks
-
         said = vars(self)
         if said["envelopes"] and not recipe.envelopes:
             raise InputError(
@@ -51,19 +49,14 @@ class Differences:
                     item.source.find(recording)
                 except InputError as error:
                     raise InputError(f"{error} Name it with --agonist or --antagonist.") from None
-        given = {name: said[name] for name in ("neutral", "sign")}
-        angle = dataclasses.replace(
-            recipe.angle, **{k: v for k, v in given.items() if v is not None}
-        )
+        given = {name: said[name] for name in ("neutral", "sign") if said[name] is not None}
         if said["angle_unit"] is not None:
-            channel = angle.source.find(recording)
-            unit = checks.angle_unit(channel, recording.name, said["angle_unit"])
-            labelled = dataclasses.replace(channel, unit=unit)
-            channels = tuple(labelled if c is channel else c for c in recording.channels)
-            recording = dataclasses.replace(recording, channels=channels)
-            angle = dataclasses.replace(angle, wrong_label="")
+            for angle in recipe.angles:
+                recording = angle.relabelled(recording, said["angle_unit"])
+            given["wrong_label"] = ""
+        recipe = recipe.with_angles([dataclasses.replace(a, **given) for a in recipe.angles])
         flags = {n: said[n] or getattr(recipe, n) for n in ("own_floor", "allow_clipping")}
-        return dataclasses.replace(recipe, angle=angle, **flags), recording
+        return dataclasses.replace(recipe, **flags), recording
 
 
 _NONE = Differences()

@@ -28,7 +28,8 @@ class Stepper:
     """`simulate` in float32, a few samples at a time.
 
     A block's columns are the model's inputs, and then the angle if it is `imposed`. Its
-    result has the first column of each of `outputs`. All compiling is done on construction.
+    result has the first column of each of `outputs`, or one for each `initial_angle` where there
+    are several. All compiling is done on construction.
     """
 
     def __init__(
@@ -37,19 +38,21 @@ class Stepper:
         outputs: Sequence[str],
         *,
         rate: float,
-        initial_angle: float = 0.0,
+        initial_angle: float | Sequence[float] = 0.0,
         imposed: bool = False,
     ) -> None:
         solver = FixedStep(precision="float32")
         runner, self._schedule = Runner(model, (), solver), Schedule(rate, solver.max_step)
-        start = np.append(initial_angle, np.zeros(len(model.axis_names) - 1))
+        axes = np.size(initial_angle)
+        start = np.append(initial_angle, np.zeros(len(model.axis_names) - axes))
         signals = arguments.gather_signals(
             model, np.zeros((2, len(model.inputs))), rate, motion=np.zeros(2) if imposed else None
         )
         recorded = runner.prepare(signals, rate, start)
         plan = runner.plan(recorded, Outputs(tuple(sorted(outputs))), lanes=1, checked=True)
         kernel = kernel_for(plan)
-        self._call, self._history, self._names = kernel.call, plan.history, tuple(outputs)
+        self._call, self._history = kernel.call, plan.history
+        self._columns = [(name, axis) for name in outputs for axis in range(axes)]
         block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in kernel.shapes))
         self._constants = jax.device_put(
             (np.int32(1), runner.packing.fixed[None].astype(np.float32), block.values)
@@ -59,7 +62,10 @@ class Stepper:
         # A carry ends with the newest readout, in the order of its names, and then the status.
         widths = {n: math.prod(r.shape[2:-2]) for n, r in kernel.readouts.items()}
         self._newest = np.array(
-            [-1 - sum(width for other, width in widths.items() if other >= n) for n in outputs]
+            [
+                axis - 1 - sum(width for other, width in widths.items() if other >= name)
+                for name, axis in self._columns
+            ]
         )
         self._reach = math.ceil(float(model.delay) * rate) + 2 if plan.history else 0
         self._release, self._substeps = self._schedule.release, self._schedule.substeps
@@ -73,7 +79,7 @@ class Stepper:
         self._intervals = -1
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
-        result, done = np.empty((len(block), len(self._names))), 0
+        result, done = np.empty((len(block), len(self._columns))), 0
         if self._intervals < 0:
             self._recent = np.repeat(block[:1], self._reach + 1, axis=0)
             self._run(self._recent, self._substeps, result[:1], fresh=True)
@@ -107,5 +113,6 @@ class Stepper:
             raise ComputationError("The model's simulation did not stay finite. Check its values.")
         result[-1] = carry[self._newest]
         if len(result) > 1:
-            for column, name in enumerate(self._names):
-                result[:-1, column] = np.asarray(kept[name]).ravel()[substeps:steps:substeps]
+            for column, (name, axis) in enumerate(self._columns):
+                by_axis = np.asarray(kept[name]).reshape(-1, kept[name].shape[-1])
+                result[:-1, column] = by_axis[axis, substeps:steps:substeps]

@@ -32,6 +32,8 @@ class Prediction:
     """Half the width of the band that should hold 90% of measurements."""
     model_margin: np.ndarray | None = None
     """The same for the movement behind the measurements, without their noise."""
+    channel: str = ""
+    """The measured channel's name."""
 
     def rescaled(self, unit: str, factor: float, offset: float = 0.0) -> "Prediction":
         """The same in another unit or sense: `factor * value + offset`."""

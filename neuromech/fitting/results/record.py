@@ -44,6 +44,8 @@ class Record:
     preprocessing: Preprocessing | None = None
     initial_angle: float = 0.0
     """Where a prediction starts if its recording has no angle, in the model's rad."""
+    more_initial_angles: tuple[float, ...] = ()
+    """The same for each of the preprocessing's `more_angles`."""
     training: dict[str, list[tuple[float, float]]] = dataclasses.field(default_factory=dict)
     """The training spans of each recording in s."""
     warnings: tuple[str, ...] = ()
@@ -79,6 +81,9 @@ def read_record(path: Path) -> Record:
             raise InputError('"parameters" differs from the values under "model", which are used.')
         if fit.preprocessing is not None and len(fit.preprocessing.emg) != len(model.inputs):
             raise InputError("its model and its preprocessing differ in their number of channels.")
+        further = len(fit.preprocessing.more_angles) if fit.preprocessing else 0
+        if not len(fit.more_initial_angles) == further < len(model.axis_names):
+            raise InputError("its model and its preprocessing differ in their number of angles.")
         size = len(fit.parameters)
         if fit.uncertainty and [len(row) for row in fit.uncertainty.covariance] != [size] * size:
             raise InputError("its covariance does not match its parameters.")

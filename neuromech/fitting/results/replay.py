@@ -6,14 +6,14 @@ import warnings
 import numpy as np
 
 from neuromech.errors import ComputationError, DataWarning, InputError
-from neuromech.fitting.problem import Target, driving, measured
+from neuromech.fitting.problem import Target, axis_targets, driving, measured
 from neuromech.fitting.results.prediction import Prediction
 from neuromech.fitting.results.record import Record
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.uncertainty import Z
 from neuromech.models import Model
 from neuromech.signals import Recording
-from neuromech.signals.preprocessing import Preprocessing, Processed
+from neuromech.signals.preprocessing import Prepared, Preprocessing, Processed
 from neuromech.simulation import FixedStep, Status, simulate
 
 _UNITS = {"angle": "rad", "moment": "N m", "fiber_length": "m"}
@@ -27,14 +27,13 @@ def trials_of(
 ) -> list[Trial]:
     """One trial for each way in which the joint is run: free, and with its motion imposed."""
 
-    def on_first_axis(values: np.ndarray | None) -> np.ndarray | None:
-        count = len(model.axis_names) - 1
-        if values is None or not count:
+    def on_first_axes(values: np.ndarray | None) -> np.ndarray | None:
+        if values is None or not (count := len(model.axis_names) - np.size(values[0])):
             return values
         return np.column_stack([values, np.full((len(values), count), np.nan)])
 
     prepared, others = processed
-    angle = on_first_axis(prepared.angle)
+    angle = on_first_axes(prepared.angle)
     assert angle is not None
     lengths = {k.partition(".")[2]: v for k, v in others.items() if k != "moment"}
     common: dict = {"rate": prepared.rate, "scored": scored}
@@ -43,7 +42,7 @@ def trials_of(
         own = {} if preprocessing.imposed else lengths
         trials.append(Trial(prepared.excitation, angle, fiber_length=own, **common))
     if preprocessing.imposed:
-        moment = on_first_axis(others.get("moment"))
+        moment = on_first_axes(others.get("moment"))
         given: dict = {"moment": moment, "fiber_length": lengths, "imposed": True}
         trials.append(Trial(prepared.excitation, np.nan_to_num(angle), **given, **common))
     return trials
@@ -62,20 +61,24 @@ def predict_processed(
     """The same for a recording that has been through the fit's preprocessing already."""
     recipe, (prepared, others) = fit.preprocessing, processed
     assert recipe is not None
-    known = {*others, *(() if prepared.angle is None else ("angle",))}
-    if prepared.angle is None:
+    names = (target.name for target in axis_targets(fit.model, "angle"))
+    angles = dict(zip(names, recipe.angles, strict=False))
+    known = {*others, *(name for name, a in angles.items() if a.source.present(recording))}
+    if lacking := [angle for name, angle in angles.items() if name not in known]:
         if recipe.imposed:
-            recipe.angle.source.find(recording)
-        prepared = prepared._replace(angle=np.full(len(prepared.time), fit.initial_angle))
+            lacking[0].source.find(recording)
+        prepared = prepared._replace(angle=_with_starts(fit, prepared))
     others = {t.quantity: others.get(t.quantity, 0.0 * prepared.time) for t in recipe.targets}
-    angle = recipe.angle
-    conventions = {"angle": (angle.unit, angle.sign / angle.radians, angle.neutral)}
+    conventions = {name: (a.unit, a.sign / a.radians, a.neutral) for name, a in angles.items()}
     for target in recipe.targets:
-        sign = angle.sign if target.quantity == "moment" else 1
+        sign = recipe.angle.sign if target.quantity == "moment" else 1
         conventions[target.quantity] = (target.unit, sign / target.factor, 0.0)
     predictions = tuple(
         dataclasses.replace(
-            found, time=prepared.time, measured=found.measured if found.quantity in known else None
+            found,
+            time=prepared.time,
+            measured=found.measured if found.quantity in known else None,
+            channel=angles[found.quantity].source.name if found.quantity in angles else "",
         ).rescaled(*conventions[found.quantity])
         for trial in trials_of(fit.model, recipe, Processed(prepared, others))
         for found in predict_trial(fit, trial, recording.name, band=band)
@@ -84,6 +87,14 @@ def predict_processed(
     if first.measured is not None and first.r2 is not None and first.r2 < 0.0:
         _diagnose(first.trial, first.quantity, first.measured, first.predicted)
     return predictions
+
+
+def _with_starts(fit: Record, prepared: Prepared) -> np.ndarray:
+    """The angles, with each that was not measured held where the training began."""
+    starts = np.tile([fit.initial_angle, *fit.more_initial_angles], (len(prepared.time), 1))
+    if prepared.angle is not None:
+        return np.where(np.isnan(prepared.angle), starts, prepared.angle)
+    return starts if fit.more_initial_angles else starts[:, 0]
 
 
 def _diagnose(name: str, quantity: str, measured: np.ndarray, predicted: np.ndarray) -> None:

@@ -28,6 +28,18 @@ def describe_signals(preprocessing: Preprocessing) -> list[str]:
         f'Angle "{angle.source.name}": neutral at {angle.neutral:.4g} {angle.unit}; the agonist '
         f"{'raises' if angle.sign > 0 else 'lowers'} it (sign {angle.sign:+d})."
     )
+    lines += [
+        f'Angle "{a.source.name}": neutral at {a.neutral:.4g} {a.unit} (sign {a.sign:+d}).'
+        for a in preprocessing.more_angles
+    ]
+    lines += [
+        f'"{a.source.name}" is not calibrated: one unit of it is {a.scale:.4g} rad of the model.'
+        for a in preprocessing.angles
+        if a.scale
+    ]
+    if not preprocessing.envelopes:
+        low, high = preprocessing.band
+        lines.append(f"The EMG's band is {low:g} " + (f"to {high:g} Hz." if high else "Hz and up."))
     lines += [f'Target {t.quantity}: "{t.source.name}" in {t.unit}.' for t in preprocessing.targets]
     if preprocessing.imposed:
         lines.append("The measured angle is imposed on the model.")
