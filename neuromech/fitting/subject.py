@@ -16,10 +16,12 @@ from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
 from neuromech.fitting.results.replay import predict_processed, trials_of
 from neuromech.fitting.trial import Trial
+from neuromech.fitting.trust.recorded import Binned, RecordedBaseline
 from neuromech.io import read
 from neuromech.models import JointModel, Model, load_model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
+from neuromech.signals.bands import Bands
 from neuromech.signals.calibration import calibrate
 from neuromech.signals.inputs import ARBITRARY
 from neuromech.signals.naming import Keys
@@ -138,19 +140,31 @@ class Subject:
         pairs = list(zip(self.recordings, self.spans, strict=True))
         whole = self._whole or map(self.preprocessing.process, self.recordings)
         start = self.problem.trials[0].initial_angle.tolist()
+        linear, tables = self._baseline()
         found = dataclasses.replace(
             found,
             preprocessing=self.preprocessing,
+            recorded_baseline=linear,
             initial_angle=start[0],
             more_initial_angles=tuple(start[1 : len(self.preprocessing.angles)]),
             training={recording.name: spans for recording, spans in pairs},
         )
         predictions = tuple(
             dataclasses.replace(prediction, training=inside(prediction.time, spans))
-            for (recording, spans), processed in zip(pairs, whole, strict=True)
-            for prediction in predict_processed(found, recording, processed, band=True)
+            for (recording, spans), processed, binned in zip(pairs, whole, tables, strict=True)
+            for prediction in predict_processed(found, recording, processed, binned, band=True)
         )
         return solve.scored(found, predictions, self._warnings)
+
+    def _baseline(self) -> tuple[RecordedBaseline, list[Binned]]:
+        """The linear baseline, and what it reads of each recording."""
+        recipe, bands = self.preprocessing, Bands()
+        if not recipe.envelopes:
+            rates = (item.source.find(r).known_rate for r in self.recordings for item in recipe.emg)
+            bands = Bands.for_raw(min(rates), self._given["options"].band)
+        tables = [Binned.of(recipe, bands, recording) for recording in self.recordings]
+        training = list(zip(self.recordings, self.spans, tables, strict=True))
+        return RecordedBaseline.train(recipe, bands, self.problem.targets, training), tables
 
 
 def _uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:

@@ -1,6 +1,7 @@
 """Causal envelopes of EMG in several bands, as means over consecutive bins of 20 ms."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -55,12 +56,14 @@ class Bands:
                 f"EMG at {rate:g} Hz holds nothing of the fitted band from {max(self.starts):g} Hz "
                 "up. Record at the fit's rate."
             )
-        if self.end is None or self.end >= 0.48 * rate:
-            return [
-                signal.butter(_ORDER, f, "highpass", fs=rate, output="sos") for f in self.starts
-            ]
-        ends = ((start, self.end) for start in self.starts)
-        return [signal.butter(_ORDER, both, "bandpass", fs=rate, output="sos") for both in ends]
+        end = None if self.end is None or self.end >= 0.48 * rate else self.end
+        return [_design(start, end, rate) for start in self.starts]
+
+
+@functools.lru_cache(maxsize=64)
+def _design(start: float, end: float | None, rate: float) -> np.ndarray:
+    edges, kind = (start, "highpass") if end is None else ((start, end), "bandpass")
+    return signal.butter(_ORDER, edges, kind, fs=rate, output="sos")
 
 
 def bin_of(samples: np.ndarray | int, rate: float) -> np.ndarray:

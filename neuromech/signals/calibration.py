@@ -111,7 +111,7 @@ def calibrate(
         more_angles=tuple(measured[1:]),
     )
     if options.band is not None:
-        draft = dataclasses.replace(draft, band=_given_band(options.band, inputs, first))
+        draft = dataclasses.replace(draft, band=_given_band(options.band, inputs, recordings))
     if options.emg_max is not None and len(options.emg_max) != len(inputs):
         raise InputError(
             f"--emg-max needs {len(inputs)} values, one per EMG channel, "
@@ -140,9 +140,10 @@ def _check_options(options: SignalOptions, *, imposed: bool) -> None:
 
 
 def _given_band(
-    band: tuple[float, float], inputs: Sequence[EmgInput], recording: Recording
+    band: tuple[float, float], inputs: Sequence[EmgInput], recordings: Sequence[Recording]
 ) -> filters.Band:
-    Bands.for_raw(min(item.source.find(recording).known_rate for item in inputs), band)
+    """The user's band, checked against the slowest channel."""
+    Bands.for_raw(min(i.source.find(r).known_rate for r in recordings for i in inputs), band)
     return float(band[0]), float(band[1]) if math.isfinite(band[1]) else None
 
 

@@ -152,5 +152,5 @@ def test_options_that_cannot_hold_are_refused(refused, flags, cause):
 
 
 def test_more_angles_than_axes_are_refused(foot):
-    with pytest.raises(nm.InputError, match="2 angles were named.*--electrodes"):
+    with pytest.raises(nm.InputError, match=r"2 angles were named.*--electrodes"):
         Subject.prepare(foot, agonist="@1", antagonist="@2", angle="flexion,eversion")

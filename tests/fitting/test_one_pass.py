@@ -48,7 +48,8 @@ def test_a_fit_filters_each_span_once(recording, calls, train, spans):
     prepared.complete(unfitted(prepared))
     # A band-pass and a low-pass for each of two muscles, and a low-pass for the angle.
     assert calls["sosfiltfilt"] == 5 * spans
-    assert calls["butter"] <= 2
+    # The baseline has two bands of its own.
+    assert calls["butter"] <= 4
 
 
 def test_a_decoder_and_a_controller_filter_once(recording, calls):

@@ -6,6 +6,7 @@ from typing import Any
 
 from neuromech.errors import InputError
 from neuromech.fitting.trust.baseline import Baseline
+from neuromech.fitting.trust.recorded import RecordedBaseline
 from neuromech.fitting.trust.uncertainty import Uncertainty
 from neuromech.models import Model
 from neuromech.models.document import from_document, to_document
@@ -38,7 +39,9 @@ class Record:
     """The share of unseen samples within the 90% prediction band."""
     uncertainty: Uncertainty | None = None
     baselines: dict[str, Baseline] = dataclasses.field(default_factory=dict)
-    """The linear baseline of each fitted quantity."""
+    """The linear baseline of each fitted quantity, on a trial's excitations."""
+    recorded_baseline: RecordedBaseline | None = None
+    """The one on a recording's own EMG, which takes their place wherever there is a recording."""
     uncalibrated: dict[str, float] = dataclasses.field(default_factory=dict)
     """The values that the free parameters of an anatomical model had before the fit."""
     preprocessing: Preprocessing | None = None
@@ -87,6 +90,9 @@ def read_record(path: Path) -> Record:
         size = len(fit.parameters)
         if fit.uncertainty and [len(row) for row in fit.uncertainty.covariance] != [size] * size:
             raise InputError("its covariance does not match its parameters.")
-        if not all(baseline.suits(model) for baseline in fit.baselines.values()):
+        suited = [baseline.suits(model) for baseline in fit.baselines.values()]
+        if fit.recorded_baseline and fit.preprocessing:
+            suited.append(fit.recorded_baseline.suits(fit.preprocessing))
+        if not all(suited):
             raise InputError("its baseline does not match its channels.")
     return fit

@@ -10,9 +10,11 @@ from neuromech.fitting.problem import Target, axis_targets, driving, measured
 from neuromech.fitting.results.prediction import Prediction
 from neuromech.fitting.results.record import Record
 from neuromech.fitting.trial import Trial
+from neuromech.fitting.trust.recorded import Binned
 from neuromech.fitting.trust.uncertainty import Z
 from neuromech.models import Model
 from neuromech.signals import Recording
+from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Prepared, Preprocessing, Processed
 from neuromech.simulation import FixedStep, Status, simulate
 
@@ -52,11 +54,19 @@ def predict_recording(fit: Record, recording: Recording, *, band: bool) -> tuple
     """See `Fit.predict_all`."""
     if fit.preprocessing is None:
         raise InputError("This fit was made from arrays, not files. Use predict_trial.")
-    return predict_processed(fit, recording, fit.preprocessing.process(recording), band=band)
+    for angle in fit.preprocessing.angles if fit.preprocessing.imposed else ():
+        angle.source.find(recording)
+    processed, binned = fit.preprocessing.process(recording), None
+    if fit.recorded_baseline is not None:
+        try:
+            binned = Binned.of(fit.preprocessing, fit.recorded_baseline.bands, recording)
+        except InputError as error:
+            note(f"{recording.name} gets no linear baseline. {error}")
+    return predict_processed(fit, recording, processed, binned, band=band)
 
 
 def predict_processed(
-    fit: Record, recording: Recording, processed: Processed, *, band: bool
+    fit: Record, recording: Recording, processed: Processed, binned: Binned | None, *, band: bool
 ) -> tuple[Prediction, ...]:
     """The same for a recording that has been through the fit's preprocessing already."""
     recipe, (prepared, others) = fit.preprocessing, processed
@@ -64,19 +74,22 @@ def predict_processed(
     names = (target.name for target in axis_targets(fit.model, "angle"))
     angles = dict(zip(names, recipe.angles, strict=False))
     known = {*others, *(name for name, a in angles.items() if a.source.present(recording))}
-    if lacking := [angle for name, angle in angles.items() if name not in known]:
-        if recipe.imposed:
-            lacking[0].source.find(recording)
+    if angles.keys() - known:
         prepared = prepared._replace(angle=_with_starts(fit, prepared))
     others = {t.quantity: others.get(t.quantity, 0.0 * prepared.time) for t in recipe.targets}
     conventions = {name: (a.unit, a.sign / a.radians, a.neutral) for name, a in angles.items()}
     for target in recipe.targets:
         sign = recipe.angle.sign if target.quantity == "moment" else 1
         conventions[target.quantity] = (target.unit, sign / target.factor, 0.0)
+    if (linear := fit.recorded_baseline) is not None:
+        fit = dataclasses.replace(fit, baselines={})
     predictions = tuple(
         dataclasses.replace(
             found,
             time=prepared.time,
+            baseline=linear.predict(recipe, binned, found.quantity, prepared.time)
+            if linear and binned
+            else found.baseline,
             measured=found.measured if found.quantity in known else None,
             channel=angles[found.quantity].source.name if found.quantity in angles else "",
         ).rescaled(*conventions[found.quantity])
