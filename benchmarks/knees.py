@@ -1,7 +1,7 @@
-"""Fit the first half of each real knee and predict the second; then each part's effect.
+"""Fits with labelled channels on real knees and curls; then each part's effect.
 
-Data: Sanchez and Sotelo (2014), doi:10.24432/C5ZW3P. Nine men in seated knee extension. None has
-an amputation, and no ankle is among them.
+Knees: Sanchez and Sotelo (2014), doi:10.24432/C5ZW3P, nine men in seated extension. Curls: Fu,
+EMG_Process_Toolkit, three loads. Nobody here has an amputation, and no ankle is among them.
 """
 
 import argparse
@@ -12,14 +12,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import neuromech as nm
+from benchmarks import protocol
 from benchmarks.common import data_folder, print_table
-from neuromech import models
-from neuromech.fitting import SoftL1, Subject, solve
-from neuromech.signals.scores import r_squared
+from neuromech.fitting import SignalOptions, Subject
+from neuromech.signals.filters import EMG_BAND
 
 TWO = {"agonist": "@3", "antagonist": "@4"}
 FOUR = {"agonist": "@1,@3", "antagonist": "@2,@4"}
-GROUPS = ("agonist", "antagonist")
 
 
 def recordings() -> list[nm.Recording]:
@@ -28,90 +27,86 @@ def recordings() -> list[nm.Recording]:
 
 
 def subject(
-    recording: nm.Recording, model: object, channels: dict, train: str = "0:50%"
+    recording: nm.Recording, model: object, channels: dict, train: str = "0:50%", **options: object
 ) -> Subject:
     """One knee, ready to fit."""
-    return Subject.prepare(recording, angle="@5", train=train, model=model, **channels)
+    given = {"train": train, "model": model, "options": SignalOptions(**options)}
+    return Subject.prepare(recording, angle="@5", **given, **channels)
+
+
+def curls(case: protocol.Case, model: object, **options: object) -> Subject:
+    """One load: biceps and brachioradialis against triceps, with trials 2 and 3 unseen."""
+    named = {"agonist": "@1,@2", "antagonist": "@3", "angle": "@4"}
+    given = {"train": [None, "", ""], "model": model, "options": SignalOptions(**options)}
+    return Subject.prepare([*case.fitted, *case.unseen], **named, **given)
+
+
+def liveliest(knee: nm.Recording) -> str:
+    """The 3 s of a knee's first half in which it moves most."""
+    angle = knee["@5"]
+    starts = range(int(np.isfinite(angle.values).sum() / angle.rate) // 2 - 2)
+    start = max(starts, key=lambda start: angle.between(start, start + 3).values.std())
+    return f"{start}:{start + 3}"
+
+
+def unseen(ready: Subject) -> float:
+    """R² outside the training span."""
+    return ready.fit(uncertainty=False).r2_test
 
 
 def by_subject() -> None:
-    """Shu's model on vastus medialis and semitendinosus, and the default on all four muscles."""
-    rows = []
-    for recording in recordings():
-        shu = subject(recording, "subtalar", TWO).fit(uncertainty=False)
-        ours = subject(recording, "phantom", FOUR).fit()
-        scores = (shu.r2_train, shu.r2_test, ours.r2_train, ours.r2_test, ours.baseline_r2_test)
-        rows.append([recording.name.removesuffix("sen.txt"), *scores, ours.coverage])
-    header = ["Subject", "subtalar, fitted", "unseen", "phantom, fitted", "unseen"]
-    medians = np.median([row[1:] for row in rows], axis=0).tolist()
-    print_table([*header, "linear, unseen", "in 90% band"], [*rows, ["median", *medians]])
+    """Shu's model on two muscles, and the other two models on all."""
+
+    def row(name: str, shu: Subject, phantom: Subject, default: Subject) -> list:
+        ours = default.fit()
+        scores = (ours.r2_test, ours.r2_train, ours.baseline_r2_test, ours.coverage)
+        return [name, unseen(shu), unseen(phantom), *scores, f"{ours.preprocessing.band[0]:g}"]
+
+    pairs = (("subtalar", TWO), ("phantom", FOUR), ("hinge", FOUR))
+    rows = [
+        row(knee.name.removesuffix("sen.txt"), *(subject(knee, *pair) for pair in pairs))
+        for knee in recordings()
+    ]
+    rows.append(["knees' median", *np.median([own[1:-1] for own in rows], axis=0).tolist(), ""])
+    rows += [row(case.name, *(curls(case, name) for name, _ in pairs)) for case in protocol.elbow()]
+    header = ["Subject", "subtalar", "phantom", "hinge", "hinge, fitted", "linear", "in 90% band"]
+    print_table([*header, "EMG from (Hz)"], rows)
 
 
-def variants() -> Iterator[tuple[str, dict]]:
-    """The default model, then one change at a time."""
-    full = nm.load_model("phantom")
+def variants() -> Iterator[tuple[str, object, dict]]:
+    """The default model, then one change at a time, as a model and its signal options."""
+    full, former = nm.load_model("hinge"), nm.load_model("phantom")
 
-    def without(values: dict) -> dict:
-        return {"model": full.with_parameters(values).with_bounds(dict.fromkeys(values))}
+    def without(values: dict) -> object:
+        return full.with_parameters(values).with_bounds(dict.fromkeys(values))
 
-    def freeing(model: models.Model, ends: dict) -> dict:
-        return {"model": model.with_bounds(ends)}
-
-    yield "`phantom`", {}
-    yield (
-        "without end stops",
-        without({"joint.loads.limits.lower": -9.0, "joint.loads.limits.upper": 9.0}),
-    )
-    yield "without the rest angle", without({"joint.rest_angle": 0.0})
-    yield "without the delay", without({"drive.delay": 0.0})
-    yield "without the response curve", without({f"drive.groups.{g}.shape": 0.0 for g in GROUPS})
-    yield "one channel per direction", {"channels": TWO}
+    weight, stops = "joint.loads.weight.", "joint.loads.limits."
+    yield "`hinge`", full, {}
+    yield "always in Shu's band", full, {"band": EMG_BAND}
+    yield "without gravity", without({weight + "moment": 0.0, weight + "hanging_angle": 0.0}), {}
+    yield "with Shu's inertia", without({"joint.inertia": former.joint.inertia}), {}
+    yield "with Shu's moment arms", dataclasses.replace(full, paths=former.paths), {}
+    yield "without end stops", without({stops + "lower": -9.0, stops + "upper": 9.0}), {}
     flat = {name: dataclasses.replace(ends, prior=None) for name, ends in full.bounds.items()}
-    yield "without the stops' prior", {"model": full.with_bounds(flat)}
-    tight = {name: dataclasses.replace(ends, prior=0.5) for name, ends in full.bounds.items()}
-    yield "with priors on every parameter", {"model": full.with_bounds(tight)}
-    loads = {**full.joint.loads, "weight": models.Gravity(1.0)}
-    heavy = dataclasses.replace(full, joint=dataclasses.replace(full.joint, loads=loads))
-    ends = {
-        "joint.loads.weight.moment": (0.1, 40.0),
-        "joint.loads.weight.hanging_angle": (-1.5, 1.5),
-    }
-    yield "with gravity", freeing(heavy, ends)
-    yield (
-        "with a noise floor",
-        freeing(full, {f"drive.groups.{g}.floor": (0.0, 0.1) for g in GROUPS}),
-    )
-    yield "with a robust loss", {"loss": SoftL1(0.2)}
-    yield "mean of three seeds", {"seeds": 3}
-    yield "`subtalar`", {"model": "subtalar"}
-
-
-def unseen(
-    recording: nm.Recording,
-    model: object = "phantom",
-    channels: dict = FOUR,
-    loss: object = None,
-    seeds: int = 1,
-) -> float:
-    """R² outside the training span."""
-    knee = subject(recording, model, channels)
-    problem = nm.Problem(knee.problem.model, knee.problem.trials, loss=loss)
-    fits = (knee.complete(solve.search(problem, "lm", s, uncertainty=False)) for s in range(seeds))
-    runs = [fit.predictions[0] for fit in fits]
-    later, mean = ~runs[0].training, np.mean([run.predicted for run in runs], axis=0)
-    return r_squared(runs[0].measured[later], mean[later])
+    yield "without priors", full.with_bounds(flat), {}
+    yield "`phantom`", former, {}
+    yield "`hinge`, `--causal`", full, {"causal": True}
+    yield "`phantom`, `--causal`", former, {"causal": True}
 
 
 def parts() -> None:
     """Unseen R² of each variant."""
-    knees = recordings()
+    knees, loads = recordings(), list(protocol.elbow())
 
-    def row(name: str, options: dict) -> list[object]:
-        scores = [unseen(knee, **options) for knee in knees]
-        return [name, *(float(summary(scores)) for summary in (np.median, np.mean, np.min))]
+    def row(name: str, model: object, options: dict) -> list[object]:
+        half = [unseen(subject(knee, model, FOUR, **options)) for knee in knees]
+        short = [unseen(subject(knee, model, FOUR, liveliest(knee), **options)) for knee in knees]
+        lifted = [unseen(curls(case, model, **options)) for case in loads]
+        found = (np.median(half), np.mean(half), np.median(short), np.mean(short), np.mean(lifted))
+        return [name, *map(float, found)]
 
-    header = ["Model", "Median", "Mean", "Worst"]
-    print_table(header, (row(name, options) for name, options in variants()))
+    header = ["Model", "Knees, median", "mean", "Knees from 3 s, median", "mean", "Curls, mean"]
+    print_table(header, (row(*variant) for variant in variants()))
 
 
 def main() -> None:

@@ -42,8 +42,9 @@ def fit_and_write(
     with contextlib.ExitStack() as stack:
         checkpoint = None
         if method.name == "ga":
-            from neuromech.storage.workspace import forget, workspace
+            from neuromech.storage.workspace import forget, held_digest, workspace
 
+            subject = subject.resumed(held_digest(folder, force=output.force), method, seed)
             digest = solve.digest(subject.problem, method, seed)
             # Earlier results stay until the new ones replace them.
             state = stack.enter_context(workspace(folder, digest, (), force=output.force))

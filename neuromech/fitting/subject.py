@@ -11,6 +11,7 @@ import numpy as np
 from neuromech.errors import InputError
 from neuromech.fitting import solve
 from neuromech.fitting.axes import freed_axes, roles
+from neuromech.fitting.default import DEFAULT_MODEL, FORMER_MODEL, is_unnamed, model_of, note_former
 from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
@@ -18,7 +19,7 @@ from neuromech.fitting.results.replay import predict_processed, trials_of
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.recorded import Binned, RecordedBaseline
 from neuromech.io import read
-from neuromech.models import JointModel, Model, load_model
+from neuromech.models import JointModel, Model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
 from neuromech.signals.bands import Bands
@@ -28,9 +29,9 @@ from neuromech.signals.naming import Keys
 from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Preprocessing, Processed
 from neuromech.signals.spans import Span, inside
+from neuromech.storage.checkpoint import stored_digest
 from neuromech.storage.fingerprint import fingerprint
 
-DEFAULT_MODEL = "phantom"
 # A training span that starts in mid-movement is approached from this many seconds before.
 LEAD_IN = 2.0
 
@@ -76,7 +77,7 @@ class Subject:
             train = [train] * len(opened)
         if not opened or len(train) != len(opened):
             raise InputError(f"{len(opened)} recordings came with {len(train)} training spans.")
-        joint = model if isinstance(model, Model) else load_model(model)
+        joint = model_of(model)
         if not isinstance(joint, JointModel):
             raise InputError(f'The model "{joint.name}" is not a joint, so it has no angle to fit.')
         groups = {"agonist": agonist, "antagonist": antagonist}
@@ -94,7 +95,13 @@ class Subject:
             options = dataclasses.replace(options, **own)  # type: ignore[arg-type]
         given = {"angle": angle, "emg": named, "model": joint, "options": options, "step": step}
         preprocessing, training, said = calibrate(
-            opened, train, groups=named, angle=angle, options=options, axes=roles(joint, named)
+            opened,
+            train,
+            groups=named,
+            angle=angle,
+            options=options,
+            axes=roles(joint, named),
+            any_band=joint.name == DEFAULT_MODEL,
         )
         joint = joint.with_channels(preprocessing.channel_counts)
         joint = freed_axes(joint, len(preprocessing.angles))
@@ -111,14 +118,26 @@ class Subject:
             whole.append(processed)
         _note_twins(opened, whole)
         problem = Problem(joint, trials, weights=options.weights, step=step)
-        subject = cls(problem, preprocessing, opened, spans, given, said)
+        subject = cls(problem, preprocessing, opened, spans, given | {"train": train}, said)
         subject._whole.extend(whole)
         return subject
 
     def retrained(self, spans: Sequence[Sequence[Span]]) -> "Subject":
         """The same subject with other training spans for each recording."""
         train = [",".join(f"{start:.9f}:{end:.9f}" for start, end in own) for own in spans]
-        return Subject.prepare(self.recordings, train=train, **self._given)
+        return Subject.prepare(self.recordings, **self._given | {"train": train})
+
+    def resumed(self, digest: str | None, method: str | Method, seed: int) -> "Subject":
+        """This subject, or the same with the former default model if `digest` is of its search."""
+        method = solve.method_named(method)
+        if digest is None or not is_unnamed(self._given["model"]):
+            return self
+        if digest != solve.digest(self.problem, method, seed):
+            former = Subject.prepare(self.recordings, **self._given | {"model": FORMER_MODEL})
+            if digest == solve.digest(former.problem, method, seed):
+                note_former()
+                return former
+        return self
 
     def fit(
         self,
@@ -130,10 +149,11 @@ class Subject:
         uncertainty: bool = True,
     ) -> Fit:
         """Search, as `fit` does, and predict every recording whole."""
+        own = self.resumed(stored_digest(checkpoint), method, seed)
         found = solve.search(
-            self.problem, method, seed, progress, checkpoint, uncertainty=uncertainty
+            own.problem, method, seed, progress, checkpoint, uncertainty=uncertainty
         )
-        return self.complete(found)
+        return own.complete(found)
 
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the preprocessing, the predictions and their warnings."""

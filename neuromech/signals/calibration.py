@@ -11,6 +11,7 @@ import numpy as np
 from neuromech.errors import DataWarning, InputError, listing
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import checks, direction, emg, filters
+from neuromech.signals.band_choice import choose_band
 from neuromech.signals.bands import Bands
 from neuromech.signals.inputs import ARBITRARY, LEVELS, MIN_EXCITATION, AngleInput, EmgInput
 from neuromech.signals.naming import Keys, emg_inputs, require_distinct
@@ -55,10 +56,12 @@ def calibrate(
     angle: Keys,
     options: SignalOptions,
     axes: Sequence[AxisRole] = (AxisRole(),),
+    any_band: bool = False,
 ) -> Calibration:
     """One preprocessing for all of a subject's recordings.
 
-    An empty text in `train` keeps that recording out of training; None takes all of it.
+    An empty text in `train` keeps that recording out of training; None takes all of it. With
+    `any_band`, the data choose the EMG's band where the options leave it open.
     """
     first = recordings[0]
     named = [key for keys in groups.values() for key in first.split(keys)]
@@ -110,8 +113,14 @@ def calibrate(
         free=not imposed or (options.weights or {}).get("angle", 0.0) > 0.0,
         more_angles=tuple(measured[1:]),
     )
+    slowest = min(item.source.find(r).known_rate for r in recordings for item in inputs)
     if options.band is not None:
-        draft = dataclasses.replace(draft, band=_given_band(options.band, inputs, recordings))
+        draft = dataclasses.replace(draft, band=_given_band(options.band, slowest))
+    # Maxima that the user gives are those of Shu's band.
+    elif any_band and not (imposed or options.envelopes or options.emg_max is not None):
+        pieces = zip(*(_stretches(item.read, training) for item in inputs), strict=True)
+        stretches = list(zip(pieces, _stretches(draft.angle.read, training), strict=True))
+        draft = dataclasses.replace(draft, band=choose_band(stretches, slowest))
     if options.emg_max is not None and len(options.emg_max) != len(inputs):
         raise InputError(
             f"--emg-max needs {len(inputs)} values, one per EMG channel, "
@@ -139,11 +148,9 @@ def _check_options(options: SignalOptions, *, imposed: bool) -> None:
         raise InputError("An imposed angle sets the muscles' lengths, so it must be in deg or rad.")
 
 
-def _given_band(
-    band: tuple[float, float], inputs: Sequence[EmgInput], recordings: Sequence[Recording]
-) -> filters.Band:
-    """The user's band, checked against the slowest channel."""
-    Bands.for_raw(min(i.source.find(r).known_rate for r in recordings for i in inputs), band)
+def _given_band(band: tuple[float, float], rate: float) -> filters.Band:
+    """The user's band, checked against the rate."""
+    Bands.for_raw(rate, band)
     return float(band[0]), float(band[1]) if math.isfinite(band[1]) else None
 
 

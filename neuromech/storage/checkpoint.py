@@ -1,6 +1,8 @@
 """The state of a long search, kept on disk so that it can be resumed."""
 
+import contextlib
 import io
+import os
 import time
 import zipfile
 from collections.abc import Mapping
@@ -15,6 +17,19 @@ from neuromech.storage.documents import check_version
 
 VERSION = 1
 _SECONDS_BETWEEN = 1.0
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
+
+def stored_digest(path: str | os.PathLike[str] | None) -> str | None:
+    """The digest of the search that wrote a checkpoint, or None if there is none to read."""
+    if path is not None:
+        with (
+            contextlib.suppress(OSError, *_DAMAGE),
+            Path(path).open("rb") as file,
+            np.load(file, allow_pickle=False) as stored,
+        ):
+            return str(stored["digest"])
+    return None
 
 
 class Checkpoint:
@@ -32,7 +47,7 @@ class Checkpoint:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
             version, digest = int(arrays.pop("version")), str(arrays.pop("digest"))
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except _DAMAGE:
             raise InputError(
                 f"{self.path} is not a checkpoint. Remove it to start again."
             ) from None

@@ -67,6 +67,14 @@ def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool)
         lock.release()
 
 
+def held_digest(folder: Path, *, force: bool) -> str | None:
+    """The digest of the study whose work in `folder` a run could go on with, if any."""
+    with contextlib.suppress(InputError):
+        earlier = FORMAT.read(folder / STATE / "run.json")
+        return None if force and earlier.get("finished") else earlier.get("study")
+    return None
+
+
 def changed_study(folder: Path, what: str = "its settings or its data") -> InputError:
     """The error for a folder that holds other work."""
     return InputError(

@@ -65,7 +65,7 @@ def test_both_angles_are_fitted_each_in_its_own_unit_and_sense(both, foot):
     for prediction in fit.predictions:
         truth, unseen = foot[prediction.channel].values, ~prediction.training
         assert np.mean((prediction.predicted - truth)[unseen] ** 2) < 0.3 * truth.var()
-        assert np.mean((prediction.baseline - truth)[unseen] ** 2) < 0.6 * truth.var()
+        assert np.mean((prediction.baseline - truth)[~unseen] ** 2) < 0.3 * truth.var()
 
 
 def test_one_angle_leaves_the_other_axis_fixed(foot):

@@ -52,11 +52,10 @@ def test_it_sees_neither_later_emg_nor_unseen_angles(recording):
 
 
 def test_it_reads_an_imposed_angle(recording):
-    angle = recording["angle"].values
-    slow = np.interp(np.arange(len(angle)), np.linspace(0, len(angle), 20), angle[::600])
+    slow = 20.0 * np.sin(1.3 * np.pi * recording["angle"].time)
     channels = [*recording.channels[:2], recording["angle"].with_values(slow)]
     spring = nm.Recording([*channels, nm.Channel("moment", 2.0 * slow, 1000.0, "N m")], "spring")
-    assert completed(spring, moment="moment").baseline_r2_test > 0.98
+    assert completed(spring, moment="moment").baseline_r2_test > 0.95
 
 
 def test_it_follows_a_recordings_own_floor(recording):

@@ -42,7 +42,7 @@ def fit(
         angle: The joint angle's channel.
         emg: EMG for single muscles of the model, as MUSCLE=CHANNEL with commas between.
         train: The span to fit, such as 12:15 (s) or 0:50%. The rest is scored as unseen.
-        model: A built-in model or a TOML file. By default phantom; subtalar is Shu's.
+        model: A built-in model or a TOML file. By default hinge; subtalar is Shu's.
     """
     if file.suffix.casefold() == ".toml":
         changed = (signals, trust, reading) != (SIGNALS, TRUST, READING)
@@ -88,7 +88,7 @@ def demo(
     Also writes the generated recording, synthetic_subject.csv, to try other commands on.
 
     Args:
-        model: A built-in model or a TOML file. By default phantom.
+        model: A built-in model or a TOML file. By default hinge.
     """
     data = "synthetic_subject.csv"
     folder = output.folder("demo", (*FILES, data))

@@ -18,6 +18,7 @@ from neuromech.errors import ComputationError, DataWarning, InputError
 from neuromech.fitting import solve
 from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
 from neuromech.fitting.cohort.study import Study
+from neuromech.fitting.default import FORMER_MODEL, is_unnamed, model_of, note_former
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.results.fit import Fit, load_fit
 from neuromech.fitting.results.record import fit_json
@@ -26,7 +27,7 @@ from neuromech.simulation.cluster import Pool, pool_for
 from neuromech.simulation.lockstep import Run, in_turn, lockstep, turn
 from neuromech.storage.atomic import Content, write_files, write_text
 from neuromech.storage.fingerprint import fingerprint
-from neuromech.storage.workspace import changed_study, workspace
+from neuromech.storage.workspace import changed_study, held_digest, workspace
 
 RESULTS = ("subjects", "cohort.csv", "report.html")
 # Subjects whose simulations share an accelerator's calls. More would lose more to an interruption.
@@ -160,6 +161,25 @@ class _Run:
         self.note(done.name, result)
 
 
+def _digest(study: Study) -> str:
+    # The recordings count by their content, subject by subject, so that files may move.
+    members = {
+        name: dataclasses.replace(m, recordings=(), options={**m.options, "mvc": None})
+        for name, m in study.subjects.items()
+    }
+    return fingerprint(members, study.model, study.method, study.seed)
+
+
+def _resumed(study: Study, digest: str | None) -> Study:
+    """The study, with the former default model if it names none and `digest` is of that one."""
+    if digest is not None and is_unnamed(study.model):
+        former = dataclasses.replace(study, model=model_of(FORMER_MODEL))
+        if digest == _digest(former):
+            note_former()
+            return former
+    return study
+
+
 def fit_cohort(
     study: Study,
     *,
@@ -186,13 +206,8 @@ def fit_cohort(
     with contextlib.ExitStack() as stack:
         pool, state = stack.enter_context(pool_for(scheduler, crowded=True)), None
         if folder is not None:
-            # The recordings count by their content, subject by subject, so that files may move.
-            members = {
-                name: dataclasses.replace(m, recordings=(), options={**m.options, "mvc": None})
-                for name, m in study.subjects.items()
-            }
-            digest = fingerprint(members, study.model, study.method, study.seed)
-            state = stack.enter_context(workspace(folder, digest, RESULTS, force=force))
+            study = _resumed(study, held_digest(folder, force=force))
+            state = stack.enter_context(workspace(folder, _digest(study), RESULTS, force=force))
         run = _Run(study, folder, state, progress)
         most = 1 if jax.default_backend() == "cpu" else _TOGETHER
         rounds = math.ceil(len(study.subjects) / (most * pool.size))

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from neuromech.errors import InputError
+from neuromech.fitting.default import DEFAULT_MODEL, model_of
 from neuromech.fitting.methods.base import Method, checked_seed
 from neuromech.fitting.solve import method_named
-from neuromech.fitting.subject import DEFAULT_MODEL, Subject
+from neuromech.fitting.subject import Subject
 from neuromech.io import read
-from neuromech.models import Model, load_model
+from neuromech.models import Model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
 from neuromech.signals.naming import Keys
@@ -101,8 +102,7 @@ class Study:
             raise InputError(
                 f"A study needs 1 to {MAX_SUBJECTS:,} subjects, not {len(subjects):,}."
             )
-        model = model if isinstance(model, Model) else load_model(model)
-        given = (dict(subjects), model, method_named(method), checked_seed(seed), name)
+        given = (dict(subjects), model_of(model), method_named(method), checked_seed(seed), name)
         for field, value in zip(dataclasses.fields(self), given, strict=True):
             object.__setattr__(self, field.name, value)
 

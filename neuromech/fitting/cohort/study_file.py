@@ -19,7 +19,7 @@ from neuromech.fitting.cohort.study_keys import (
     required,
     signal_options,
 )
-from neuromech.fitting.subject import DEFAULT_MODEL
+from neuromech.fitting.default import DEFAULT_MODEL
 from neuromech.fitting.synthetic import synthetic_subject
 from neuromech.models import load_model
 from neuromech.options.reading import OF_TRIALS
@@ -74,7 +74,8 @@ def study_from_table(table: Mapping[str, Any], path: Path) -> Study:
             name: _member(top, checked(_Subject, own, f"subjects.{name}."), name, path.parent)
             for name, own in top.subjects.items()
         }
-        return Study(members, **top.settings(path))
+        unnamed: dict[str, Any] = {} if "model" in table else {"model": DEFAULT_MODEL}
+        return Study(members, **top.settings(path) | unnamed)
 
 
 def _member(top: _Study, own: _Subject, name: str, base: Path) -> Member:
