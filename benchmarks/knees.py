@@ -5,7 +5,6 @@ EMG_Process_Toolkit, three loads. Nobody here has an amputation, and no ankle is
 """
 
 import argparse
-import dataclasses
 import warnings
 from collections.abc import Iterator
 
@@ -74,24 +73,14 @@ def by_subject() -> None:
 
 
 def variants() -> Iterator[tuple[str, object, dict]]:
-    """The default model, then one change at a time, as a model and its signal options."""
-    full, former = nm.load_model("hinge"), nm.load_model("phantom")
-
-    def without(values: dict) -> object:
-        return full.with_parameters(values).with_bounds(dict.fromkeys(values))
-
-    weight, stops = "joint.loads.weight.", "joint.loads.limits."
-    yield "`hinge`", full, {}
-    yield "always in Shu's band", full, {"band": EMG_BAND}
-    yield "without gravity", without({weight + "moment": 0.0, weight + "hanging_angle": 0.0}), {}
-    yield "with Shu's inertia", without({"joint.inertia": former.joint.inertia}), {}
-    yield "with Shu's moment arms", dataclasses.replace(full, paths=former.paths), {}
-    yield "without end stops", without({stops + "lower": -9.0, stops + "upper": 9.0}), {}
-    flat = {name: dataclasses.replace(ends, prior=None) for name, ends in full.bounds.items()}
-    yield "without priors", full.with_bounds(flat), {}
-    yield "`phantom`", former, {}
+    """One change at a time, as a model and its signal options."""
+    full = nm.load_model("hinge")
+    weight = {"joint.loads.weight.moment": 0.0, "joint.loads.weight.hanging_angle": 0.0}
+    weightless = full.with_parameters(weight).with_bounds(dict.fromkeys(weight))
+    yield "`hinge`, always in Shu's band", full, {"band": EMG_BAND}
+    yield "`hinge` without gravity", weightless, {}
     yield "`hinge`, `--causal`", full, {"causal": True}
-    yield "`phantom`, `--causal`", former, {"causal": True}
+    yield "`phantom`, `--causal`", "phantom", {"causal": True}
 
 
 def parts() -> None:
@@ -100,13 +89,23 @@ def parts() -> None:
 
     def row(name: str, model: object, options: dict) -> list[object]:
         half = [unseen(subject(knee, model, FOUR, **options)) for knee in knees]
-        short = [unseen(subject(knee, model, FOUR, liveliest(knee), **options)) for knee in knees]
         lifted = [unseen(curls(case, model, **options)) for case in loads]
-        found = (np.median(half), np.mean(half), np.median(short), np.mean(short), np.mean(lifted))
-        return [name, *map(float, found)]
+        return [name, *map(float, (np.median(half), np.mean(half), np.mean(lifted)))]
 
-    header = ["Model", "Knees, median", "mean", "Knees from 3 s, median", "mean", "Curls, mean"]
+    header = ["Model", "Knees, median", "Knees, mean", "Curls, mean"]
     print_table(header, (row(*variant) for variant in variants()))
+
+
+def brief() -> None:
+    """Unseen R² of each knee after 3 s of training."""
+    knees = recordings()
+
+    def row(model: str) -> list[object]:
+        scores = [unseen(subject(knee, model, FOUR, liveliest(knee))) for knee in knees]
+        return [f"`{model}`", *scores, float(np.median(scores))]
+
+    names = [knee.name.removesuffix("sen.txt") for knee in knees]
+    print_table(["From 3 s", *names, "median"], map(row, ("phantom", "hinge")))
 
 
 def main() -> None:
@@ -114,7 +113,8 @@ def main() -> None:
     parser.add_argument("--parts", action="store_true", help="show each part's effect instead")
     nm.tune_process()
     warnings.simplefilter("ignore", nm.DataWarning)
-    parts() if parser.parse_args().parts else by_subject()
+    for table in (parts,) if parser.parse_args().parts else (by_subject, brief):
+        table()
 
 
 if __name__ == "__main__":

@@ -63,6 +63,8 @@ class Record:
 
 
 _FIELDS = {f.name: f.type for f in dataclasses.fields(Record) if f.name != "model"}
+# What stands for the fields that a file of version 1 lacks.
+_ADDED: dict[str, Any] = {"recorded_baseline": None, "more_initial_angles": ()}
 
 
 def fit_json(fit: Record) -> str:
@@ -79,7 +81,7 @@ def read_record(path: Path) -> Record:
             raise InputError("its model is missing.")
         model = from_document(document["model"])
         stored: Any = dataclasses.make_dataclass("Fit", list(_FIELDS.items()))
-        fit = Record(model=model, **vars(typed(stored, document)))
+        fit = Record(model=model, **vars(typed(stored, _ADDED | document)))
         if document.get("parameters") != fit.parameters:
             raise InputError('"parameters" differs from the values under "model", which are used.')
         if fit.preprocessing is not None and len(fit.preprocessing.emg) != len(model.inputs):
