@@ -2,9 +2,14 @@
 
 import functools
 import os
+from collections.abc import Mapping, Sequence
 
-from neuromech.models import Model, load_model
+import numpy as np
+
+from neuromech.models import JointModel, Model, load_model
 from neuromech.signals.notes import note
+from neuromech.signals.preprocessing import Processed
+from neuromech.signals.spans import Span
 
 
 class _Unnamed(str):
@@ -14,6 +19,8 @@ class _Unnamed(str):
 DEFAULT_MODEL: str = _Unnamed("hinge")
 # The default of release 3fe938d, with which the work that it left half done goes on.
 FORMER_MODEL = "phantom"
+# Under this many seconds of training, gravity and inertia only overfit. The project's own choice.
+_BRIEF = 5.0
 
 
 @functools.cache
@@ -31,6 +38,17 @@ def model_of(given: Model | str | os.PathLike[str]) -> Model:
 def is_unnamed(model: Model) -> bool:
     """Whether `model_of` gave this model for `DEFAULT_MODEL`."""
     return model.name == DEFAULT_MODEL and model is _default()
+
+
+def for_training(model: JointModel, training: Sequence[Mapping[Span, Processed]]) -> JointModel:
+    """The model to fit: an unnamed one gives way to `phantom` where the training is brief."""
+    spans = [pair for own in training for pair in own.items()]
+    if not is_unnamed(model) or sum(end - start for (start, end), _ in spans) >= _BRIEF:
+        return model
+    simpler = load_model(FORMER_MODEL)
+    assert isinstance(simpler, JointModel)
+    reach = max(np.abs(np.asarray(processed.inputs.angle)).max() for _, processed in spans)
+    return simpler if reach < simpler.joint.loads["limits"].upper else model  # type: ignore[attr-defined]
 
 
 def note_former() -> None:

@@ -11,7 +11,14 @@ import numpy as np
 from neuromech.errors import InputError
 from neuromech.fitting import solve
 from neuromech.fitting.axes import freed_axes, roles
-from neuromech.fitting.default import DEFAULT_MODEL, FORMER_MODEL, is_unnamed, model_of, note_former
+from neuromech.fitting.default import (
+    DEFAULT_MODEL,
+    FORMER_MODEL,
+    for_training,
+    is_unnamed,
+    model_of,
+    note_former,
+)
 from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
@@ -103,7 +110,7 @@ class Subject:
             axes=roles(joint, named),
             any_band=joint.name == DEFAULT_MODEL,
         )
-        joint = joint.with_channels(preprocessing.channel_counts)
+        joint = for_training(joint, training).with_channels(preprocessing.channel_counts)
         joint = freed_axes(joint, len(preprocessing.angles))
         if not preprocessing.free:
             joint = joint.with_bounds(

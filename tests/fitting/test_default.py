@@ -11,8 +11,9 @@ from benchmarks import protocol
 from neuromech.fitting import GeneticAlgorithm, SignalOptions, Subject, synthetic_subject
 from neuromech.fitting.synthetic import wander
 from neuromech.signals import filters
+from neuromech.storage.csv_text import columns_csv
 
-TRIAL = Path(__file__).parents[1] / "samples" / "trial.csv"
+TRIAL = "trial.csv"
 PAIR = {"agonist": "@1", "antagonist": "@2", "angle": "@3"}
 STUDY = """
 agonist = "@1"
@@ -29,6 +30,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::neuromech.DataWarning")
 @pytest.fixture(scope="module")
 def clean():
     return synthetic_subject(seconds=20.0).recording
+
+
+@pytest.fixture
+def trial(cli, clean):
+    """Six seconds, as a file in the commands' folder."""
+    columns = {f"{c.name} ({c.unit})": c.values[:6000] for c in clean.channels}
+    Path(TRIAL).write_text(columns_csv({"time": np.arange(6000) / 1000.0, **columns}))
 
 
 def shaken(recording, start=0.0):
@@ -61,6 +69,17 @@ def test_the_default_keeps_every_parameter_of_phantom(clean):
     assert set(former.problem.space.names) < set(ours.problem.space.names)
 
 
+def test_a_brief_calibration_gets_phantom_unless_it_is_wide_or_names_its_model(clean):
+    def name(recording, **named):
+        return Subject.prepare(recording, **PAIR, train="0:3", **named).problem.model.name
+
+    *emg, angle = clean.channels
+    wide = nm.Recording(
+        [*emg, angle.with_values(200.0 * angle.values / np.ptp(angle.values[:3000]))]
+    )
+    assert (name(clean), name(wide), name(clean, model="hinge")) == ("phantom", "hinge", "hinge")
+
+
 def test_the_default_predicts_real_curls(data):
     case = next(protocol.elbow())
     named = {"agonist": "@1,@2", "antagonist": "@3", "angle": "@4", "uncertainty": False}
@@ -68,7 +87,7 @@ def test_the_default_predicts_real_curls(data):
     assert fit.r2_test > 0.85
 
 
-def test_a_cohort_begun_with_phantom_goes_on_with_it_unless_a_model_is_named(cli):
+def test_a_cohort_begun_with_phantom_goes_on_with_it_unless_a_model_is_named(cli, trial):
     Path("study.toml").write_text(STUDY)
     shutil.copy(TRIAL, "a.csv")
     command = ("fit", "study.toml", "--out", "out")
@@ -83,7 +102,7 @@ def test_a_cohort_begun_with_phantom_goes_on_with_it_unless_a_model_is_named(cli
     assert cli(*command, "--force", "--json").json["subjects"]["a"]["model"] == "hinge"
 
 
-def test_a_genetic_search_begun_with_phantom_goes_on_with_it(cli, monkeypatch):
+def test_a_genetic_search_begun_with_phantom_goes_on_with_it(cli, trial, monkeypatch):
     monkeypatch.setattr("neuromech.storage.checkpoint._SECONDS_BETWEEN", 0.0)
     command = ("fit", TRIAL, *(text for k, v in PAIR.items() for text in (f"--{k}", v)))
     command += ("--method", "ga", "--population", "32", "--generations", "4", "--runs", "1")
