@@ -14,9 +14,9 @@ def roles(model: JointModel, groups: Collection[str]) -> list[AxisRole]:
     pulls: dict[str, dict[str, float]] = {name: {} for name in model.axis_names}
     for name, muscle in model.muscles.items() if model.axes else ():
         group = name if name in groups else model.group_of(name)
-        for axis, arm in model.paths[name].geometry(dict.fromkeys(pulls, 0.0))[1].items():
+        for crossed, arm in model.paths[name].geometry(dict.fromkeys(pulls, 0.0))[1].items():
             moment = float(arm * muscle.max_isometric_force)
-            pulls[axis][group] = pulls[axis].get(group, 0.0) + moment
+            pulls[crossed][group] = pulls[crossed].get(group, 0.0) + moment
     found = []
     for name, axis in zip(pulls, (model.joint, *model.axes.values()), strict=True):
         stops = [load for load in axis.loads.values() if isinstance(load, SoftLimits)]

@@ -132,15 +132,18 @@ class Subject:
     def retrained(self, spans: Sequence[Sequence[Span]]) -> "Subject":
         """The same subject with other training spans for each recording."""
         train = [",".join(f"{start:.9f}:{end:.9f}" for start, end in own) for own in spans]
-        return Subject.prepare(self.recordings, **self._given | {"train": train})
+        return self._with(train=train)
+
+    def _with(self, **changes: Any) -> "Subject":
+        return Subject.prepare(self.recordings, **self._given | changes)
 
     def resumed(self, digest: str | None, method: str | Method, seed: int) -> "Subject":
         """This subject, or the same with the former default model if `digest` is of its search."""
-        method = solve.method_named(method)
         if digest is None or not is_unnamed(self._given["model"]):
             return self
+        method = solve.method_named(method)
         if digest != solve.digest(self.problem, method, seed):
-            former = Subject.prepare(self.recordings, **self._given | {"model": FORMER_MODEL})
+            former = self._with(model=FORMER_MODEL)
             if digest == solve.digest(former.problem, method, seed):
                 note_former()
                 return former
