@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 from neuromech.cli import console
 from neuromech.cli.fit_options import TRUST, Searching, Trust
 from neuromech.cli.options import Output
+from neuromech.errors import InputError
 
 if TYPE_CHECKING:
-    from neuromech.fitting import Subject
+    from neuromech.fitting.subject import AnySubject
 
 FILES = ("fit.json", "trajectory.csv", "report.html")
 
 
 def fit_and_write(
-    subject: "Subject",
+    subject: "AnySubject",
     searching: Searching,
     folder: Path,
     output: Output,
@@ -26,7 +27,7 @@ def fit_and_write(
     generated: Mapping[str, str] | None = None,
 ) -> None:
     """`generated` holds the files of a synthetic subject, to write beside the results."""
-    from neuromech.fitting import cross_validate, profile, solve, validation
+    from neuromech.fitting import Subject, cross_validate, profile, validation
     from neuromech.fitting.methods.base import checked_seed
     from neuromech.fitting.profiles import free_index
     from neuromech.report.fit.files import fit_files
@@ -35,6 +36,10 @@ def fit_and_write(
 
     method, seed = searching.resolve(), checked_seed(searching.seed or 0)
     for name in trust.profiled:
+        if not isinstance(subject, Subject):
+            raise InputError(
+                "--profile is for labelled channels, and does not go with --electrodes."
+            )
         free_index(subject.problem, name)
     if trust.folds is not None:
         for train, _ in validation.splits(subject, trust.folds):
@@ -44,8 +49,9 @@ def fit_and_write(
         if method.name == "ga":
             from neuromech.storage.workspace import forget, held_digest, workspace
 
-            subject = subject.resumed(held_digest(folder, force=output.force), method, seed)
-            digest = solve.digest(subject.problem, method, seed)
+            if isinstance(subject, Subject):
+                subject = subject.resumed(held_digest(folder, force=output.force), method, seed)
+            digest = subject.digest(method, seed)
             # Earlier results stay until the new ones replace them.
             state = stack.enter_context(workspace(folder, digest, (), force=output.force))
             checkpoint = state / "search.npz"
@@ -63,7 +69,7 @@ def fit_and_write(
                 extras["cross_validation"] = cross_validate(
                     subject, trust.folds, method=method, seed=seed, progress=progress
                 )
-        if trust.profiled:
+        if trust.profiled and isinstance(subject, Subject):
             with console.progress("Profiling"):
                 extras["profiles"] = [profile(subject.problem, found, n) for n in trust.profiled]
         for text in found.warnings:

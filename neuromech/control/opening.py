@@ -46,6 +46,8 @@ def inputs_of(source: Streamable) -> tuple[Input, ...]:
     """The channels that its stream will read."""
     if hasattr(source, "inputs"):
         return source.inputs
+    if source.electrodes is not None:
+        return source.electrodes.emg
     from neuromech.control.phantom import electrodes, live_recipe
 
     return electrodes(live_recipe(source))
@@ -60,7 +62,8 @@ def open_stream(
     """A stream at rest, compiled and ready for its first sample.
 
     Args:
-        source: A `Fit` with causal filters, an `AnkleController`, a `Decoder`, or the file of one.
+        source: A `Fit` to electrodes or with causal filters, an `AnkleController`, a `Decoder`,
+            or the file of one.
         rate: Samples per second. A decoder knows its own.
         initial_angle: Where a phantom joint starts, in the unit and sense of the fitted angle.
             By default where its training began.
@@ -76,6 +79,7 @@ def open_stream(
 
     if isinstance(found, AnkleController):
         return AnkleStream(found, rate=rate)
+    from neuromech.control.driven import DrivenStream
     from neuromech.control.phantom import PhantomStream
     from neuromech.fitting import Fit
 
@@ -83,4 +87,5 @@ def open_stream(
         raise InputError(
             f"A stream needs a fit, an ankle controller or a decoder, not a {type(found).__name__}."
         )
-    return PhantomStream(found, rate=rate, initial_angle=initial_angle)
+    kind = PhantomStream if found.electrodes is None else DrivenStream
+    return kind(found, rate=rate, initial_angle=initial_angle)

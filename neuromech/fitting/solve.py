@@ -18,9 +18,10 @@ from neuromech.fitting.methods.levenberg import LevenbergMarquardt
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.advice import advice
 from neuromech.fitting.results.fit import Fit
-from neuromech.fitting.results.prediction import Prediction, coverage, pooled_r2
+from neuromech.fitting.results.prediction import Prediction, by_channel, coverage, pooled_r2
 from neuromech.fitting.trust.baseline import train_baselines
 from neuromech.fitting.trust.uncertainty import assess
+from neuromech.models.space import Space
 from neuromech.simulation.lockstep import Run
 from neuromech.simulation.runner import execute
 from neuromech.storage.checkpoint import Checkpoint
@@ -85,7 +86,9 @@ def search(
     (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
     evaluations, before = run.objective.evaluations, problem.model.free_values
     anatomical = getattr(problem.model, "anatomical", False)
-    ends = zip(problem.space.names, point, strict=True)
+    known, traits = None, {}
+    if uncertainty:
+        known, traits = assess(run.objective, point, run.random(0, 0, 2), assessing)
     return Fit(
         model=problem.model.with_parameters(problem.space.values(point)),
         status=outcome.status,
@@ -93,19 +96,23 @@ def search(
         seed=run.seed,
         cost=float(cost / run.objective.prior.factor(point[None])[0]),
         evaluations=evaluations,
-        uncertainty=assess(run.objective, point, run.random(0, 0, 2), assessing)
-        if uncertainty
-        else None,
+        uncertainty=known,
+        traits=traits,
         baselines=train_baselines(problem),
         uncalibrated={name: float(before[name]) for name in problem.space.names if anatomical},
         seconds=time.perf_counter() - began,
-        at_bounds={
-            name: "lower" if share < 0.5 else "upper"
-            for name, share in ends
-            if min(share, 1.0 - share) < _ON_BOUND
-        },
+        at_bounds=at_bounds(problem.space, point),
         history=tuple(run.history),
     )
+
+
+def at_bounds(space: Space, point: np.ndarray) -> dict[str, str]:
+    """The parameters that are on their "lower" or their "upper" bound."""
+    return {
+        name: "lower" if share < 0.5 else "upper"
+        for name, share in zip(space.names, point, strict=True)
+        if min(share, 1.0 - share) < _ON_BOUND
+    }
 
 
 def fit(
@@ -139,9 +146,11 @@ def fit(
 
 def scored(found: Fit, predictions: tuple[Prediction, ...], said: Sequence[str] = ()) -> Fit:
     """The fit with its predictions, their scores, and the warnings that follow."""
+    train, test = (by_channel(predictions, training=own) for own in (True, False))
     found = dataclasses.replace(
         found,
         predictions=predictions,
+        axes={name: {"r2_train": train[name], "r2_test": test[name]} for name in train},
         r2_train=pooled_r2(predictions, training=True),
         r2_test=pooled_r2(predictions, training=False),
         baseline_r2_train=pooled_r2(predictions, training=True, of="baseline"),

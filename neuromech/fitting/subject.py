@@ -19,6 +19,7 @@ from neuromech.fitting.default import (
     model_of,
     note_former,
 )
+from neuromech.fitting.electrodes.subject import ElectrodeSubject
 from neuromech.fitting.methods.base import Method, Progress
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
@@ -77,13 +78,7 @@ class Subject:
 
         The arguments are those of `fit_recording`.
         """
-        if isinstance(recordings, Recording | str | os.PathLike):
-            recordings = [recordings]
-        opened = _uniquely_named([r if isinstance(r, Recording) else read(r) for r in recordings])
-        if train is None or isinstance(train, str):
-            train = [train] * len(opened)
-        if not opened or len(train) != len(opened):
-            raise InputError(f"{len(opened)} recordings came with {len(train)} training spans.")
+        opened, train = _opened(recordings, train)
         joint = model_of(model)
         if not isinstance(joint, JointModel):
             raise InputError(f'The model "{joint.name}" is not a joint, so it has no angle to fit.')
@@ -165,6 +160,21 @@ class Subject:
         )
         return own.complete(found)
 
+    def search(self, *, method: str | Method, seed: int, **options: Any) -> Fit:
+        """The fit without its predictions and scores. The options are those of `solve.search`."""
+        return solve.search(self.problem, method, seed, **options)
+
+    def digest(self, method: Method, seed: int) -> str:
+        """What tells one search from another."""
+        return solve.digest(self.problem, method, seed)
+
+    @property
+    def content(self) -> str:
+        """A digest of the recordings, and of all that is made of them."""
+        return fingerprint(
+            [recording.channels for recording in self.recordings], self.preprocessing
+        )
+
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the preprocessing, the predictions and their warnings."""
         pairs = list(zip(self.recordings, self.spans, strict=True))
@@ -195,6 +205,46 @@ class Subject:
         tables = [Binned.of(recipe, bands, recording) for recording in self.recordings]
         training = list(zip(self.recordings, self.spans, tables, strict=True))
         return RecordedBaseline.train(recipe, bands, self.problem.targets, training), tables
+
+
+AnySubject = Subject | ElectrodeSubject
+
+
+def prepare_subject(
+    recordings: Source | Sequence[Source], *, electrodes: Keys | None = None, **given: Any
+) -> AnySubject:
+    """`Subject.prepare`, or its like for unlabelled `electrodes`."""
+    if electrodes is None:
+        return Subject.prepare(recordings, **given)
+    if any(given.get(name) for name in ("agonist", "antagonist", "emg")):
+        raise InputError(
+            "--electrodes takes channels without labels, so it does not go with --agonist, "
+            "--antagonist or --emg."
+        )
+    if given.get("step") is not None:
+        raise InputError("--electrodes steps once per bin of 20 ms, so it takes no --step.")
+    model = model_of(given.get("model", DEFAULT_MODEL))
+    return ElectrodeSubject.prepare(
+        *_opened(recordings, given.get("train")),
+        electrodes=electrodes,
+        angle=given["angle"],
+        model=None if is_unnamed(model) else model,
+        options=given.get("options") or SignalOptions(),
+    )
+
+
+def _opened(
+    recordings: Source | Sequence[Source], train: str | Sequence[str | None] | None
+) -> tuple[tuple[Recording, ...], Sequence[str | None]]:
+    """The recordings, and a training span for each."""
+    if isinstance(recordings, Recording | str | os.PathLike):
+        recordings = [recordings]
+    opened = _uniquely_named([r if isinstance(r, Recording) else read(r) for r in recordings])
+    if train is None or isinstance(train, str):
+        train = [train] * len(opened)
+    if not opened or len(train) != len(opened):
+        raise InputError(f"{len(opened)} recordings came with {len(train)} training spans.")
+    return opened, train
 
 
 def _uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:
@@ -260,6 +310,7 @@ def fit_recording(
     agonist: Keys | None = None,
     antagonist: Keys | None = None,
     emg: Mapping[str, Keys] | None = None,
+    electrodes: Keys | None = None,
     train: str | Sequence[str | None] | None = None,
     model: Model | str | os.PathLike[str] = DEFAULT_MODEL,
     method: str | Method = "lm",
@@ -279,6 +330,8 @@ def fit_recording(
         agonist: The EMG channel or channels of one direction.
         antagonist: Those of the other.
         emg: Channels by the model's name for a muscle or group, beside or instead of those.
+        electrodes: Channels without labels, in place of all those. How they drive the muscles
+            is learned, and each angle gets a pair of its own.
         train: The span to fit, such as "0:50%"; the rest is scored as unseen. A list gives one
             per recording, where None is all of it and "" is none of it.
         model: A model, a built-in's name or a TOML file.
@@ -286,8 +339,9 @@ def fit_recording(
         step: As in `Problem`.
         **options: The fields of `SignalOptions`, such as `envelopes=True` or `moment="M"`.
     """
-    subject = Subject.prepare(
+    subject = prepare_subject(
         recordings,
+        electrodes=electrodes,
         angle=angle,
         agonist=agonist,
         antagonist=antagonist,

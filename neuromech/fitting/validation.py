@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from neuromech.errors import DataWarning, InputError
-from neuromech.fitting import solve
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.results.prediction import pooled_r2
-from neuromech.fitting.subject import Subject
+from neuromech.fitting.subject import AnySubject
 from neuromech.signals.spans import Span, inside
 
 MAX_FOLDS = 50
@@ -27,7 +26,7 @@ class CrossValidation:
     baseline_folds: tuple[float | None, ...]
 
 
-def splits(subject: Subject, folds: int | str) -> list[tuple[Spans, Spans]]:
+def splits(subject: AnySubject, folds: int | str) -> list[tuple[Spans, Spans]]:
     """The spans to fit and the spans to score, for each fold."""
     spans = subject.spans
     if folds == "trials":
@@ -57,7 +56,7 @@ def splits(subject: Subject, folds: int | str) -> list[tuple[Spans, Spans]]:
 
 
 def cross_validate(
-    subject: Subject,
+    subject: AnySubject,
     folds: int | str = 5,
     *,
     method: str | Method = "lm",
@@ -76,7 +75,7 @@ def cross_validate(
             # They would repeat those of the fit to all the data.
             warnings.simplefilter("ignore", DataWarning)
             fold = subject.retrained(train)
-            found = fold.complete(solve.search(fold.problem, method, seed, uncertainty=False))
+            found = fold.complete(fold.search(method=method, seed=seed, uncertainty=False))
         held = dict(zip((recording.name for recording in fold.recordings), test, strict=True))
         scored.append(
             [

@@ -45,7 +45,7 @@ class Space:
         return np.clip(self.encode(self.model.free_values), 0.0, 1.0)
 
     @functools.cached_property
-    def _axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def axes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which axes are logarithmic, and each one's start and width on its own scale."""
         logarithmic = np.array([bounds.logarithmic for bounds in self.bounds.values()])
         ends = np.array([(bounds.lower, bounds.upper) for bounds in self.bounds.values()], float)
@@ -80,7 +80,7 @@ class Space:
 
         The coordinates in `given` are values already, and pass through.
         """
-        logarithmic, low, width = self._axes
+        logarithmic, low, width = self.axes
         values = low + np.asarray(points, dtype=float) * width
         values[..., list(given)] = 0.0
         np.exp(values, out=values, where=logarithmic)
@@ -94,7 +94,7 @@ class Space:
         point = np.array([values[name] for name in self.names], dtype=float)
         for i, reference in self._references(point).items():
             point[i] /= reference
-        logarithmic, low, width = self._axes
+        logarithmic, low, width = self.axes
         return (np.where(logarithmic, np.log(np.maximum(point, 1e-300)), point) - low) / width
 
     def linearized(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +109,7 @@ class Space:
         if self._relative:
             pairs = zip(points, by_values, strict=True)
             return np.array([self.linearized(point[None])[1][0] @ own for point, own in pairs])
-        logarithmic, _, width = self._axes
+        logarithmic, _, width = self.axes
         return by_values * width * np.where(logarithmic, self.decode(points), 1.0)
 
     def values(self, point: np.ndarray) -> dict[str, float]:

@@ -126,6 +126,10 @@ class Smoothers:
             return smoothed
         if not self._last.size:
             self._last = np.repeat(values[:1], len(self._shares), axis=0)
+        if len(values) == 1:
+            shares = np.reshape(self._shares, (-1, *[1] * (values.ndim - 1)))
+            self._last = self._last + shares * (values - self._last)
+            return self._last[None]
         for i, share in enumerate(self._shares):
             state = (1.0 - share) * self._last[i : i + 1]
             smoothed[:, i] = signal.lfilter([share], [1.0, share - 1.0], values, 0, state)[0]

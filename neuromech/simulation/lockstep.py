@@ -3,7 +3,7 @@
 import contextlib
 import queue
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from neuromech.simulation.cluster import Cancelled, check_cancelled
@@ -16,22 +16,36 @@ Run: TypeAlias = Callable[[Sequence[Job]], None]
 
 # Searches make thousands of small NumPy calls, at each of which threads would trade the
 # interpreter. That takes longer than waiting until one of them goes off to simulate.
-turn = threading.Lock()
+turn, _local = threading.Lock(), threading.local()
+
+
+@contextlib.contextmanager
+def out_of_turn() -> Iterator[Callable[[], None]]:
+    """Let others have the turn, if this thread has it. Gives a check to call between long steps."""
+    if not getattr(_local, "has_turn", False):
+        yield check_cancelled
+        return
+    turn.release()
+    try:
+        yield check_cancelled
+    finally:
+        turn.acquire()
 
 
 def in_turn(members: Sequence[Callable[[Run], T]]) -> list[T]:
     """Call each member with a stand-in for `execute`, holding `turn` while it is not in there."""
 
     def run(jobs: Sequence[Job]) -> None:
-        check_cancelled()
-        turn.release()
-        try:
+        with out_of_turn() as check:
+            check()
             execute(jobs)
-        finally:
-            turn.acquire()
 
     with turn:
-        return [member(run) for member in members]
+        _local.has_turn = True
+        try:
+            return [member(run) for member in members]
+        finally:
+            _local.has_turn = False
 
 
 def lockstep(members: Sequence[Callable[[Run], T]]) -> list[T]:

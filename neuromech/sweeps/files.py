@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pydantic
@@ -14,11 +14,15 @@ from neuromech.errors import InputError
 from neuromech.models import Bounds, JointModel, Model
 from neuromech.models.files import model_in_file
 from neuromech.parameters import spec_of
+from neuromech.signals.spans import inside, parse_spans
 from neuromech.simulation import FixedStep
 from neuromech.storage.documents import read_toml
-from neuromech.storage.schema import Table, checked, study_in
+from neuromech.storage.schema import Table, checked, resolve, study_in
 from neuromech.sweeps.definition import Sweep
 from neuromech.sweeps.design import Steps
+
+if TYPE_CHECKING:
+    from neuromech.fitting import Fit
 
 VERSION = 1
 
@@ -42,11 +46,16 @@ class _Bursts(Table):
 
 class _Recording(Table):
     file: str
+    span: str | None = None
+    read: dict[str, Any] = pydantic.Field(default_factory=dict)
+
+
+class _Channels(_Recording):
+    """A recording for a model that is not a fit, and so knows nothing of its channels."""
+
     agonist: str | list[str]
     antagonist: str | list[str]
     angle: str
-    span: str | None = None
-    read: dict[str, Any] = pydantic.Field(default_factory=dict)
     signals: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
@@ -75,11 +84,7 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     with study_in(path, table, _File) as top:
         if top.bursts is not None and top.recording is not None:
             raise InputError("Give [bursts] or [recording] as the excitation, not both.")
-        model = model_in_file(top.model, path.parent)
-        if top.recording is not None:
-            model, inputs = _recorded(model, checked(_Recording, top.recording, "recording."), path)
-        else:
-            inputs = _bursts(model, checked(_Bursts, top.bursts or {}, "bursts."))
+        model, inputs = _model_and_inputs(top, path)
         model = model.with_parameters(dict(_dotted(top.fixed, model)))
         ranges = {
             name: _range(model, name, checked(_Range, entry, f"parameters.{name}."))
@@ -94,6 +99,46 @@ def load_sweep(path: str | os.PathLike[str]) -> Sweep:
             **top.model_dump(include={"design", "samples", "sensitivity", "seed", "chunk"}),
             **inputs,
         )
+
+
+def _model_and_inputs(top: _File, path: Path) -> tuple[Model, dict[str, Any]]:
+    if top.model.casefold().endswith(".json"):
+        from neuromech.fitting import load_fit
+
+        fit = load_fit(resolve(top.model, path.parent))
+        model = fit.model
+        if top.recording is not None:
+            return model, _replayed(fit, checked(_Recording, top.recording, "recording."), path)
+    else:
+        model = model_in_file(top.model, path.parent)
+        if top.recording is not None:
+            return _recorded(model, checked(_Channels, top.recording, "recording."), path)
+    return model, _bursts(model, checked(_Bursts, top.bursts or {}, "bursts."))
+
+
+def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
+    """A recording's span, as a stored fit makes excitations of it."""
+    from neuromech.fitting.cohort.study_keys import Files, file_named
+
+    recipe = fit.electrodes or fit.preprocessing
+    if recipe is None or getattr(recipe, "imposed", False):
+        raise InputError("Only a fit of a freely moving joint to recordings can take [recording].")
+    found = fit.predict_all(file_named(entry.file, path.parent, Files(read=entry.read))())
+    time, angles = found[0].time, recipe.angles
+    spans = parse_spans(entry.span, (time[0], 2.0 * time[-1] - time[-2]), name=found[0].trial)
+    rows = inside(time, [(spans[0][0], spans[-1][1])])
+    excitation = {name: values for own in found for name, values in own.excitation.items()}
+    start = np.zeros(len(fit.model.axis_names))
+    start[: len(angles)] = [
+        a.to_model(p.predicted[rows][0]) for a, p in zip(angles, found, strict=False)
+    ]
+    measured = found[0].measured
+    return {
+        "excitation": np.column_stack([excitation[name][rows] for name in fit.model.inputs]),
+        "rate": (len(time) - 1) / (time[-1] - time[0]),
+        "angle": None if measured is None else angles[0].to_model(measured[rows]),
+        "initial_angle": start,
+    }
 
 
 def _dotted(table: Mapping[str, Any], model: Model, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -141,10 +186,10 @@ def _bursts(model: Model, bursts: _Bursts) -> dict[str, Any]:
     return {"excitation": bursts.baseline + bursts.amplitude * effort, "rate": bursts.rate}
 
 
-def _recorded(model: Model, entry: _Recording, path: Path) -> tuple[Model, dict[str, Any]]:
+def _recorded(model: Model, entry: _Channels, path: Path) -> tuple[Model, dict[str, Any]]:
     """A recording's span, processed as for a fit of that span."""
     # Only a sweep of a recording waits for SciPy's filters.
-    from neuromech.fitting.cohort.study import Member
+    from neuromech.fitting import Member, Subject
     from neuromech.fitting.cohort.study_keys import Muscles, file_named, signal_options
 
     keys = Muscles(read=entry.read, signals=entry.signals)
@@ -155,6 +200,7 @@ def _recorded(model: Model, entry: _Recording, path: Path) -> tuple[Model, dict[
         **entry.model_dump(include={"agonist", "antagonist", "angle"}),
     )
     subject = member.prepare(model)
+    assert isinstance(subject, Subject)
     spans = subject.spans[0]
     _, rate, excitation, angle = subject.preprocessing.apply(
         subject.recordings[0], (spans[0][0], spans[-1][1])

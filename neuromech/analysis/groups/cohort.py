@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuromech.analysis.groups.comparison import adjusted, rank_test
-from neuromech.fitting.cohort.outcome import SCORES, Cohort, parameter_names
+from neuromech.fitting.cohort.outcome import SCORES, Cohort, parameter_names, trait_names
 
 # With fewer subjects than this in a group, a rank test cannot reach any usual level.
 _LEAST_FOR_TEST = 3
@@ -19,16 +19,19 @@ class Measure(NamedTuple):
     """By group."""
     p: float | None
     """Mann-Whitney for two groups and Kruskal-Wallis for more, corrected by Holm's method."""
+    determined: float | None
+    """The share of the subjects whose data determine it. None for a score."""
 
 
 def compare_cohort(cohort: Cohort) -> list[Measure]:
-    """The scores, then every free parameter. All the tests count as one family."""
+    """The scores, the traits, then every free parameter. All the tests count as one family."""
     groups: dict[str, list[dict]] = {}
     for row in cohort.summary()["subjects"].values():
         if row["status"] != "failed":
-            groups.setdefault(row["group"] or "no group", []).append(row | row["parameters"])
-    values, p = {}, {}
-    for name in (*SCORES, *parameter_names(cohort)):
+            own = row | row["parameters"] | {n: t["value"] for n, t in row["traits"].items()}
+            groups.setdefault(row["group"] or "no group", []).append(own)
+    values, p, known = {}, {}, determined_shares(cohort)
+    for name in (*SCORES, *trait_names(cohort), *parameter_names(cohort)):
         values[name] = {
             group: np.array([row[name] for row in rows if row.get(name) is not None])
             for group, rows in groups.items()
@@ -38,4 +41,19 @@ def compare_cohort(cohort: Cohort) -> list[Measure]:
             p[name] = rank_test(samples)[1].pvalue if np.ptp(np.concatenate(samples)) else 1.0
     if p:
         p = dict(zip(p, adjusted(list(p.values()), "holm").tolist(), strict=True))
-    return [Measure(name, by_group, p.get(name)) for name, by_group in values.items()]
+    return [
+        Measure(name, by_group, p.get(name), known.get(name)) for name, by_group in values.items()
+    ]
+
+
+def determined_shares(cohort: Cohort) -> dict[str, float]:
+    """For each trait and parameter, the share of the fits with it that determine it."""
+    verdicts: dict[str, list[bool]] = {}
+    for fit in cohort.fits.values():
+        own = {name: trait.determined for name, trait in fit.traits.items()}
+        if fit.uncertainty is not None:
+            vague = {*fit.uncertainty.undetermined, *fit.at_bounds}
+            own |= {name: name not in vague for name in fit.uncertainty.intervals}
+        for name, known in own.items():
+            verdicts.setdefault(name, []).append(known)
+    return {name: float(np.mean(own)) for name, own in verdicts.items()}

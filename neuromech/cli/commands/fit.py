@@ -20,6 +20,7 @@ def fit(
     antagonist: str | None = None,
     angle: str | None = None,
     emg: str | None = None,
+    electrodes: str | None = None,
     train: str | None = None,
     model: str | None = None,
     searching: Searching = SEARCHING,
@@ -39,14 +40,16 @@ def fit(
         more_files: Further trials of the same subject, which share one normalisation.
         agonist: The EMG of one direction: a name or @3, or several with commas between.
         antagonist: The EMG of the other direction.
-        angle: The joint angle's channel.
+        angle: The joint angle's channel, or several with commas between.
         emg: EMG for single muscles of the model, as MUSCLE=CHANNEL with commas between.
+        electrodes: EMG channels without labels, such as @1-10 or emg_*, in place of all those.
+            How they drive the muscles is learned, and each angle gets a pair of its own.
         train: The span to fit, such as 12:15 (s) or 0:50%. The rest is scored as unseen.
         model: A built-in model or a TOML file. By default hinge; subtalar is Shu's.
     """
     if file.suffix.casefold() == ".toml":
         changed = (signals, trust, reading) != (SIGNALS, TRUST, READING)
-        stray = (*more_files, agonist, antagonist, angle, emg, train, changed)
+        stray = (*more_files, agonist, antagonist, angle, emg, electrodes, train, changed)
         if any(stray):
             raise InputError(f"A study names its files, channels and spans in {file.name}.")
         fit_study(file, model=model, searching=searching, scheduler=scheduler, output=output)
@@ -55,7 +58,7 @@ def fit(
         raise InputError("--scheduler spreads the subjects of a study. One subject runs here.")
     folder = output.folder(f"fit-{file.stem}", FILES)
     recordings = [reading.open(path) for path in (file, *more_files, *trust.test)]
-    if angle is None or (emg is None and None in (agonist, antagonist)):
+    if angle is None or (emg is None and electrodes is None and None in (agonist, antagonist)):
         raise unnamed("--agonist, --antagonist and --angle", file, recordings[0])
     if angle not in recordings[0] and any(angle in other for other in recordings[1:]):
         raise InputError(
@@ -64,10 +67,11 @@ def fit(
         )
     tune_process()
     load_filters()
-    from neuromech.fitting.subject import DEFAULT_MODEL, Subject
+    from neuromech.fitting.subject import DEFAULT_MODEL, prepare_subject
 
-    subject = Subject.prepare(
+    subject = prepare_subject(
         recordings,
+        electrodes=electrodes,
         agonist=agonist,
         antagonist=antagonist,
         angle=angle,

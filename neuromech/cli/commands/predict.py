@@ -8,11 +8,12 @@ from neuromech.cli import console
 from neuromech.cli.flags import flags_of
 from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.cli.startup import load_filters
-from neuromech.errors import InputError
+from neuromech.errors import InputError, listing
 from neuromech.options.signals import SignalOptions
 from neuromech.process import tune_process
 
 if TYPE_CHECKING:
+    from neuromech.fitting import Fit
     from neuromech.signals import Recording
     from neuromech.signals.preprocessing import Preprocessing
 
@@ -29,8 +30,45 @@ class Differences:
     """The agonist's channels."""
     antagonist: str | None = None
     """The antagonist's channels."""
+    electrodes: str | None = None
+    """The electrodes' channels, in the fit's order."""
     angle: str | None = None
-    """The angle's channel."""
+    """The angle's channel, or one for each axis."""
+    carried: float | None = None
+    """The mass in kg that the limb holds now, for a fit that was given its own."""
+    recalibrate: str | None = None
+    """A span, such as 0:20, on which to adapt to the electrodes' gains and places. The rest is
+    scored, and the adapted fit is kept as recalibrated.json."""
+
+    def adapt(self, fit: "Fit", recording: "Recording") -> tuple["Fit", "Recording"]:
+        """The fit for this recording, and the recording with its angle's unit as stated."""
+        said = vars(self)
+        if fit.electrodes is not None:
+            labelled = ("agonist", "antagonist", "neutral", "sign", "own_floor")
+            if stray := [f"--{n.replace('_', '-')}" for n in labelled if said[n] != vars(_NONE)[n]]:
+                raise InputError(
+                    f"{listing(stray)} does not apply to a fit made with --electrodes."
+                )
+            if said["envelopes"] and fit.electrodes.bands.starts:
+                raise InputError(
+                    "This fit was made from raw EMG, and its drive does not suit envelopes."
+                )
+            renamed = fit.electrodes.renamed(recording, self.electrodes, self.angle)
+            fit = dataclasses.replace(fit, electrodes=renamed)
+            for angle in renamed.angles if said["angle_unit"] else ():
+                recording = angle.relabelled(recording, said["angle_unit"])
+        elif self.electrodes is not None:
+            raise InputError(
+                "This fit has labelled channels. Name them with --agonist and --antagonist."
+            )
+        elif fit.preprocessing is not None:
+            recipe, recording = self.apply(fit.preprocessing, recording)
+            fit = dataclasses.replace(fit, preprocessing=recipe)
+        if self.carried is not None:
+            fit = fit.carrying(self.carried)
+        if self.recalibrate is not None:
+            fit = fit.recalibrated(recording, self.recalibrate)
+        return fit, recording
 
     def apply(
         self, recipe: "Preprocessing", recording: "Recording"
@@ -60,6 +98,7 @@ class Differences:
 
 
 _NONE = Differences()
+_ADAPTED = "recalibrated.json"
 
 
 def predict(
@@ -79,29 +118,53 @@ def predict(
         fit_file: A fit.json.
         file: A recording with the fit's EMG channels.
     """
-    folder = output.folder(f"predict-{file.stem}", ["trajectory.csv"])
+    folder = output.folder(
+        f"predict-{file.stem}", ["trajectory.csv", *[_ADAPTED] * bool(differences.recalibrate)]
+    )
     recording = reading.open(file)
     tune_process()
     load_filters()
     from neuromech.fitting import load_fit
-    from neuromech.fitting.results.prediction import coverage, pooled_r2, prediction_columns
-    from neuromech.report.fit.text import score
+    from neuromech.fitting.results.prediction import (
+        by_channel,
+        coverage,
+        pooled_r2,
+        prediction_columns,
+    )
+    from neuromech.fitting.results.record import fit_json
+    from neuromech.report.fit.text import describe_recalibration, score
+    from neuromech.signals.spans import inside, parse_spans
     from neuromech.storage.atomic import write_files
-    from neuromech.storage.csv_text import columns_csv
+    from neuromech.storage.csv_text import columns_csv_pieces
 
-    found = load_fit(fit_file)
-    if found.preprocessing is not None:
-        recipe, recording = differences.apply(found.preprocessing, recording)
-        found = dataclasses.replace(found, preprocessing=recipe)
-    predictions = found.predict_all(recording, band=True)
-    write_files(folder, {"trajectory.csv": columns_csv(prediction_columns(predictions))})
+    stored = load_fit(fit_file)
+    found, recording = differences.adapt(stored, recording)
+    predictions, files, lines = found.predict_all(recording, band=True), {}, []
+    if differences.recalibrate is not None:
+        time = predictions[0].time
+        spans = parse_spans(differences.recalibrate, (time[0], 2.0 * time[-1] - time[-2]))
+        predictions = tuple(
+            dataclasses.replace(p, training=inside(time, spans)) for p in predictions
+        )
+        files[_ADAPTED], lines = fit_json(found), describe_recalibration(stored, found)
+    write_files(
+        folder, {"trajectory.csv": columns_csv_pieces(prediction_columns(predictions)), **files}
+    )
     r2, linear = (pooled_r2(predictions, training=False, of=of) for of in ("predicted", "baseline"))
     scored = f"R² {score(r2)}; linear baseline {score(linear)}."
     if r2 is None:
         scored = f"{file.name} has no varying {predictions[0].quantity} of the fit's, so no R²."
     status = max(prediction.status for prediction in predictions).name.lower()
-    result = {"r2": r2, "baseline_r2": linear, "coverage": coverage(predictions), "status": status}
-    lines = [scored, f"Prediction: {folder / 'trajectory.csv'}"]
+    result: dict = {
+        "r2": r2,
+        "baseline_r2": linear,
+        "coverage": coverage(predictions),
+        "status": status,
+    }
+    result["axes"] = {
+        name: {"r2": own} for name, own in by_channel(predictions, training=False).items()
+    }
+    lines += [scored, f"Prediction: {folder / 'trajectory.csv'}"]
     console.finish({**result, "out": folder}, lines, json=output.json)
 
 

@@ -40,8 +40,9 @@ class Stepper:
         rate: float,
         initial_angle: float | Sequence[float] = 0.0,
         imposed: bool = False,
+        max_step: float = FixedStep.max_step,
     ) -> None:
-        solver = FixedStep(precision="float32")
+        solver = FixedStep(max_step=max_step, precision="float32")
         runner, self._schedule = Runner(model, (), solver), Schedule(rate, solver.max_step)
         axes = np.size(initial_angle)
         start = np.append(initial_angle, np.zeros(len(model.axis_names) - axes))

@@ -41,17 +41,20 @@ class Cohort:
 
 def parameter_names(cohort: Cohort) -> list[str]:
     """Every parameter that was free for some subject."""
-    return list(dict.fromkeys(name for fit in cohort.fits.values() for name in fit.model.bounds))
+    return list(dict.fromkeys(name for fit in cohort.fits.values() for name in fit.parameters))
+
+
+def trait_names(cohort: Cohort) -> list[str]:
+    """Every trait that was measured for some subject."""
+    return list(dict.fromkeys(name for fit in cohort.fits.values() for name in fit.traits))
 
 
 def cohort_csv(cohort: Cohort) -> str:
-    """One row per subject."""
-    fixed, names = (
-        ("group", "status", *SCORES, "evaluations", "synthetic"),
-        parameter_names(cohort),
-    )
-    rows = [
-        [subject, *map(row.get, fixed), *map(row["parameters"].get, names), row.get("error")]
-        for subject, row in cohort.summary()["subjects"].items()
-    ]
-    return rows_csv([["subject", *fixed, *names, "error"], *rows])
+    """One row per subject. A trait that its data do not determine is left empty."""
+    fixed = ("group", "status", *SCORES, "evaluations", "synthetic")
+    names, traits, rows = parameter_names(cohort), trait_names(cohort), []
+    for subject, row in cohort.summary()["subjects"].items():
+        known = {n: t["value"] for n, t in row.get("traits", {}).items() if t["determined"]}
+        values = [*map(row.get, fixed), *map(row["parameters"].get, names), *map(known.get, traits)]
+        rows.append([subject, *values, row.get("error")])
+    return rows_csv([["subject", *fixed, *names, *traits, "error"], *rows])

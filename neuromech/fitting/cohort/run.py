@@ -15,14 +15,13 @@ import jax
 import numpy as np
 
 from neuromech.errors import ComputationError, DataWarning, InputError
-from neuromech.fitting import solve
 from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
 from neuromech.fitting.cohort.study import Study
 from neuromech.fitting.default import FORMER_MODEL, is_unnamed, model_of, note_former
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.results.fit import Fit, load_fit
 from neuromech.fitting.results.record import fit_json
-from neuromech.fitting.subject import Subject
+from neuromech.fitting.subject import AnySubject, Subject
 from neuromech.simulation.cluster import Pool, pool_for
 from neuromech.simulation.lockstep import Run, in_turn, lockstep, turn
 from neuromech.storage.atomic import Content, write_files, write_text
@@ -37,7 +36,7 @@ _catching = threading.RLock()
 
 class _Task(NamedTuple):
     name: str
-    subject: Subject
+    subject: AnySubject
     digest: str
     checkpoint: Path | None
     warnings: tuple[str, ...]
@@ -62,7 +61,9 @@ def caught_warnings() -> Iterator[list[str]]:
 
 def _fit_one(method: Method, seed: int, task: _Task, run: Run) -> _Done:
     try:
-        found = solve.search(task.subject.problem, method, seed, None, task.checkpoint, run)
+        found = task.subject.search(
+            method=method, seed=seed, checkpoint=task.checkpoint, run_jobs=run
+        )
         with caught_warnings() as noted:
             found = task.subject.complete(found)
     except (InputError, ComputationError, ArithmeticError, np.linalg.LinAlgError) as error:
@@ -77,9 +78,9 @@ def _fit_together(settings: tuple[Method, int], tasks: list[_Task]) -> list[_Don
     return together([functools.partial(_fit_one, *settings, task) for task in tasks])
 
 
-def _alike(stored: Fit | None, subject: Subject) -> bool:
+def _alike(stored: Fit | None, subject: AnySubject) -> bool:
     """Whether a fit is of this synthetic subject, whose angle each release rounds anew."""
-    if stored is None or stored.preprocessing is None:
+    if stored is None or stored.preprocessing is None or not isinstance(subject, Subject):
         return False
     then, now = stored.preprocessing, subject.preprocessing
     return then.emg == now.emg and math.isclose(then.angle.neutral, now.angle.neutral, abs_tol=1e-4)
@@ -116,9 +117,7 @@ class _Run:
                 raise changed_study(self.out, f"the recordings of {name}") from None
             self.note(name, str(error))
             return None
-        digest = fingerprint(
-            [recording.channels for recording in subject.recordings], subject.preprocessing
-        )
+        digest = subject.content
         if self.out and marker and marker.exists():
             stored = None
             with contextlib.suppress(InputError):

@@ -11,7 +11,7 @@ from neuromech.errors import InputError
 from neuromech.fitting.default import DEFAULT_MODEL, model_of
 from neuromech.fitting.methods.base import Method, checked_seed
 from neuromech.fitting.solve import method_named
-from neuromech.fitting.subject import Subject
+from neuromech.fitting.subject import AnySubject, prepare_subject
 from neuromech.io import read
 from neuromech.models import Model
 from neuromech.options.signals import SignalOptions
@@ -47,23 +47,25 @@ class Member:
     agonist: Keys | None = None
     antagonist: Keys | None = None
     emg: Mapping[str, Keys] | None = None
+    electrodes: Keys | None = None
     train: str | Sequence[str | None] | None = None
     group: str = ""
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     step: float | None = None
     synthetic: bool = False
 
-    def prepare(self, model: Model) -> Subject:
+    def prepare(self, model: Model) -> AnySubject:
         """Read the recordings and set the problem up."""
         options = dict(self.options)
         if options.get("mvc") is not None:
             options["mvc"] = opened(options["mvc"])
         several = isinstance(self.recordings, list | tuple)
-        return Subject.prepare(
+        return prepare_subject(
             [opened(source) for source in (self.recordings if several else [self.recordings])],
             agonist=self.agonist,
             antagonist=self.antagonist,
             emg=self.emg,
+            electrodes=self.electrodes,
             angle=self.angle,
             train=self.train,
             model=model,

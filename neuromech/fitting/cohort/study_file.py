@@ -37,7 +37,8 @@ class _Trial(Files):
 
 class _Channels(Muscles):
     train: str | None = None
-    angle: str | None = None
+    angle: str | list[str] | None = None
+    electrodes: str | list[str] | None = None
     emg: dict[str, str | list[str]] = pydantic.Field(default_factory=dict)
 
 
@@ -87,11 +88,11 @@ def _member(top: _Study, own: _Subject, name: str, base: Path) -> Member:
         for entry in own.trials
     ]
     made = [checked(_Synthetic, entry, f"{place}synthetic.") for entry in own.synthetic]
-    channels: dict[str, Any] = {}
+    channels: dict[str, Any] = {"electrodes": inherited("electrodes", top, own)}
     for key in ("agonist", "antagonist", "angle"):
         if made:
-            channels[key] = key
-        elif key == "angle" or not inherited("emg", top, own):
+            channels[key] = None if channels["electrodes"] and key != "angle" else key
+        elif key == "angle" or not (inherited("emg", top, own) or channels["electrodes"]):
             channels[key] = required(key, place, top, own)
         else:
             channels[key] = inherited(key, top, own)

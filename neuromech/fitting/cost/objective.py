@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuromech.arrays import Costs, Points
+from neuromech.arrays import Costs, Points, Table
 from neuromech.fitting.cost.excerpts import excerpt, sections
 from neuromech.fitting.cost.prior import Prior
 from neuromech.fitting.cost.residuals import Residuals, thin
@@ -22,6 +22,7 @@ from neuromech.simulation.runner import FEWEST_LANES, Job, Piece, Recorded, Runn
 MOST_FORWARD_LANES = 48
 # Past this much data, idle lanes cost more than compiling narrower kernels for a few points.
 _LONG_SECONDS = 900.0
+_FEWEST_DRAWS = 48
 
 
 class Linear(NamedTuple):
@@ -170,6 +171,36 @@ class Objective:
                 for job in slopes.jobs(*at, functools.partial(sink, trial))
             ]
         )
+
+    def respond(self, excitation: Table, rate: float, point: np.ndarray, draws: Points) -> Table:
+        """The first target under other inputs, as (model, time), for a point and some of `draws`.
+
+        The residuals against a target of zero give it, so nothing more is compiled.
+        """
+        own = next(s for s in self.slopes if "angle" not in dict(s.plan.columns))
+        count = max(_FEWEST_DRAWS, own.plan.lanes)
+        points = np.vstack([point, draws[np.linspace(0, len(draws) - 1, count - 1).astype(int)]])
+        signals = {
+            name: np.full((len(excitation), width), float(name == "weight"))
+            for name, width in own.plan.columns
+        }
+        start = self.problem.trials[0].initial_angle
+        recorded = self._runner.prepare(signals | {"excitation": excitation}, rate, start)
+        values, found = self.problem.space.decode(points), np.empty((count, len(excitation)))
+
+        def keep(rows: slice, piece: Piece) -> None:
+            found[rows, piece.start :][:, : piece.kept.shape[2]] = piece.kept[0, :, :, 0]
+
+        both = np.stack([values, 0.0 * values])
+        blocks = [slice(first, first + own.plan.lanes) for first in range(0, count, own.plan.lanes)]
+        sinks = [functools.partial(keep, rows) for rows in blocks]
+        self._run(
+            [
+                self._runner.job(own.plan, both[:, b], recorded, s)
+                for b, s in zip(blocks, sinks, strict=True)
+            ]
+        )
+        return found
 
     def linearize(self, points: Points) -> Linear:
         """Cost, slope and curvature at each point. A failed point has no slope."""

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from neuromech.fitting.results import driven
 from neuromech.fitting.results.prediction import Prediction
 from neuromech.fitting.results.record import Record, fit_json, read_record
 from neuromech.fitting.results.replay import predict_recording, predict_trial
@@ -41,6 +42,9 @@ class Fit(Record):
             "parameters": self.parameters,
             **{name: getattr(self.uncertainty, name, None) for name in known},
             "preprocessing": self.preprocessing and dataclasses.asdict(self.preprocessing),
+            "electrodes": self.electrodes and self.electrodes.summary(),
+            "axes": self.axes,
+            "traits": {name: dataclasses.asdict(trait) for name, trait in self.traits.items()},
         }
 
     def predict(self, recording: Recording, *, band: bool = False) -> Prediction:
@@ -51,9 +55,23 @@ class Fit(Record):
         """Every fitted quantity for a recording, processed exactly as the fit's data was.
 
         Unless the motion is imposed, only the first sample of a measured angle is used, as the
-        starting point. `band` adds the 90% bands.
+        starting point; a fit to electrodes uses none. `band` adds the 90% bands.
         """
+        if self.electrodes is not None:
+            return driven.predict_binned(self, self.electrodes.bins(recording), band=band)
         return predict_recording(self, recording, band=band)
+
+    def carrying(self, mass: float) -> "Fit":
+        """The same limb with `mass` kg in its hand, for a fit to electrodes that knows its own."""
+        return driven.carrying(self, mass)
+
+    def recalibrated(self, recording: Recording, span: str | None = None) -> "Fit":
+        """A fit to electrodes, adapted to their gains and places in a span of another recording.
+
+        The limb and the learned drive stay as they are. The span should hold some movement, and
+        the angles help where the recording has them.
+        """
+        return driven.recalibrated(self, recording, span)
 
     def predict_trial(
         self, trial: Trial, *, name: str = "trial", band: bool = False

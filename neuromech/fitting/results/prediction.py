@@ -80,6 +80,14 @@ def pooled_r2(
     return float(np.mean(scores)) if scores else None
 
 
+def by_channel(predictions: Sequence[Prediction], *, training: bool) -> dict[str, float | None]:
+    """`pooled_r2` of each angle, by its channel's name."""
+    return {
+        channel: pooled_r2([p for p in predictions if p.channel == channel], training=training)
+        for channel in dict.fromkeys(p.channel for p in predictions if p.channel)
+    }
+
+
 def _joined(pairs: Sequence[tuple[np.ndarray, ...]]) -> Sequence[np.ndarray]:
     return pairs[0] if len(pairs) == 1 else [*map(np.concatenate, zip(*pairs, strict=True))]
 
@@ -87,17 +95,19 @@ def _joined(pairs: Sequence[tuple[np.ndarray, ...]]) -> Sequence[np.ndarray]:
 def prediction_columns(predictions: Sequence[Prediction]) -> dict[str, np.ndarray]:
     """The columns of `trajectory.csv`. Several trials follow each other, numbered from 1."""
     trials: dict[str, dict[str, np.ndarray]] = {}
+    several = len({p.quantity for p in predictions if p.channel}) > 1
     for p in predictions:
         columns = trials.setdefault(p.trial, {"time": p.time})
-        columns[f"predicted_{p.quantity} ({p.unit})"] = p.predicted
+        label = f"{p.channel if several and p.channel else p.quantity} ({p.unit})"
+        columns[f"predicted_{label}"] = p.predicted
         if p.measured is not None:
-            columns[f"measured_{p.quantity} ({p.unit})"] = p.measured
+            columns[f"measured_{label}"] = p.measured
         if p.margin is not None:
-            columns[f"lower_{p.quantity} ({p.unit})"] = p.predicted - p.margin
-            columns[f"upper_{p.quantity} ({p.unit})"] = p.predicted + p.margin
+            columns[f"lower_{label}"] = p.predicted - p.margin
+            columns[f"upper_{label}"] = p.predicted + p.margin
         for name in ("baseline", "uncalibrated"):
             if getattr(p, name) is not None:
-                columns[f"{name}_{p.quantity} ({p.unit})"] = getattr(p, name)
+                columns[f"{name}_{label}"] = getattr(p, name)
         columns["training"] = p.training
         columns |= {f"excitation_{name}": values for name, values in p.excitation.items()}
     if len(trials) == 1:

@@ -7,13 +7,16 @@ from typing import Any
 from neuromech.errors import InputError
 from neuromech.fitting.trust.baseline import Baseline
 from neuromech.fitting.trust.recorded import RecordedBaseline
+from neuromech.fitting.trust.ridge import SMOOTHERS, Ridge
+from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import Uncertainty
 from neuromech.models import Model
 from neuromech.models.document import from_document, to_document
+from neuromech.signals.electrodes import Electrodes
 from neuromech.signals.preprocessing import Preprocessing
 from neuromech.storage.documents import Format, damage_in, typed
 
-FORMAT = Format("neuromech-fit", 1)
+FORMAT = Format("neuromech-fit", 2)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +38,8 @@ class Record:
     r2_test: float | None = None
     baseline_r2_train: float | None = None
     baseline_r2_test: float | None = None
+    axes: dict[str, dict[str, float | None]] = dataclasses.field(default_factory=dict)
+    """`r2_train` and `r2_test` of each angle, by its channel's name."""
     coverage: float | None = None
     """The share of unseen samples within the 90% prediction band."""
     uncertainty: Uncertainty | None = None
@@ -55,6 +60,16 @@ class Record:
     """What to know before relying on the fit, in plain words."""
     synthetic: bool = False
     """The data were generated, not recorded."""
+    traits: dict[str, Trait] = dataclasses.field(default_factory=dict)
+    """How the limb behaves. With several axes, each name starts with its angle's channel."""
+    electrodes: Electrodes | None = None
+    """In place of `preprocessing`, where the drive was learned; `ridge` is then the baseline."""
+    ridge: Ridge | None = None
+
+    @property
+    def initial_angles(self) -> tuple[float, ...]:
+        """Where each fitted axis starts."""
+        return (self.initial_angle, *self.more_initial_angles)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -63,8 +78,9 @@ class Record:
 
 
 _FIELDS = {f.name: f.type for f in dataclasses.fields(Record) if f.name != "model"}
-# What stands for the fields that a file of version 1 lacks.
-_ADDED: dict[str, Any] = {"recorded_baseline": None, "more_initial_angles": ()}
+# What version 1 did not have.
+_ADDED: dict[str, Any] = {"traits": {}, "more_initial_angles": (), "axes": {}}
+_ADDED |= dict.fromkeys(("electrodes", "ridge", "recorded_baseline"))
 
 
 def fit_json(fit: Record) -> str:
@@ -81,12 +97,24 @@ def read_record(path: Path) -> Record:
             raise InputError("its model is missing.")
         model = from_document(document["model"])
         stored: Any = dataclasses.make_dataclass("Fit", list(_FIELDS.items()))
-        fit = Record(model=model, **vars(typed(stored, _ADDED | document)))
+        added = _ADDED if document["version"] == 1 else {}
+        fit = Record(model=model, **vars(typed(stored, added | document)))
         if document.get("parameters") != fit.parameters:
             raise InputError('"parameters" differs from the values under "model", which are used.')
         if fit.preprocessing is not None and len(fit.preprocessing.emg) != len(model.inputs):
             raise InputError("its model and its preprocessing differ in their number of channels.")
         further = len(fit.preprocessing.more_angles) if fit.preprocessing else 0
+        if (own := fit.electrodes) is not None:
+            further = len(own.angles) - 1
+            if (
+                own.mixing is None
+                or own.exemplars is None
+                or own.mixing.muscles != len(model.inputs)
+            ):
+                raise InputError("its drive does not match its model.")
+            wanted = [len(SMOOTHERS) * own.mixing.levels.size + 1] * len(own.angles)
+            if fit.ridge and list(map(len, fit.ridge.weights)) != wanted:
+                raise InputError("its baseline does not match its channels.")
         if not len(fit.more_initial_angles) == further < len(model.axis_names):
             raise InputError("its model and its preprocessing differ in their number of angles.")
         size = len(fit.parameters)

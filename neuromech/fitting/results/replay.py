@@ -152,7 +152,7 @@ def predict_trial(fit: Record, trial: Trial, name: str, *, band: bool) -> tuple[
         before = _run(fit.model.with_parameters(fit.uncalibrated), trial, targets)[0]
         for extra, values in zip(extras, before, strict=True):
             extra["uncalibrated"] = values
-    if band and fit.uncertainty is not None:
+    if band and fit.uncertainty is not None and fit.electrodes is None:
         spreads = fit.uncertainty.spreads(fit.model, trial, targets)
         for extra, target, spread in zip(extras, targets, spreads.T, strict=True):
             extra["model_margin"] = Z * spread

@@ -11,6 +11,8 @@ from neuromech.fitting.cost.slopes import Slopes
 from neuromech.fitting.problem import Target, usual_step
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.posterior import UNIFORM_PRECISION, posterior
+from neuromech.fitting.trust.probing import probe
+from neuromech.fitting.trust.traits import Trait
 from neuromech.models import Model
 from neuromech.models.space import Space
 from neuromech.simulation import FixedStep
@@ -69,8 +71,8 @@ def assess(
     point: np.ndarray,
     rng: np.random.Generator,
     progress: Callable[[float], None],
-) -> Uncertainty:
-    """The uncertainty of a fitted point."""
+) -> tuple[Uncertainty, dict[str, Trait]]:
+    """The uncertainty of a fitted point, and the traits of its limb."""
     space, found = objective.problem.space, posterior(objective, point, rng, progress)
     tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
 
@@ -86,7 +88,7 @@ def assess(
     errors = found.local - point
     covariance = np.einsum("np,nq->pq", errors, errors) / len(errors)
     groups = _tradeoffs(found.precision, vague)
-    return Uncertainty(
+    known = Uncertainty(
         intervals=dict(zip(space.names, ends, strict=True)),
         undetermined=tuple(space.names[i] for i in vague),
         tradeoffs=tuple(tuple(space.names[i] for i in group) for group in groups),
@@ -94,6 +96,7 @@ def assess(
         independent_errors=found.freedom,
         covariance=tuple(map(tuple, covariance.tolist())),
     )
+    return known, probe(objective, point, found.draws)
 
 
 def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]]:

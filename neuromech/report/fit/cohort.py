@@ -12,6 +12,7 @@ from neuromech.report import palette, style
 from neuromech.report.curves import hide
 from neuromech.report.page import Page
 
+_MOST_PANELS = 24
 _TITLES = {
     "r2_train": "R², fitted",
     "r2_test": "R², unseen",
@@ -23,7 +24,7 @@ def group_figure(comparisons: Sequence[Measure], columns: int) -> Figure:
     """Each subject's value by group, with the group's median."""
     rows = -(-len(comparisons) // columns)
     figure, axes = style.panels(rows, columns, height=0.4 + 1.9 * rows)
-    for axis, (name, groups, _) in zip(axes, comparisons, strict=False):
+    for axis, (name, groups, *_) in zip(axes, comparisons, strict=False):
         for position, values in enumerate(groups.values()):
             if len(values):
                 spread = np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
@@ -62,16 +63,24 @@ def cohort_page(cohort: Cohort) -> str:
     if comparisons:
         page.heading("Groups")
         page.figure(group_figure(scores, 3), "Each dot is a subject, and the line the median.")
-        parameters = [c for c in comparisons if c.name not in _TITLES]
-        page.figure(group_figure(parameters, 4), "Fitted parameters in SI units.")
+        others = [c for c in comparisons if c.name not in _TITLES]
+        vague = {c.name for c in others if c.determined is not None and c.determined < 0.5}
+        if shown := [c for c in others if c.name not in vague][:_MOST_PANELS]:
+            caption = "The traits and parameters that most subjects' data determine, in SI units."
+            page.figure(group_figure(shown, 4), caption)
         page.text(
             "Medians by group. P is from the Mann-Whitney test (Kruskal-Wallis for more than two "
             "groups), corrected over all rows by Holm's method; it needs three subjects in every "
-            "group. Different parameters can give the same movement, so before reading a "
-            "difference as physiology, check in the subjects' reports that the data determine it."
+            "group. A row is undetermined if most subjects' data leave it so. Very different "
+            "values of it give the same movement, so a difference in it is no physiology."
         )
-        rows = ([c.name, *map(_median, c.values.values()), c.p] for c in (*scores, *parameters))
-        page.table(["", *comparisons[0].values, "P"], rows)
+        rows = (
+            [c.name, *map(_median, c.values.values()), c.p, "undetermined" * (c.name in vague)]
+            for c in (*scores, *others)
+        )
+        page.table(["", *comparisons[0].values, "P", ""], rows)
+    if any(fit.electrodes for fit in cohort.fits.values()):
+        page.text("Where a drive is learned, its excitations are not measurements of muscles.")
     page.heading("Subjects")
     rows = (
         [

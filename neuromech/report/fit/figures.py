@@ -16,18 +16,26 @@ _ROW, _BAR_START, _BAR_LENGTH = 20, 360, 500
 
 
 def trial_figure(
-    predictions: Sequence[Prediction], span: tuple[float, float] | None = None
+    predictions: Sequence[Prediction],
+    span: tuple[float, float] | None = None,
+    *,
+    learned: bool = False,
 ) -> Markup:
     """One trial, or a span of it: its excitations, and each signal with its prediction."""
     first = predictions[0]
     shown = slice(*np.searchsorted(first.time, span)) if span else slice(None)
     time = first.time[shown]
+    excitations = {name: values for own in predictions for name, values in own.excitation.items()}
     lines = [
         Line(name, time, values[shown], palette.COLOURS[number % len(palette.COLOURS)], 0.9)
-        for number, (name, values) in enumerate(first.excitation.items())
+        for number, (name, values) in enumerate(excitations.items())
     ]
     highest = 1.05 * max(line.y.max() for line in lines)
-    panels = [Panel(Scale("EMG excitation", 0.0, highest), lines[::-1], 120)]
+    panels = [
+        Panel(
+            Scale("learned drive" if learned else "EMG excitation", 0.0, highest), lines[::-1], 120
+        )
+    ]
     for prediction in predictions:
         middle, margin = prediction.predicted[shown], prediction.margin
         lines = [
@@ -46,7 +54,7 @@ def trial_figure(
         room = 0.15 * (high - low) + 1e-9
         if margin is not None:
             lines.insert(0, Line("90% band", time, middle, palette.RED, margin=margin[shown]))
-        label = f"{prediction.quantity} ({prediction.unit})"
+        label = f"{prediction.channel or prediction.quantity} ({prediction.unit})"
         panels.append(Panel(Scale(label, low - room, high + room), lines, 230))
     edges = np.flatnonzero(np.diff(first.training, prepend=False, append=False)).reshape(-1, 2)
     trained = [(first.time[start], first.time[end - 1]) for start, end in edges]

@@ -5,10 +5,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from neuromech.fitting import CrossValidation, Fit, Profile
+from neuromech.fitting.trust import traits
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
 from neuromech.report.fit import figures
-from neuromech.report.fit.text import SYNTHETIC, describe_signals, describe_uncertainty, score_rows
+from neuromech.report.fit.text import (
+    SYNTHETIC,
+    describe_electrodes,
+    describe_signals,
+    describe_uncertainty,
+    score_rows,
+    trait_rows,
+)
 from neuromech.report.page import Page, show
 
 _MOST_TRIALS = 12
@@ -37,14 +45,19 @@ def fit_page(
     )
     page.warnings(fit.warnings).heading("Prediction")
     page.table(("", "R², fitted", "R², unseen"), score_rows(fit))
+    learned = fit.electrodes is not None
     for trial in trials[:_MOST_TRIALS]:
         own = [p for p in fit.predictions if p.trial == trial]
         time, seen = own[0].time, own[0].training
         role = "The model was fitted to the shaded span only." if seen.any() else "All unseen."
-        page.drawing(figures.trial_figure(own), f"{trial}. {role}")
+        role += " The excitations are learned, and are not measurements of muscles." * learned
+        page.drawing(figures.trial_figure(own, learned=learned), f"{trial}. {role}")
         if time[-1] - time[0] > _LONGEST_LEGIBLE:
             middle = float(np.median(time if seen.all() else time[~seen]))
-            page.drawing(figures.trial_figure(own, (middle - 4.0, middle + 4.0)), "A closer look.")
+            page.drawing(
+                figures.trial_figure(own, (middle - 4.0, middle + 4.0), learned=learned),
+                "A closer look.",
+            )
     if len(trials) > _MOST_TRIALS:
         page.text(f"The other {len(trials) - _MOST_TRIALS} trials are in trajectory.csv.")
     if cross_validation is not None:
@@ -54,7 +67,15 @@ def fit_page(
         together = ("all", cross_validation.r2, cross_validation.baseline_r2)
         numbered = ((number, *scores) for number, scores in enumerate(folds, 1))
         page.table(("Fold", "Model R²", "Linear baseline R²"), [*numbered, together])
-    page.heading("What the data determine").items(describe_uncertainty(fit))
+    page.heading("What the data determine")
+    if fit.traits:
+        page.text(
+            f"How the limb answers steps of effort, each held for {traits.HOLD:g} s. Many sets of "
+            "parameters behave alike, so these can be determined where the parameters are not."
+        )
+        rows = ((*row, traits.MEANINGS[row[0].rpartition(".")[2]]) for row in trait_rows(fit))
+        page.table(("Trait", "Value", "90% interval", "Unit", "", "Meaning"), rows)
+    page.items(describe_uncertainty(fit))
     page.drawing(
         figures.bounds_figure(fit),
         "Each parameter within its bounds, on the scale of the search, with its 90% interval: "
@@ -73,6 +94,8 @@ def fit_page(
         )
     if fit.preprocessing is not None:
         page.heading("Signal processing").items(describe_signals(fit.preprocessing))
+    if fit.electrodes is not None:
+        page.heading("Signal processing").items(describe_electrodes(fit.electrodes))
     page.heading("Convergence")
     page.drawing(figures.convergence_figure(fit), "The best cost so far, on a log scale.")
     return page.html()

@@ -1,7 +1,11 @@
 """A fit in words, for the terminal and the report alike."""
 
+import math
+
+from neuromech.errors import listing
 from neuromech.fitting import CrossValidation, Fit
 from neuromech.fitting.results.prediction import pooled_r2
+from neuromech.signals.electrodes import Electrodes
 from neuromech.signals.inputs import MIN_EXCITATION
 from neuromech.signals.preprocessing import Preprocessing
 
@@ -50,6 +54,59 @@ def describe_signals(preprocessing: Preprocessing) -> list[str]:
     return lines
 
 
+def describe_electrodes(recipe: Electrodes) -> list[str]:
+    """What is made of unlabelled electrodes."""
+    bands = recipe.bands
+    starts = " and ".join(f"{start:.3g}" for start in bands.starts)
+    what = f"in bands from {starts} Hz up" + (f" to {bands.end:g} Hz" if bands.end else "")
+    lines = [
+        f"Electrodes {listing(item.label for item in recipe.emg)}: "
+        f"{what if bands.starts else 'as envelopes'}, forward only, in bins of 20 ms.",
+        "The drive is learned, so its excitations are not measurements of muscles.",
+    ]
+    lines += [
+        f'"{a.source.name}" is not calibrated: one unit of it is {a.scale:.4g} rad of the model.'
+        for a in recipe.angles
+        if a.scale
+    ]
+    return lines + [f"The limb holds {recipe.carried or 0:g} kg."] * (recipe.carried is not None)
+
+
+def describe_recalibration(before: Fit, after: Fit) -> list[str]:
+    """Which channel stands in each electrode's place, and at what gain."""
+    assert before.electrodes is not None and after.electrodes is not None
+    each = (
+        f"{old.label} is now {new.label} at {new.maximum:.2f} times the training's gain"
+        if old.label != new.label
+        else f"{old.label} is at {new.maximum:.2f} times the training's gain"
+        for old, new in zip(before.electrodes.emg, after.electrodes.emg, strict=True)
+    )
+    return [f"Recalibrated: {listing(each, most=16)}."]
+
+
+def trait_rows(fit: Fit) -> list[tuple[str, float, str, str, str]]:
+    """Each trait's name, value, interval, unit and verdict, with angles in degrees."""
+    rows = []
+    for name, trait in fit.traits.items():
+        shown = trait.rescaled("deg", 180.0 / math.pi)
+        interval = f"{shown.low:.3g} to {shown.high:.3g}"
+        rows.append(
+            (name, shown.value, interval, shown.unit, "" if trait.determined else "undetermined")
+        )
+    return rows
+
+
+def describe_traits(fit: Fit) -> list[str]:
+    """The traits that the data determine, in a sentence."""
+    known = [
+        f"{n} {v:.3g}{' ' * bool(u)}{u} ({i})" for n, v, i, u, vague in trait_rows(fit) if not vague
+    ]
+    if not fit.traits:
+        return []
+    head = f"The recording determines {len(known)} of the limb's {len(fit.traits)} traits"
+    return [head + (f": {listing(known, most=8)}." if known else ".")]
+
+
 def describe_uncertainty(fit: Fit) -> list[str]:
     """What the data determine, in plain words."""
     known = fit.uncertainty
@@ -60,11 +117,11 @@ def describe_uncertainty(fit: Fit) -> list[str]:
     ]
     lines = [
         f"The recording determines {len(determined)} of the {len(fit.parameters)} parameters"
-        + (f": {', '.join(determined)}." if determined else ".")
+        + (f": {listing(determined)}." if determined else ".")
     ]
     if known.undetermined:
         lines.append(
-            f"It cannot determine {', '.join(known.undetermined)}. Very different values of these "
+            f"It cannot determine {listing(known.undetermined)}. Very different values of these "
             "give much the same result, so do not read them as properties of the subject."
         )
     if pressed := [name for name in fit.at_bounds if name not in known.undetermined]:
@@ -98,12 +155,17 @@ def describe_fit(fit: Fit, validation: CrossValidation | None = None) -> list[st
         f"simulations in {fit.seconds:.1f} s."
     )
     lines += describe_signals(fit.preprocessing) if fit.preprocessing else []
-    return lines + describe_uncertainty(fit)[:1]
+    lines += describe_electrodes(fit.electrodes) if fit.electrodes else []
+    return lines + describe_traits(fit) + describe_uncertainty(fit)[:1]
 
 
 def score_rows(fit: Fit) -> list[tuple[str, float | None, float | None]]:
     """Fitted and unseen R² of the model, and of what it is to be held against."""
     rows = [(f"model {fit.model.name}", fit.r2_train, fit.r2_test)]
+    if len(fit.axes) > 1:
+        rows += [
+            (f"its axis {name}", own["r2_train"], own["r2_test"]) for name, own in fit.axes.items()
+        ]
     if fit.uncalibrated:
         train, test = (
             pooled_r2(fit.predictions, training=t, of="uncalibrated") for t in (True, False)

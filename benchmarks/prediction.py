@@ -1,0 +1,224 @@
+"""The default fit to electrodes against ridge regression and gradient boosting, on five sets.
+
+Every method is causal, reads the same channels, and predicts from a file without the angle.
+`protocol.py` has the sets, the rivals and the score.
+"""
+
+import argparse
+import contextlib
+import dataclasses
+import time
+import warnings
+from collections.abc import Iterator
+from unittest import mock
+
+import jax
+import numpy as np
+
+import neuromech as nm
+from benchmarks import protocol
+from benchmarks.common import print_table
+from benchmarks.protocol import Case
+from neuromech import control
+from neuromech.fitting.electrodes import subject
+from neuromech.signals.bands import Bands
+
+RING = 8
+
+
+def developed_on(name: str, number: int) -> bool:
+    """Whether the settings were chosen on this case: every other one, and the second wrist."""
+    return number % 2 == (name == "wrist")
+
+
+def fitted(case: Case, **options: object) -> nm.Fit:
+    """The default fit."""
+    return nm.fit_recording(case.fitted, **case.options, allow_clipping=True, **options)
+
+
+def scores(case: Case, fit: nm.Fit) -> tuple[float, float]:
+    """The unseen R², and the share of unseen samples within the band."""
+    predicted, inside = [], []
+    for recording in case.unseen:
+        blind = nm.Recording(recording.channels[: -case.axes], recording.name)
+        found, rate = fit.predict_all(blind, band=True), recording.channels[0].rate
+        predicted.append(np.column_stack([protocol.binned(p.predicted, rate) for p in found]))
+        for own, angle in zip(found, recording.channels[-case.axes :], strict=True):
+            error = np.abs(own.predicted - np.interp(own.time, angle.time, angle.values))
+            inside.append((error <= (0.0 if own.margin is None else own.margin))[own.time >= 1.0])
+    return protocol.score(case, predicted), float(np.concatenate(inside).mean())
+
+
+def people() -> None:
+    """Each person's R² and coverage, then each set's medians."""
+    rows, medians = [], []
+    for name, cases in protocol.SETS.items():
+        own = [(case.name, *protocol.rivals(case), *scores(case, fitted(case))) for case in cases()]
+        seen = np.array([developed_on(name, number) for number in range(len(own))])
+        rows += [
+            [name, who + "*" * bool(s), *rest] for (who, *rest), s in zip(own, seen, strict=True)
+        ]
+        table = np.array([row[1:] for row in own])
+        ridge, boosting, ours, _ = np.median(table, axis=0).tolist()
+        fresh = np.median(table[~seen], axis=0)
+        leads = (ours - max(ridge, boosting), float(fresh[2] - fresh[:2].max()))
+        medians.append([name, ridge, boosting, ours, *leads, float(table[:, 3].mean())])
+    print_table(["Set", "Person (* developed on)", "Ridge", "Boosting", "Limb", "In band"], rows)
+    mean = ["mean", *np.mean([row[1:] for row in medians], axis=0).tolist()]
+    header = ["Ridge", "Boosting", "Limb", "Lead", "Lead on the others", "In band"]
+    print_table(["Medians", *header], [*medians, mean])
+
+
+@contextlib.contextmanager
+def _without_muscles() -> Iterator[dict]:
+    """The same drive through a first-order lag: the limb with all that is physical made idle."""
+    limb = nm.load_model("limb")
+    values = {"joint.loads.weight.moment": 0.0, "joint.loads.limits.stiffness": 0.0}
+    values |= {"joint.inertia": 0.004}
+    for muscle in limb.muscles:
+        idle = {"active_shape": 1e4, "passive_strain": 1e3, "max_contraction_velocity": 1e4}
+        idle |= {"activation_time": 0.001, "deactivation_time": 0.001, "tendon_slack_length": 0.19}
+        values |= {f"muscles.{muscle}.{name}": value for name, value in idle.items()}
+    yield {"model": limb.with_parameters(values).with_bounds(dict.fromkeys(values))}
+
+
+@contextlib.contextmanager
+def _changed(**settings: object) -> Iterator[dict]:
+    with mock.patch.object(subject, "SETTINGS", subject.SETTINGS._replace(**settings)):
+        yield {}
+
+
+@contextlib.contextmanager
+def _one_band() -> Iterator[dict]:
+    with mock.patch.object(Bands, "for_raw", lambda *_: Bands((20.0,))):
+        yield {}
+
+
+def _some(count: int) -> dict[str, list[Case]]:
+    """Up to `count` cases of each set on which nothing was developed."""
+    return {
+        name: [case for n, case in enumerate(cases()) if not developed_on(name, n)][:count]
+        for name, cases in protocol.SETS.items()
+        if name != "wrist"
+    }
+
+
+def parts() -> None:
+    """The mean unseen R² with one part left out at a time."""
+    variants = {
+        "The default": _changed,
+        "No muscles": _without_muscles,
+        "No hidden layer": lambda: _changed(hidden_penalty=1e3),
+        "One band": _one_band,
+        "No jitter of the gains": lambda: _changed(jitter=0.0),
+    }
+    sets, rows = _some(2), []
+    for name, variant in variants.items():
+        with variant() as options:
+            each = [
+                [scores(case, fitted(case, uncertainty=False, **options))[0] for case in cases]
+                for cases in sets.values()
+            ]
+        rows.append([name, *(float(np.mean(own)) for own in each)])
+    print_table(["", *sets], rows)
+
+
+def _shortened(case: Case, seconds: float) -> Case | None:
+    """The case with `seconds` to train on, shared among its trials, from where each first moves."""
+    if sum(recording.channels[0].end for recording in case.fitted) < 0.75 * seconds:
+        return None
+    trials = []
+    for recording in case.fitted:
+        angle, share = recording.channels[-1], seconds / len(case.fitted)
+        angle = max(recording.channels[-case.axes :], key=lambda channel: channel.values.std())
+        moving = angle.time[np.argmax(np.abs(angle.values - angle.values[0]) > angle.values.std())]
+        start = max(0.0, min(moving - 0.5, angle.end - share))
+        trials.append(protocol.cut(recording, start, min(start + share, angle.end)))
+    return case._replace(fitted=trials)
+
+
+def lengths() -> None:
+    """The mean unseen R² against the seconds of training."""
+    rows = []
+    for name, cases in _some(2).items():
+        for seconds in (3, 10, 30, 100):
+            if short := [own for case in cases if (own := _shortened(case, seconds))]:
+                each = [
+                    [*protocol.rivals(c), scores(c, fitted(c, uncertainty=False))[0]] for c in short
+                ]
+                rows.append([name, seconds, *np.mean(each, axis=0).tolist()])
+    print_table(["Set", "Seconds", "Ridge", "Boosting", "Limb"], rows)
+
+
+def loads() -> None:
+    """Fitted on the lightest dumbbell alone, and scored on every trial of the others."""
+    light, *others = protocol.elbow()
+    fit, rows = fitted(light, carried=2.75 * protocol.POUND), []
+    for other in others:
+        case = light._replace(unseen=other.fitted + other.unseen)
+        mass = float(other.name.split()[0]) * protocol.POUND
+        ours = [scores(case, own)[0] for own in (fit, fit.carrying(mass))]
+        rows.append([other.name, *protocol.rivals(case), *ours])
+    print_table(["Load", "Ridge", "Boosting", "Limb, not told", "Limb, told the load"], rows)
+
+
+def another_day(recording: nm.Recording, gains: np.ndarray) -> nm.Recording:
+    """The recording with the ring turned by one electrode, and every electrode at another gain."""
+    order = np.append(np.roll(np.arange(RING), 1), np.arange(RING, len(gains)))
+    channels = list(recording.channels)
+    for place, (source, gain) in enumerate(zip(order, gains, strict=True)):
+        values = gain * recording.channels[source].values
+        channels[place] = channels[place].with_values(values)
+    return dataclasses.replace(recording, channels=channels)
+
+
+def recalibration() -> None:
+    """The first 20 s of the unseen data adapt the electrodes, and the rest is scored."""
+    rows, rng = [], np.random.default_rng(0)
+    for name in ("index_finger", "four_fingers"):
+        for case in protocol.SETS[name]():
+            first, *later = case.unseen
+            same = case._replace(unseen=[protocol.cut(first, 20.0, first.channels[0].end), *later])
+            gains, fit = 2.0 ** rng.uniform(-1.0, 1.0, 10), fitted(case, uncertainty=False)
+            moved = same._replace(unseen=[another_day(own, gains) for own in same.unseen])
+            adapted = fit.recalibrated(another_day(first, gains), "0:20")
+            r2 = [scores(*pair)[0] for pair in ((same, fit), (moved, fit), (moved, adapted))]
+            rows.append([name, case.name, *r2, (r2[2] - r2[1]) / (r2[0] - r2[1])])
+    print_table(["Set", "Person", "Before", "Moved", "Recalibrated", "Share won back"], rows)
+
+
+def speed() -> None:
+    """Four axes and ten channels: a fit of three minutes beside the rivals, and a stream."""
+    case = next(protocol.four_fingers())
+    extra = protocol.cut(case.unseen[0], 0.0, 180.0 - sum(r.channels[0].end for r in case.fitted))
+    case = case._replace(fitted=[*case.fitted, extra])
+    jobs = (lambda: fitted(case), lambda: protocol.train_rivals(*protocol.training_table(case)))
+    rounds = []
+    for _ in range(4):
+        began, made = [], []
+        for job in jobs:
+            began.append(time.perf_counter())
+            made.append(jax.block_until_ready(job()))
+        rounds.append(np.diff([*began, time.perf_counter()]))
+    ours, rivals = np.median(rounds[1:], axis=0).tolist()
+    stream, times = control.open_stream(made[0], rate=100.0), []
+    for block in np.array_split(stream.samples(case.unseen[1])[:4000], 2000):
+        began = time.perf_counter()
+        stream.push(block)
+        times.append(1e3 * (time.perf_counter() - began))
+    header = ["Fit (s)", "Both rivals (s)", "Ratio", "Update of one bin, median (ms)", "99%"]
+    print_table(header, [[ours, rivals, ours / rivals, *np.percentile(times, (50, 99)).tolist()]])
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (people, parts, lengths, loads, recalibration, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    nm.tune_process()
+    warnings.simplefilter("ignore", nm.DataWarning)
+    for name in parser.parse_args().only:
+        sections[name]()
+
+
+if __name__ == "__main__":
+    main()

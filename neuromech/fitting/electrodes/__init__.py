@@ -1,0 +1,1 @@
+"""A limb and its drive, learned together from electrodes that belong to no single muscle."""

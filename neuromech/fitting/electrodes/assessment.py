@@ -1,0 +1,93 @@
+"""The band and the intervals of a learned limb, from the members that learned it apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from neuromech.fitting.electrodes.lanes import Course, Lanes
+from neuromech.fitting.electrodes.learning import Learned, Lesson
+from neuromech.fitting.problem import axis_targets
+from neuromech.fitting.trust import traits as measures
+from neuromech.fitting.trust.traits import Trait
+from neuromech.fitting.trust.uncertainty import DETERMINED, LEVEL, Uncertainty, Z
+from neuromech.models import JointModel
+from neuromech.models.space import Space
+from neuromech.signals import mixing
+from neuromech.signals.bands import BIN_RATE
+from neuromech.signals.inputs import AngleInput
+
+_MOST_BINS = 5000
+
+
+def _reach(members: np.ndarray) -> np.ndarray:
+    """Half the jackknife's interval, from estimates that each left one fold out."""
+    count = len(members)
+    return special.stdtrit(count - 1, 0.5 + LEVEL / 2.0) * np.sqrt(count - 1) * members.std(axis=0)
+
+
+def uncertainty(model: JointModel, learned: Learned) -> Uncertainty:
+    """The band holds 90% of the errors that the members made on bins that they had not seen."""
+    space = Space(model)
+    members = learned.member_points.reshape(len(learned.member_points), -1)
+    low, high = (np.clip(space.start + side * _reach(members), 0.0, 1.0) for side in (-1, 1))
+    margins = np.nanquantile(np.abs(learned.errors), LEVEL, axis=0)
+    errors = np.nan_to_num(learned.errors[:, 0])
+    lagged = np.fft.irfft(np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2)[: len(errors)]
+    memory = 2.0 * np.sum((lagged / max(lagged[0], 1e-300)) ** 2) - 1.0
+    ends = zip(space.decode(low).tolist(), space.decode(high).tolist(), strict=True)
+    return Uncertainty(
+        intervals=dict(zip(space.names, ends, strict=True)),
+        undetermined=tuple(np.array(space.names)[high - low > DETERMINED].tolist()),
+        tradeoffs=(),
+        noise={
+            t.name: m / Z
+            for t, m in zip(axis_targets(model, "angle"), margins.tolist(), strict=True)
+        },
+        independent_errors=float(np.isfinite(learned.errors[:, 0]).sum() / max(memory, 1.0)),
+        covariance=tuple(
+            map(
+                tuple,
+                np.atleast_2d(np.cov(members.T) * (len(members) - 1) ** 2 / len(members)).tolist(),
+            )
+        ),
+    )
+
+
+def traits(
+    lanes: Lanes,
+    limbs: Sequence[JointModel],
+    drive: mixing.Mixing,
+    learned: Learned,
+    lesson: Lesson,
+    angles: Sequence[AngleInput],
+) -> dict[str, Trait]:
+    """Each axis's traits. Every member is tried at the efforts that its own drive gives."""
+    features = lesson.features[lesson.scored][:: 1 + len(lesson.scored) // _MOST_BINS]
+    features = (features.reshape(len(features), -1) - drive.centre) / drive.spread
+    final = mixing.network(drive.weights, features).mean(axis=1, keepdims=True)
+    excitation = np.hstack([final, mixing.network(learned.member_weights, features)])
+    # Lanes run over the fit and then the members, and within each over the axes.
+    rest, peak = np.percentile(excitation, measures.LEVELS, axis=0).reshape(2, -1, 2)
+    values = []
+    for points in (None, *learned.member_points):
+        for axis, own in enumerate(limbs):
+            moved = {} if points is None else Space(own).values(points[axis])
+            values.append([(own.parameters | moved)[name] for name in lanes.names])
+    steps = rest.T + measures.efforts(BIN_RATE)[..., None] * (peak - rest).T
+    still = np.zeros(steps.shape[::2], np.float32)
+    starts = np.tile(lesson.initial_angles, len(values) // len(limbs)).astype(np.float32)
+    course, table = (
+        Course(steps.astype(np.float32), still, still + 1.0, starts),
+        np.float32(values).T,
+    )
+    moved = np.asarray(lanes.run(table, course, lanes.rest(table, course))[1], float).T
+    found = {}
+    for axis, item in enumerate(angles):
+        own = slice(axis, None, len(limbs))
+        each = measures.measure(moved[own], (peak - rest)[own], BIN_RATE)
+        summary = measures.summarise(each, lambda v, others: v + _reach(others) * np.array([-1, 1]))
+        for name, trait in summary.items():
+            key = f"{item.source.name}.{name}" if len(angles) > 1 else name
+            found[key] = trait.rescaled(item.unit, 1.0 / item.scale) if item.scale else trait
+    return found

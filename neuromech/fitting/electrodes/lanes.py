@@ -1,0 +1,117 @@
+"""Limbs of one axis side by side, stepped by the engine's own equations once per bin."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from neuromech.arrays import Tree
+from neuromech.models import JointModel
+from neuromech.parameters import entries, substitute, vanishes
+from neuromech.signals.bands import BIN_RATE
+from neuromech.simulation import native, stepping
+
+Values = Float[Array, "parameter lane"]
+Series = Float[Array, "bin lane"]
+
+
+class Course(NamedTuple):
+    """What happens to each lane in a stretch of bins."""
+
+    excitation: Float[Array, "bin 2 lane"]
+    fresh: Series
+    """1 where a trial begins, and the limb is put back at rest."""
+    load: Series
+    """What multiplies the limb's weight and inertia."""
+    initial_angle: Float[Array, " lane"]
+
+
+class Lanes:
+    """The compiled functions for limbs like `limb`, whose `names` have a value in each lane."""
+
+    def __init__(self, limb: JointModel) -> None:
+        self._limb = limb
+        self.names = tuple(
+            name
+            for name, (value, spec) in entries(limb).items()
+            if name in limb.bounds or not (spec.skip_zero and vanishes(value))
+        )
+        self.rest = jax.jit(self._rest)
+        self.run = _compiled(self._run)
+        self.gradient = _compiled(self._gradient)
+
+    def _dynamics(self, values: Values) -> Tree:
+        return substitute(self._limb, dict(zip(self.names, values, strict=True))).dynamics()
+
+    def _rest(self, values: Values, course: Course) -> Tree:
+        """The state in which a trial begins, with the last excitation that it saw."""
+        dynamics, first = self._dynamics(values), course.excitation[0]
+        state = dynamics.start({"excitation": first}, (course.initial_angle,))
+        state = state._replace(axes=(state.axes[0]._replace(acceleration=0.0 * first[0]),))
+        return stepping.as_state(dynamics.memory(state), first.dtype), first
+
+    def _run(self, values: Values, course: Course, carry: Tree) -> tuple[Tree, Series]:
+        """The last state, and the angle in the middle of the bin after each."""
+        dynamics, dt = self._dynamics(values), 1.0 / BIN_RATE
+        still = jax.lax.stop_gradient(self._rest(values, course)[0])
+
+        @functools.partial(jax.checkpoint, prevent_cse=False)
+        def body(carry: Tree, inputs: Tree) -> Tree:
+            (state, before), (now, fresh, load) = carry, inputs
+            loaded = _loaded(dynamics, load)
+            state = loaded.step(state, {"excitation": before}, {"excitation": now}, dt)
+            again = still._replace(muscles=(still.muscles[0]._replace(activation=now),))
+            state = jax.tree.map(
+                lambda new, old: jnp.where(jnp.broadcast_to(fresh, old.shape) > 0.0, new, old),
+                again,
+                dynamics.memory(state),
+            )
+            return (state, now), state.axes[0].angle + 0.5 * dt * state.axes[0].velocity
+
+        return jax.lax.scan(body, carry, course[:3])
+
+    def _gradient(
+        self, values: Values, course: Course, carry: Tree, target: Series, weight: Series
+    ) -> Tree:
+        """The weighted squared error's gradient by the values and the excitation; and `_run`."""
+
+        def cost(values: Values, excitation: Array) -> Tree:
+            after, angle = self._run(values, course._replace(excitation=excitation), carry)
+            return jnp.sum(weight * (angle - target) ** 2), (after, angle)
+
+        return jax.grad(cost, (0, 1), has_aux=True)(values, course.excitation)
+
+
+def _loaded(dynamics: Tree, load: Array) -> Tree:
+    (axis,) = dynamics.axes
+    moment = axis.loads["weight"].moment
+    heavier = substitute(
+        axis, {"inertia": axis.inertia * load, "loads.weight.moment": moment * load}
+    )
+    return type(dynamics)((heavier,), dynamics.units, dynamics.axis_names, dynamics.layout)
+
+
+def _compiled(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """As one native function where XLA allows it."""
+    ways = [jax.jit(function)]
+    if native.wanted() and jax.default_backend() == "cpu":
+        marked = lambda *arguments: native.as_one_function(function)(*arguments)  # noqa: E731
+        ways.insert(0, jax.jit(marked, compiler_options=native.OPTIONS))
+
+    def call(*arguments: Tree) -> Tree:
+        try:
+            return ways[0](*arguments)
+        except native.REFUSALS:
+            del ways[:-1]
+            return ways[0](*arguments)
+
+    return call
+
+
+@functools.lru_cache(maxsize=8)
+def lanes_for(limb: JointModel) -> Lanes:
+    """The same functions for every fit of this limb."""
+    return Lanes(limb)

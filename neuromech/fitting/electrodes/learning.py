@@ -1,0 +1,259 @@
+"""Learning a drive and a limb together, by Adam in reverse mode. docs/electrodes.md explains it.
+
+A few members learn side by side, each without one fold of the data and with a limb of its own.
+Their errors on those folds give the band, and their differences the intervals. For the last
+steps they share one limb and see all the data.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from scipy import special
+
+from neuromech.arrays import Tree
+from neuromech.fitting.electrodes.lanes import Course, Lanes
+from neuromech.models import JointModel
+from neuromech.models.space import Space
+from neuromech.signals import mixing
+from neuromech.signals.bands import BIN_RATE
+
+_ADAM = optax.scale_by_adam(b2=0.99)
+# The numbers of a limb that start where the data put them, for all members alike.
+_PLACED = ("joint.loads.limits.lower", "joint.loads.limits.upper", "joint.rest_angle")
+
+
+class Settings(NamedTuple):
+    """The same for all data. The penalties are for 100 s, and grow as the data shrink."""
+
+    members: int = 4
+    units: int = 16
+    """In each member's hidden layer."""
+    steps: int = 300
+    streams: int = 16
+    """Places in the data that each step goes on from."""
+    bins: int = 150
+    """How far it goes."""
+    rate: float = 0.02
+    limb_rate: float = 0.03
+    direct_penalty: float = 1e-3
+    hidden_penalty: float = 1e-3
+    limb_penalty: float = 2e-3
+    limb_spread: float = 0.5
+    """Of the members' starting limbs, in the logits of their ranges."""
+    jitter: float = 0.15
+    """The standard deviation of each channel's logarithmic gain, from step to step."""
+    apart: float = 0.7
+    """The share of the steps for which the members keep their own limbs and folds."""
+
+
+class Lesson(NamedTuple):
+    """All training trials, one after the other, bin by bin."""
+
+    features: np.ndarray
+    """(bin, 2, smoother, band, channel), from `mixing.compressed`."""
+    angles: np.ndarray
+    """(bin, axis), in the model's rad."""
+    scored: np.ndarray
+    fresh: np.ndarray
+    """True where a trial begins."""
+    load: np.ndarray
+    """What multiplies the limb's weight and inertia."""
+    initial_angles: np.ndarray
+
+
+class Learned(NamedTuple):
+    """A drive's numbers, and each axis's limb as a point of its unit cube."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+    weights: dict[str, np.ndarray]
+    points: np.ndarray
+    """(axis, parameter)."""
+    member_points: np.ndarray
+    """(member, axis, parameter), from when they were still apart; like `member_weights`."""
+    member_weights: dict[str, np.ndarray]
+    errors: np.ndarray
+    """(bin, axis), each by the member that had not seen that bin; NaN where there is none."""
+    history: list[float]
+
+
+class _Limbs(NamedTuple):
+    """From logits to the values of every lane's parameters. Each array is (axis, parameter)."""
+
+    free: Any
+    """One-hot, (free parameter, parameter)."""
+    logarithmic: Any
+    low: Any
+    width: Any
+    fixed: Any
+
+    @classmethod
+    def of(cls, lanes: Lanes, limbs: Sequence[JointModel]) -> "_Limbs":
+        spaces = [Space(limb) for limb in limbs]
+        free = np.equal.outer(spaces[0].names, lanes.names)
+        fixed = np.array(
+            [[values[n] for n in lanes.names] for values in (m.parameters for m in limbs)]
+        )
+        axes = (np.array(own) for own in zip(*(space.axes for space in spaces), strict=True))
+        return cls(*(jnp.asarray(a, jnp.float32) for a in (free, *axes, fixed * ~free.any(axis=0))))
+
+    def values(self, logits: jax.Array) -> jax.Array:
+        """(parameter, member, axis) from (member, axis, free parameter)."""
+        linear = self.low[None] + self.width[None] * jax.nn.sigmoid(logits)
+        log = self.logarithmic[None]
+        own = (log * jnp.exp(log * linear) + (1.0 - log) * linear) @ self.free
+        return (own + self.fixed[None]).transpose(2, 0, 1)
+
+
+def _inputs(parameters: Tree, features: jax.Array, limbs: _Limbs) -> tuple[jax.Array, jax.Array]:
+    """The lanes' values and excitations. Lanes run over members, then axes, then streams."""
+    bins, streams, _ = features.shape
+    drive = mixing.network(parameters, features.reshape(bins * streams, -1), jnp)
+    drive = drive.reshape(bins, streams, -1, 2).transpose(0, 3, 2, 1).reshape(bins, 2, -1)
+    values = limbs.values(parameters["limb"])
+    return jnp.repeat(values.reshape(len(values), -1), streams, axis=1), drive
+
+
+_forward = jax.jit(_inputs)
+
+
+@jax.jit
+def _update(
+    parameters: Tree, state: Tree, batch: Tree, pulls: Tree, rules: Tree, together: jax.Array
+) -> Tree:
+    """One step of Adam. `rules` holds each array's rate, penalty and the value it is drawn to."""
+
+    def shared(limb: jax.Array) -> jax.Array:
+        return jnp.where(together, limb.mean(axis=0, keepdims=True), limb)
+
+    (gradients,) = jax.vjp(lambda p: _inputs(p, *batch), parameters)[1](pulls)
+    for name, (_, penalty, centre) in rules.items():
+        gradients[name] = jnp.nan_to_num(gradients[name]) + penalty * (parameters[name] - centre)
+    gradients["limb"] = shared(gradients["limb"])
+    moves, state = _ADAM.update(gradients, state)
+    parameters = {name: parameters[name] - rules[name][0] * moves[name] for name in rules}
+    return parameters | {"limb": shared(parameters["limb"])}, state
+
+
+def _starts(
+    limbs: Sequence[JointModel], angles: np.ndarray, size: int, settings: Settings, rng: Any
+) -> dict[str, np.ndarray]:
+    members, units, muscles = settings.members, settings.units, 2 * len(limbs)
+    points = []
+    for limb, own in zip(limbs, angles.T, strict=True):
+        least = 0.1 * own.std()
+        placed = (min(own.min(), -least), max(own.max(), least), np.median(own))
+        points.append(
+            Space(limb).encode(limb.free_values | dict(zip(_PLACED, placed, strict=True)))
+        )
+    spreads = settings.limb_spread * ~np.isin(Space(limbs[0]).names, _PLACED)
+    scatter = spreads * rng.standard_normal((members, *np.shape(points)))
+    return {
+        "direct": np.zeros((size, members * muscles)),
+        "inner": rng.standard_normal((size, members * units)) / math.sqrt(size),
+        "thresholds": 0.5 * rng.standard_normal(members * units),
+        "outer": np.zeros((members, units, muscles)),
+        "offsets": np.full((members, muscles), -1.5),
+        "limb": special.logit(np.clip(points, 0.02, 0.98)) + scatter - scatter.mean(axis=0),
+    }
+
+
+def _rules(start: Tree, seconds: float, settings: Settings) -> dict[str, tuple[float, float, Any]]:
+    scarcity, per_feature = 100.0 / seconds, settings.rate * math.sqrt(60.0 / len(start["direct"]))
+    return {
+        "direct": (0.3 * per_feature, settings.direct_penalty * scarcity, 0.0),
+        "inner": (per_feature, settings.hidden_penalty * scarcity, 0.0),
+        "outer": (settings.rate, settings.hidden_penalty * scarcity, 0.0),
+        "thresholds": (settings.rate, 0.0, 0.0),
+        "offsets": (settings.rate, 0.0, 0.0),
+        "limb": (settings.limb_rate, settings.limb_penalty * scarcity, start["limb"]),
+    }
+
+
+def learn(
+    lesson: Lesson,
+    lanes: Lanes,
+    limbs: Sequence[JointModel],
+    settings: Settings,
+    rng: np.random.Generator,
+    progress: Callable[[float, float], None],
+) -> Learned:
+    """Learn from a lesson, starting from one limb per axis."""
+    count, axes = lesson.angles.shape
+    members, streams, bins = settings.members, settings.streams, settings.bins
+    seen = lesson.features[lesson.scored]
+    # A feature that hardly varied in training must not count for much when it does.
+    centre, spread = seen.mean(axis=0), seen.std(axis=0) + np.reshape([0.1, 0.05], (2, 1, 1, 1))
+    start = _starts(limbs, lesson.angles[lesson.scored], centre.size, settings, rng)
+    rules = _rules(start, len(seen) / BIN_RATE, settings)
+    parameters = jax.tree.map(functools.partial(jnp.asarray, dtype=jnp.float32), start)
+    state, table = _ADAM.init(parameters), _Limbs.of(lanes, limbs)
+
+    # The state at a bin's end gives the angle of the next bin.
+    target, counts = np.roll(lesson.angles, -1, axis=0), np.roll(lesson.scored & ~lesson.fresh, -1)
+    block = int(np.clip(len(seen) // (2 * members), 10, 250))
+    held_out = (np.cumsum(counts) // block % members)[:, None] == np.arange(members)
+    masks = [counts[:, None] & kept for kept in (~held_out, np.ones_like(held_out))]
+    variances = lesson.angles[lesson.scored].var(axis=0)
+    weights = [(m / m.mean(axis=0))[..., None] / (variances * bins * streams * axes) for m in masks]
+    shape = (count, members, axes)
+    columns = [
+        np.ascontiguousarray(np.broadcast_to(values, shape), np.float32).reshape(count, -1)
+        for values in (
+            lesson.fresh[:, None, None],
+            lesson.load[:, None, None],
+            target[:, None],
+            *weights,
+        )
+    ]
+    initial = np.repeat(np.tile(lesson.initial_angles, members), streams).astype(np.float32)
+    places, carry, history = np.arange(streams) * count // streams, None, []
+    errors, apart = np.full((count, axes), np.nan), round(settings.apart * settings.steps)
+    for step in range(settings.steps):
+        rows = (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
+        fresh, load, wanted, weight = (
+            c[rows].swapaxes(1, 2).reshape(bins, -1)
+            for c in (*columns[:3], columns[3 + (step >= apart)])
+        )
+        features = _jittered(lesson.features[rows], centre, spread, settings.jitter, rng)
+        values, excitation = _forward(parameters, features, table)
+        course = Course(excitation, fresh, load, initial)
+        carry = lanes.rest(values, course) if carry is None else carry
+        pulls, (carry, angle) = lanes.gradient(values, course, carry, wanted, weight)
+        missed = np.asarray(angle) - wanted
+        if step < apart:
+            own = missed.reshape(bins, members, axes, streams).transpose(0, 3, 1, 2)
+            errors[rows] = own[held_out[rows]].reshape(bins, streams, axes)
+            members_apart = parameters
+        pace = min(1.0, (step + 1) / 10) * (0.51 + 0.49 * math.cos(math.pi * step / settings.steps))
+        paced = {name: (pace * rate, *rest) for name, (rate, *rest) in rules.items()}
+        parameters, state = _update(
+            parameters, state, (features, table), pulls, paced, step >= apart
+        )
+        history.append(float(np.sum(weight * missed**2)) / members)
+        progress((step + 1) / settings.steps, history[-1])
+    errors[~counts] = np.nan
+    final, separate = (jax.tree.map(np.float64, own) for own in (parameters, members_apart))
+    points, member_points = special.expit(final.pop("limb")[0]), special.expit(separate.pop("limb"))
+    return Learned(
+        centre.ravel(), spread.ravel(), final, points, member_points, separate, errors, history
+    )
+
+
+def _jittered(
+    features: np.ndarray, centre: np.ndarray, spread: np.ndarray, jitter: float, rng: Any
+) -> np.ndarray:
+    """Standardised (bin, stream, feature), with each stream's channels at gains of their own."""
+    gains = jitter * rng.standard_normal((features.shape[1], 1, 1, features.shape[-1]))
+    scale = np.stack([np.ones_like(gains), np.exp(0.5 * gains)], axis=1) / spread
+    shift = (np.stack([gains, np.zeros_like(gains)], axis=1) - centre) / spread
+    flat = features.reshape(*features.shape[:2], -1)
+    flat *= scale.reshape(flat.shape[1:]).astype(np.float32)
+    flat += shift.reshape(flat.shape[1:]).astype(np.float32)
+    return flat

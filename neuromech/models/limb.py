@@ -1,0 +1,123 @@
+"""The limb for given axes: one pair of muscles on each, scaled to its movement."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import TypeVar
+
+from neuromech.errors import InputError
+from neuromech.models.axis import Axis
+from neuromech.models.base import Model
+from neuromech.models.files import load_model
+from neuromech.models.joint import JointModel
+from neuromech.models.paths import PolynomialPath
+
+M = TypeVar("M", bound=Model)
+PAIR = ("agonist", "antagonist")
+# The standard deviation of the movement, in rad, for which a limb's file is written.
+SPREAD = 0.5
+# The limb itself weighs on its joint as this many kg would in its hand. It is that of a forearm
+# and hand of 1.6 kg whose centre of mass lies a little over half way to the grip.
+OWN_MASS, _MOST_MASS = 0.9, 500.0
+# The power of a movement's size with which a number grows, if all else is to stay as it is.
+_POWERS = {
+    **{f"joint.{name}": -2 for name in ("inertia", "stiffness", "damping")},
+    **{f"joint.loads.limits.{name}": 1 for name in ("lower", "upper", "width")},
+    **{f"paths.{muscle}.arms.joint.c0": -1 for muscle in PAIR},
+    "joint.rest_angle": 1,
+    "joint.loads.limits.stiffness": -2,
+    "joint.loads.weight.moment": -1,
+}
+
+
+def template(model: Model | None) -> JointModel:
+    """The limb of one axis to start from: the built-in one, or a file that extends it."""
+    model = model or load_model("limb")
+    if not (
+        isinstance(model, JointModel)
+        and _POWERS.keys() <= model.parameters.keys()
+        and tuple(model.muscles) == PAIR
+        and all(muscle.rigid_tendon for muscle in model.muscles.values())
+        and not (model.axes or model.drive)
+        and not any(bounds.relative for bounds in model.bounds.values())
+    ):
+        raise InputError(
+            f'--electrodes cannot drive the model "{model.name}". It takes limb, or a file that '
+            "extends limb with other values and bounds."
+        )
+    return model
+
+
+def scaled(limb: JointModel, spread: float) -> JointModel:
+    """The limb for a movement with this standard deviation in rad."""
+    return _multiplied(limb, {n: (spread / SPREAD) ** power for n, power in _POWERS.items()})
+
+
+def axis_names(channels: Sequence[str]) -> list[str]:
+    """The model's name for each angle's axis. The first is "joint"."""
+    names = ["joint"]
+    for channel in channels[1:]:
+        name = re.sub(r"\W+", "_", channel).strip("_")[:40] or "axis"
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def name_on(axis: str, name: str) -> str:
+    """What a parameter of a limb of one axis is called once that limb is `axis` of several."""
+    if axis == "joint":
+        return name
+    head, _, rest = name.partition(".")
+    if head == "joint":
+        return f"axes.{axis}.{rest}"
+    muscle, _, rest = rest.partition(".")
+    return f"{head}.{muscle}_{axis}.{rest.replace('arms.joint.', f'arms.{axis}.')}"
+
+
+def joined(limbs: Sequence[JointModel], axes: Sequence[str]) -> JointModel:
+    """Limbs of one axis each as one model. Its muscles are each axis's agonist and antagonist."""
+    others: dict[str, Axis] = {}
+    muscles, paths, free = {}, {}, []
+    for axis, limb in zip(axes, limbs, strict=True):
+        others[axis] = limb.joint
+        free += [(name_on(axis, name), bounds) for name, bounds in limb.free]
+        for muscle, path in limb.paths.items():
+            name = muscle if axis == "joint" else f"{muscle}_{axis}"
+            assert isinstance(path, PolynomialPath)
+            muscles[name] = limb.muscles[muscle]
+            paths[name] = PolynomialPath(path.length, {axis: path.arms["joint"]})
+    del others["joint"]
+    changes: dict = {"muscles": muscles, "paths": paths, "axes": others, "free": tuple(free)}
+    return dataclasses.replace(limbs[0], **changes)
+
+
+def checked_mass(mass: float) -> float:
+    """A carried mass in kg."""
+    if isinstance(mass, bool) or not isinstance(mass, int | float) or not 0.0 <= mass <= _MOST_MASS:
+        raise InputError(f"--carried takes 0 to {_MOST_MASS:g} kg, not {mass!r}.")
+    return float(mass)
+
+
+def load_factor(mass: float, fitted: float) -> float:
+    """A limb's weight and inertia with `mass` in its hand, over those with the `fitted` mass."""
+    return (OWN_MASS + mass) / (OWN_MASS + fitted)
+
+
+def loaded(model: M, factor: float) -> M:
+    """The limb with every axis's weight and inertia multiplied, and their bounds with them."""
+    values = model.parameters
+    return _multiplied(
+        model, {n: factor for n in values if n.endswith((".inertia", ".weight.moment"))}
+    )
+
+
+def _multiplied(model: M, factors: dict[str, float]) -> M:
+    values, bounds = model.parameters, model.bounds
+    moved = {
+        name: dataclasses.replace(ends, lower=ends.lower * factor, upper=ends.upper * factor)
+        for name, factor in factors.items()
+        if (ends := bounds.get(name))
+    }
+    changed = {name: values[name] * factor for name, factor in factors.items()}
+    return model.with_parameters(changed).with_bounds(moved)
