@@ -1,6 +1,7 @@
 """Elementary functions in the forms that vectorise and differentiate best in a step."""
 
 import functools
+import math
 from typing import Any
 
 import jax
@@ -9,6 +10,16 @@ import numpy as np
 from jaxtyping import Array
 
 from neuromech.arrays import Scalar
+
+# 2^x within ±0.5, highest power first: Chebyshev's interpolation, held to exactly 1 at 0.
+_POWER_OF_TWO: list[Any] = [
+    *np.polynomial.Chebyshev.interpolate(lambda x: np.expm1(x * math.log(2.0)) / x, 5, [-0.5, 0.5])
+    .cutdeg(4)
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .tolist(),
+    1.0,
+]
 
 
 def at_least(value: Scalar, floor: Scalar) -> Array:
@@ -57,6 +68,33 @@ def also_reading(value: Scalar, *others: Scalar) -> Scalar:
     return value
 
 
+@jax.custom_jvp
+def exp(exponent: Scalar) -> Array:
+    """The exponential of an exponent within ±80, to float32's precision there.
+
+    XLA's own guards against overflow and treats special values, at half again the cost.
+    """
+    exponent = jnp.asarray(exponent)
+    if exponent.dtype != jnp.float32:
+        return jnp.exp(exponent)
+    twos = exponent * math.log2(math.e)
+    whole = jax.lax.round(twos, jax.lax.RoundingMethod.TO_NEAREST_EVEN)
+    rest = twos - whole
+    # Adding 1.5 * 2^23 leaves a whole number in the lowest bits. Shifted, they are its power of 2.
+    bits = jax.lax.bitcast_convert_type(1.5 * 2**23 + 127 - whole, jnp.int32) << 23
+    near = functools.reduce(
+        lambda total, term: total * rest + term, _POWER_OF_TWO[1:], _POWER_OF_TWO[0]
+    )
+    # A quotient, and not a product, so that XLA stores the result.
+    return near / jax.lax.bitcast_convert_type(bits, jnp.float32)
+
+
+@exp.defjvp
+def _exp_slope(values: Any, tangents: Any) -> tuple[Array, Array]:
+    result = exp(*values)
+    return result, result * tangents[0]
+
+
 def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:
     """Sine and cosine, to the precision of `angle` within ±180 deg and bounded beyond.
 
@@ -76,9 +114,10 @@ def _sin_cos(angle: Array) -> tuple[Array, Array]:
         functools.reduce(lambda total, term: total * square + term, coefficients)
         for coefficients in _half_tangent(12 if angle.dtype == jnp.float64 else 7)
     )
-    top = odd * angle
-    norm = top * top + even * even
-    return 2.0 * top * even / norm, (even - top) * (even + top) / norm
+    # At half a turn the denominator may be exactly zero.
+    tangent = odd * angle / (even + 1e-30)
+    scale = 2.0 / (1.0 + tangent * tangent)
+    return tangent * scale, scale - 1.0
 
 
 @_sin_cos.defjvp

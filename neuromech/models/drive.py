@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from neuromech.arrays import Columns, Scalar
 from neuromech.errors import InputError
-from neuromech.numerics import at_least
+from neuromech.numerics import at_least, exp, within
 from neuromech.parameters import Component, is_traced, named_parts, parameter, vanishes
 from neuromech.stacking import stack, total
 
@@ -76,7 +76,7 @@ class FeedCurve(NamedTuple):
         if vanishes(self.shape):
             return level
         series = level * (1.0 + 0.5 * self.shape * (level - 1.0))
-        curved = (jnp.exp(self.shape * level) - 1.0) * self.scale
+        curved = (exp(within(self.shape * level, -80.0, 80.0)) - 1.0) * self.scale
         return jnp.where(jnp.abs(self.shape) < _STRAIGHT, series, curved)
 
 

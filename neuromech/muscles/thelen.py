@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Scalar
 from neuromech.muscles.hill import Curves, Muscle
-from neuromech.numerics import at_least, quotient, within
+from neuromech.numerics import at_least, exp, quotient, within
 from neuromech.parameters import parameter
 
 _TOE_FORCE = 0.33
@@ -93,15 +93,15 @@ class ThelenCurves(Curves):
     deactivation_time: Scalar
 
     def active(self, length: Scalar) -> Scalar:
-        return jnp.exp(at_least((length - 1.0) ** 2 * self.active_rate, _LOWEST_EXPONENT))
+        return exp(at_least((length - 1.0) ** 2 * self.active_rate, _LOWEST_EXPONENT))
 
     def passive(self, length: Scalar) -> tuple[Scalar, Scalar]:
         exponent = within((length - 1.0) * self.passive_rate, 0.0, _HIGHEST_EXPONENT)
-        grown = self.passive_scale * jnp.exp(exponent)
+        grown = self.passive_scale * exp(exponent)
         return grown - self.passive_scale, jnp.where(length > 1.0, self.passive_rate * grown, 0.0)
 
     def tendon(self, strain: Scalar) -> tuple[Scalar, Scalar]:
-        grown = _TOE_SCALE * jnp.exp(within(strain * self.toe_rate, 0.0, _TOE_SHAPE))
+        grown = _TOE_SCALE * exp(within(strain * self.toe_rate, 0.0, _TOE_SHAPE))
         excess = strain - self.toe_strain
         force = grown - _TOE_SCALE + self.linear_stiffness * at_least(excess, 0.0)
         slope = jnp.where(excess > 0.0, self.linear_stiffness, self.toe_rate * grown)

@@ -16,6 +16,7 @@ from neuromech.simulation import native, stepping
 
 Values = Float[Array, "parameter lane"]
 Series = Float[Array, "bin lane"]
+_known: dict[Tree, "Lanes"] = {}
 
 
 class Course(NamedTuple):
@@ -33,7 +34,7 @@ class Lanes:
     """The compiled functions for limbs like `limb`, whose `names` have a value in each lane."""
 
     def __init__(self, limb: JointModel) -> None:
-        self._limb = limb
+        self._limb, self.structure = limb, jax.tree.structure(substitute(limb, {"free": ()}))
         self.names = tuple(
             name
             for name, (value, spec) in entries(limb).items()
@@ -111,7 +112,7 @@ def _compiled(function: Callable[..., Tree]) -> Callable[..., Tree]:
     return call
 
 
-@functools.lru_cache(maxsize=8)
 def lanes_for(limb: JointModel) -> Lanes:
-    """The same functions for every fit of this limb."""
-    return Lanes(limb)
+    """The same compiled functions for all limbs that differ in their numbers alone."""
+    lanes = Lanes(substitute(limb, {"name": "", "description": ""}))
+    return _known.setdefault((lanes.structure, lanes.names), lanes)
