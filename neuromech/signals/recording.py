@@ -1,6 +1,7 @@
 """The one type that every reader returns."""
 
 import dataclasses
+import fnmatch
 import math
 import re
 import unicodedata
@@ -148,13 +149,49 @@ class Recording:
         return self.channels[self.index(key)]
 
     def split(self, keys: str | Sequence[str]) -> list[str]:
-        """One key per channel, from a list or from text with commas between them."""
+        """One key per channel, from a list or from text with commas between them.
+
+        `@1-10` is a range, and `emg_*` a pattern that gives its channels in the file's order.
+        Neither is expanded if a channel has that very name.
+        """
         if isinstance(keys, str):
             keys = [keys] if keys in self else keys.split(",")
         named = [key.strip() for key in keys if key.strip()]
         if not named:
             raise InputError(f"No channel was named. {self.name} has: {listing(self.names)}.")
-        return named
+        return [own for key in named for own in self._expanded(key)]
+
+    def _expanded(self, key: str) -> list[str]:
+        if key in self:
+            return [key]
+        if ends := re.fullmatch(r"@(\d{1,9})\s*-\s*@?(\d{1,9})", key):
+            return self._range(key, int(ends[1]), int(ends[2]))
+        return self._pattern(key) if "*" in key else [key]
+
+    def _range(self, key: str, first: int, last: int) -> list[str]:
+        if first > last:
+            raise InputError(f"The range {key} runs backwards. Write @{last}-{first}.")
+        if first < 1 or last > len(self.channels):
+            raise InputError(
+                f"The range {key} lies outside {self.name}, whose channels are "
+                f"@1 to @{len(self.channels)}: {listing(self.names)}."
+            )
+        return [f"@{number}" for number in range(first, last + 1)]
+
+    def _pattern(self, key: str) -> list[str]:
+        # Only the star is special: brackets are common in channels' names.
+        pattern = re.sub(r"[?\[]", r"[\g<0>]", fold(key))
+        # A name finds its channel again in a file of another order, so a number is the last resort.
+        found = [
+            name if name and self._matches(name) == [index] else f"@{index + 1}"
+            for index, name in enumerate(map(str.strip, self.names))
+            if fnmatch.fnmatchcase(fold(name), pattern)
+        ]
+        if not found:
+            raise InputError(
+                f'No channel of {self.name} matches "{key}". It has: {listing(self.names)}.'
+            )
+        return found
 
     def select(self, keys: str | Sequence[str]) -> tuple[Channel, ...]:
         """Several channels, as `split` reads `keys`."""
