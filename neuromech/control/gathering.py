@@ -34,6 +34,12 @@ class Samples(NamedTuple):
         """Start and end in s."""
         return self.start, self.start + len(self.values) / self.rate
 
+    def held_at(self, rate: float) -> "Samples":
+        """The same signals at another rate, where each row is the latest sample by then."""
+        step = self.rate / rate
+        rows = (np.arange(int(len(self.values) / step)) * step + 1e-6).astype(int)
+        return Samples(self.start, rate, self.values[rows.clip(max=len(self.values) - 1)])
+
     def check_emg(self, inputs: Sequence[EmgInput], name: str, *, envelopes: bool) -> None:
         """Check the first columns as a fit does. Clipping passes here, and a flat envelope not."""
         for item, column in zip(inputs, self.values.T, strict=False):

@@ -24,18 +24,24 @@ class Scores(NamedTuple):
 
 
 def score(
-    measured: np.ndarray, predicted: np.ndarray, used: np.ndarray, *, seconds: float
+    measured: np.ndarray,
+    predicted: np.ndarray,
+    used: np.ndarray,
+    *,
+    seconds: float,
+    seams: Sequence[int] = (),
 ) -> Scores:
-    """Scores over the `used` bins of one position. A bin lasts `seconds`."""
+    """Scores over the `used` bins of one position. `seconds` and `seams` are as in `Decoded`."""
     true, found = measured[used], predicted[used]
     if len(true) < 2:
         return Scores(None, None, None, None)
     r2 = r_squared(true, found)
     varies = r2 is not None and np.ptp(found) > 0.0
     changes = 0
-    for first, end in np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2):
-        signs = np.sign(np.diff(predicted[first:end]))
-        changes += int(np.count_nonzero(np.diff(signs[signs != 0.0])))
+    for trace, own in zip(np.split(predicted, seams), np.split(used, seams), strict=True):
+        for first, end in np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2):
+            signs = np.sign(np.diff(trace[first:end]))
+            changes += int(np.count_nonzero(np.diff(signs[signs != 0.0])))
     return Scores(
         r2,
         float(np.corrcoef(true, found)[0, 1]) if varies else None,
@@ -61,6 +67,13 @@ class Decoded:
     predicted: np.ndarray
     measured: np.ndarray | None
     """Each bin's mean, where the recording has the positions."""
+    seams: tuple[int, ...] = ()
+    """Where trials follow each other, each on its own clock: the first bin of each later one."""
+
+    @property
+    def trial(self) -> np.ndarray:
+        """The number of each bin's trial, from 1."""
+        return 1 + np.searchsorted(self.seams, np.arange(len(self.time)), side="right")
 
     def each(self, used: np.ndarray | None = None) -> list[Scores]:
         """Each position's scores over a mask of bins; by default over all."""
@@ -68,7 +81,7 @@ class Decoded:
             raise InputError("The recording has no measured position to score against.")
         used = np.ones(len(self.time), bool) if used is None else used
         pairs = zip(self.measured.T, self.predicted.T, strict=True)
-        return [score(true, found, used, seconds=self.seconds) for true, found in pairs]
+        return [score(*pair, used, seconds=self.seconds, seams=self.seams) for pair in pairs]
 
     def scores(self, used: np.ndarray | None = None) -> Scores:
         """The mean of `each` over the positions."""

@@ -36,6 +36,15 @@ def require_distinct(recording: Recording, keys: Sequence[str]) -> None:
             )
 
 
+def uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:
+    """The same trials, with its number after the name of each that shares one."""
+    names = [recording.name for recording in recordings]
+    return tuple(
+        dataclasses.replace(r, name=f"{r.name} ({number})") if names.count(r.name) > 1 else r
+        for number, r in enumerate(recordings, 1)
+    )
+
+
 def renamed(inputs: Sequence[T], recording: Recording, keys: Keys | None) -> tuple[T, ...]:
     """The same inputs, found under other names."""
     if keys is None:

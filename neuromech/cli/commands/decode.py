@@ -5,6 +5,7 @@ from pathlib import Path
 from neuromech.cli import console
 from neuromech.cli.delivery import deliver
 from neuromech.cli.options import OUTPUT, READING, Output, Reading, unnamed
+from neuromech.errors import InputError
 from neuromech.options.text import numbers
 from neuromech.process import tune_process
 
@@ -12,10 +13,11 @@ from neuromech.process import tune_process
 def decode(
     file: Path,
     /,
-    *,
+    *more_files: Path,
     emg: str | None = None,
     angle: str | None = None,
     train: str | None = None,
+    test: tuple[Path, ...] = (),
     fit: Path | None = None,
     bin: float = 0.05,
     history: float = 0.5,
@@ -30,9 +32,11 @@ def decode(
 
     Args:
         file: A recording.
-        emg: The EMG channels: names or @3, with commas between.
+        more_files: Further trials of the same subject.
+        emg: The EMG channels: names, @3, @1-10 or emg_*, with commas between.
         angle: The position's channel, or one for each degree of freedom.
         train: The span to train on, such as 12:15 (s) or 0:50%. The rest is scored as unseen.
+        test: A recording to score but not to train on. May be given several times.
         fit: The fit.json of a phantom joint, to score beside the filters.
         bin: Seconds between estimates.
         history: Seconds of features that the Wiener filter reads.
@@ -41,9 +45,15 @@ def decode(
     """
     names = ("kalman.json", "wiener.json", "trajectory.csv", "report.html")
     folder = output.folder(f"decode-{file.stem}", names)
-    recording = reading.open(file)
+    first, *others = (reading.open(path) for path in (file, *more_files, *test))
     if emg is None or angle is None:
-        raise unnamed("--emg and --angle", file, recording)
+        raise unnamed("--emg and --angle", file, first)
+    for key in first.split(angle):
+        if key not in first and any(key in other for other in others):
+            raise InputError(
+                f'{file.name} has no channel "{key}". Further files count as further trials; '
+                "add the channels of another file to a trial with --join."
+            )
     from neuromech.control.decoders.evaluation import compare_decoders
     from neuromech.report.control import decode
 
@@ -54,10 +64,10 @@ def decode(
 
         phantom = load_fit(fit)
     found = compare_decoders(
-        recording,
+        [first, *others],
         emg=emg,
         angle=angle,
-        train=train or None,
+        train=[train or None] * (1 + len(more_files)) + [""] * len(test),
         fit=phantom,
         bin=bin,
         history=history,

@@ -36,20 +36,37 @@ class Position:
         if not (math.isfinite(self.high - self.low) and self.low < self.high):
             raise InputError(f'The position "{self.source.name}" must cover a finite range.')
 
+    def measured_in(self, recording: Recording, emg: Sequence[Channel]) -> bool:
+        """Whether a recording has it. Where not, its number may fall on another signal."""
+        if self.source.name in recording:
+            return True
+        if (numbered := f"@{self.source.position}") not in recording:
+            return False
+        unit = recording[numbered].unit
+        return recording[numbered] not in emg and bool(
+            not (unit and self.unit) or self._factor(unit)
+        )
+
     def read(self, recording: Recording) -> Channel:
         """The measured position, in `unit`."""
-        channel = self.source.find(recording)
-        if channel.unit == self.unit:
-            return channel
-        for si_unit in ("rad", "m", "V"):
-            theirs, ours = units.factor(channel.unit, si_unit), units.factor(self.unit, si_unit)
-            if theirs and ours:
-                return channel.with_values(channel.values * (theirs / ours))
-        place = f'{recording.name}: "{channel.name}" has the unit "{channel.unit}"'
+        return self.in_unit(self.source.find(recording), recording.name)
+
+    def in_unit(self, channel: Channel, name: str) -> Channel:
+        """A channel of the recording called `name`, in `unit`."""
+        if factor := self._factor(channel.unit):
+            return channel if factor == 1.0 else channel.with_values(channel.values * factor)
+        place = f'{name}: "{channel.name}" has the unit "{channel.unit}"'
         if channel.unit and self.unit:
             raise InputError(f'{place}, but the decoder was trained on "{self.unit}".')
         note(f'{place}, and is taken to be on the scale of the training, in "{self.unit}".')
         return channel
+
+    def _factor(self, unit: str) -> float | None:
+        for si_unit in ("rad", "m", "V"):
+            theirs, ours = units.factor(unit, si_unit), units.factor(self.unit, si_unit)
+            if theirs and ours:
+                return theirs / ours
+        return 1.0 if unit == self.unit else None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,10 +93,13 @@ class Bins:
         channels = [position.read(recording) for position in positions]
         samples = gathering.gather(emg, recording, complete=True)
         if not gathering.same_rate(samples.rate, recipe.rate):
-            raise InputError(
-                f"{recording.name} is at {samples.rate:g} Hz, but the decoder was trained at "
-                f"{recipe.rate:g} Hz, and its features depend on the rate."
-            )
+            if not recipe.envelopes:
+                raise InputError(
+                    f"{recording.name} is at {samples.rate:g} Hz, but the decoder is for "
+                    f"{recipe.rate:g} Hz, and the features of raw EMG depend on the rate."
+                )
+            note(f"Envelopes at another rate are resampled to the decoder's {recipe.rate:g} Hz.")
+            samples = samples.held_at(recipe.rate)
         extent = overlap([*channels, *(item.source.find(recording) for item in emg)])
         shared = inside(samples.time, [extent])
         if shared.sum() < 2 * recipe.width:
@@ -128,8 +148,11 @@ class Bins:
         return self.recipe.binned(self.samples.time[:, None])[:, -1, 0]
 
     def split(self, train: str | None) -> tuple[np.ndarray, np.ndarray]:
-        """The bins wholly inside the training spans, and those wholly outside."""
-        spans = parse_spans(train, self.samples.extent, name=self.name)
+        """The bins wholly inside the training spans, and those wholly outside.
+
+        None trains on all of them, and an empty text on none.
+        """
+        spans = [] if train == "" else parse_spans(train, self.samples.extent, name=self.name)
         within = self.recipe.binned(inside(self.samples.time, spans)[:, None])[..., 0]
         return np.asarray(within.all(axis=1)), np.asarray(~within.any(axis=1))
 

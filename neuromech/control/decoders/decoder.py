@@ -8,26 +8,30 @@ from typing import Any, Literal
 import numpy as np
 
 from neuromech.control import gathering
+from neuromech.control.decoders import FORMAT_NAME
 from neuromech.control.decoders.bins import BIN, Bins, Position
 from neuromech.control.decoders.estimators import Kalman, Wiener
-from neuromech.control.decoders.features import Features
+from neuromech.control.decoders.features import FULL_RATE, Features
+from neuromech.control.decoders.trials import Recordings, Spans, Trials
 from neuromech.control.live.filter import LiveFilter, group_delay
 from neuromech.control.live.stream import Stream
 from neuromech.control.scores import Decoded
-from neuromech.errors import InputError
+from neuromech.errors import InputError, listing
 from neuromech.signals import Recording, checks
 from neuromech.signals.inputs import EmgInput
 from neuromech.signals.naming import Keys, renamed
+from neuromech.signals.notes import note
 from neuromech.storage.atomic import write_text
 from neuromech.storage.documents import Format, damage_in, typed
 
-FORMAT = Format("neuromech-decoder", 1)
+# Version 2 adds raw EMG under 500 Hz. Every other decoder is written as version 1.
+FORMAT = Format(FORMAT_NAME, 2)
 Kind = Literal["kalman", "wiener"]
 KINDS: tuple[Kind, ...] = ("kalman", "wiener")
 HISTORY = 0.5
 # An estimate may pass the range that was trained by this share of it, at either end.
 MARGIN = 0.25
-# The band-pass's delay is given at the middle of its band.
+# The band-pass's delay is given at this frequency, which moves down with the band at low rates.
 _TYPICAL_FREQUENCY = 200.0
 
 
@@ -43,7 +47,7 @@ class Decoder:
     features: Features
     estimator: Kalman | Wiener
     trained_on: str = ""
-    """The name of the training recording."""
+    """The names of the training recordings, with commas between them."""
 
     def __post_init__(self) -> None:
         if not (self.emg and self.positions):
@@ -72,8 +76,11 @@ class Decoder:
 
     def predict(self, recording: Recording) -> Decoded:
         """Decode a recording, causally. Its positions, if it has them, serve only for scores."""
-        known = any(position.source.present(recording) for position in self.positions)
-        bins = Bins.read(recording, self.emg, self.positions if known else (), self.features)
+        emg = [item.source.find(recording) for item in self.emg]
+        missing = [p.source.name for p in self.positions if not p.measured_in(recording, emg)]
+        if 0 < len(missing) < len(self.positions):
+            note(f"{recording.name} lacks {listing(missing)}, so no position is scored.")
+        bins = Bins.read(recording, self.emg, () if missing else self.positions, self.features)
         return bins.decoded(self.estimate(bins.features))
 
     def renamed(
@@ -105,7 +112,8 @@ class _Stored:
 def decoder_json(decoder: Decoder) -> str:
     """The text of a decoder's file."""
     fields = {**vars(decoder), "kind": decoder.kind, "estimator": vars(decoder.estimator)}
-    return FORMAT.text(dataclasses.asdict(_Stored(**fields)))
+    slow = not decoder.features.envelopes and decoder.features.rate < FULL_RATE
+    return Format(FORMAT_NAME, 2 if slow else 1).text(dataclasses.asdict(_Stored(**fields)))
 
 
 def load_decoder(path: str | os.PathLike[str]) -> Decoder:
@@ -139,8 +147,9 @@ class DecoderStream(Stream):
         self._filter = LiveFilter(recipe.sections)
         self._bin = np.empty((recipe.width, len(decoder.emg)))
         half = (recipe.width - 1) / (2.0 * recipe.rate)
+        typical = _TYPICAL_FREQUENCY * min(1.0, recipe.rate / FULL_RATE)
         delays = {
-            "band-pass": group_delay(recipe.sections, _TYPICAL_FREQUENCY, recipe.rate),
+            "band-pass": group_delay(recipe.sections, typical, recipe.rate),
             "bin": half,
             "hold until the next bin": half,
         }
@@ -172,41 +181,44 @@ class DecoderStream(Stream):
         return outputs
 
 
-def trained(bins: Bins, kind: Kind, training: np.ndarray, history: float) -> Decoder:
+def trained(trials: Trials, kind: Kind, training: np.ndarray, history: float) -> Decoder:
     """A decoder of the `training` bins, with `history` s for a Wiener filter."""
-    assert bins.measured is not None
     if kind not in KINDS:
         raise InputError(f'kind must be "kalman" or "wiener", not {kind!r}.')
     if not 0.0 < history <= 60.0:
         raise InputError(f"The history must be above 0 and at most 60 s, not {history:g}.")
+    first, masks = trials.bins[0], np.split(training, trials.seams)
     if training.sum() < 2:
-        raise InputError(f"{bins.name}: the training span holds fewer than two whole bins.")
-    positions = []
-    for position, values in zip(bins.positions, bins.measured[training].T, strict=True):
+        place = listing(bins.name for bins in trials.bins)
+        raise InputError(f"{place}: the training span holds fewer than two whole bins.")
+    used = (r.name for r, mask in zip(trials.recordings, masks, strict=True) if mask.any())
+    names, positions = ", ".join(dict.fromkeys(used)), []
+    for position, values in zip(first.positions, trials.measured[training].T, strict=True):
         why = "so it has no variance in the training span to explain"
-        checks.require_varying(values, position.source.name, bins.name, consequence=why)
+        checks.require_varying(values, position.source.name, names, consequence=why)
         low, high = float(values.min()), float(values.max())
         positions.append(dataclasses.replace(position, low=low, high=high))
-    raw = bins.recipe.binned(bins.samples.values)[training]
-    for column, item in enumerate(bins.emg):
+    pairs = zip(trials.bins, masks, strict=True)
+    raw = np.concatenate([first.recipe.binned(bins.samples.values)[mask] for bins, mask in pairs])
+    for column, item in enumerate(first.emg):
         why = "so it holds no EMG in the training span"
-        checks.require_varying(raw[..., column].ravel(), item.label, bins.name, consequence=why)
-    data, seconds = (bins.features, bins.measured, training), bins.recipe.seconds
+        checks.require_varying(raw[..., column].ravel(), item.label, names, consequence=why)
+    data, seconds = (trials.features, trials.measured, training), first.recipe.seconds
     estimator: Kalman | Wiener
     if kind == "kalman":
-        estimator = Kalman.fit(*data, seconds=seconds)
+        estimator = Kalman.fit(*data, seconds=seconds, seams=trials.seams)
     else:
-        estimator = Wiener.fit(*data, history=max(1, round(history / seconds)))
-    return Decoder(bins.emg, tuple(positions), bins.recipe, estimator, bins.name)
+        estimator = Wiener.fit(*data, history=max(1, round(history / seconds)), seams=trials.seams)
+    return Decoder(first.emg, tuple(positions), first.recipe, estimator, names)
 
 
 def train_decoder(
-    recording: Recording,
+    recording: Recordings,
     *,
     emg: Keys,
     angle: Keys,
     kind: Kind = "kalman",
-    train: str | None = None,
+    train: Spans = None,
     bin: float = BIN,
     history: float = HISTORY,
     features: Keys | None = None,
@@ -215,17 +227,19 @@ def train_decoder(
     """Train one of Vu's decoders.
 
     Args:
-        recording: EMG with the positions that go with it.
-        emg: The EMG channels, by name or as "@3".
+        recording: EMG with the positions that go with it, as a file or a `Recording`, or a list
+            of one subject's trials.
+        emg: The EMG channels, by name or as "@3", "@1-10" or "emg_*".
         angle: A channel for each degree of freedom, in any unit.
         kind: "kalman" or "wiener".
-        train: The spans to train on, such as "0:50%"; by default all.
+        train: The spans to train on, such as "0:50%"; by default all. A list gives one per
+            recording, where None is all of it and "" is none of it.
         bin: Seconds between estimates.
         history: Seconds of features that the Wiener filter reads.
         features: "mav" (mean absolute value), "wl" (waveform length) or, by default, both.
         envelopes: The EMG is already processed; its mean in each bin is then the feature.
     """
-    bins = Bins.named(
+    trials = Trials.named(
         recording, emg=emg, angle=angle, bin=bin, features=features, envelopes=envelopes
     )
-    return trained(bins, kind, bins.split(train)[0], history)
+    return trained(trials, kind, trials.split(train)[0], history)

@@ -26,6 +26,11 @@ def _stretches(channel: Channel, spans: str | None, *, filtered: bool) -> list[n
     checks.require_complete(channel, "The recording")
     values, rate, name = channel.values, channel.known_rate, f'"{channel.name}"'
     if filtered:
+        if rate < features.FULL_RATE:
+            raise InputError(
+                f"{name} is at {rate:g} Hz, too slow for a band from {features.BAND[0]:g} Hz up, "
+                f"which needs at least {features.FULL_RATE:g} Hz."
+            )
         values = filters.zero_phase(features.band_pass(rate), values, rate, mirror=True)
     found = parse_spans(spans, (channel.start, channel.end), name=name)
     pieces = [values[inside(channel.time, [span])] for span in found]

@@ -1,11 +1,12 @@
 """The two linear filters of Vu (2019), from binned features to positions.
 
 `fit` takes (bin, feature) features, (bin, degree of freedom) positions, and a mask of the bins
-to train on. It reads no position outside the mask.
+to train on. It reads no position outside the mask. Where trials follow each other, `seams` holds
+the first bin of each later one, and nothing is carried across it.
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -57,10 +58,17 @@ class Kalman:
 
     @classmethod
     def fit(
-        cls, features: np.ndarray, positions: np.ndarray, training: np.ndarray, *, seconds: float
+        cls,
+        features: np.ndarray,
+        positions: np.ndarray,
+        training: np.ndarray,
+        *,
+        seconds: float,
+        seams: Sequence[int] = (),
     ) -> Self:
         """All four matrices by least squares (Wu et al. 2006). A bin lasts `seconds`."""
         moving = np.flatnonzero(training[1:] & training[:-1]) + 1
+        moving = moving[~np.isin(moving, seams)]
         followed = np.flatnonzero(np.diff(moving) == 1)
         _require_bins(len(followed), features.shape[1] + 2 * positions.shape[1] + 2)
         velocities = (positions[moving] - positions[moving - 1]) / seconds
@@ -126,7 +134,13 @@ class Wiener:
 
     @classmethod
     def fit(
-        cls, features: np.ndarray, positions: np.ndarray, training: np.ndarray, *, history: int
+        cls,
+        features: np.ndarray,
+        positions: np.ndarray,
+        training: np.ndarray,
+        *,
+        history: int,
+        seams: Sequence[int] = (),
     ) -> Self:
         """Ridge regression on `history` bins, with the penalty from generalised cross-validation.
 
@@ -141,7 +155,9 @@ class Wiener:
             )
         count = int(training.sum())
         _require_bins(count, history + 2)
-        rows, wanted = _lagged(features, history)[training].reshape(count, -1), positions[training]
+        trials = zip(np.split(features, seams), np.split(training, seams), strict=True)
+        rows = np.concatenate([_lagged(own, history)[used] for own, used in trials])
+        rows, wanted = rows.reshape(count, -1), positions[training]
         centre, spread = rows.mean(axis=0), rows.std(axis=0)
         spread[spread == 0.0] = 1.0
         left, singular, right = np.linalg.svd((rows - centre) / spread, full_matrices=False)

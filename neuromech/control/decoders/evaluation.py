@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neuromech import units
 from neuromech.control.decoders.bins import Bins
 from neuromech.control.decoders.decoder import HISTORY, KINDS, Decoder, Kind, trained
 from neuromech.control.decoders.estimators import Wiener
+from neuromech.control.decoders.phantom import phantom_estimates
+from neuromech.control.decoders.trials import Recordings, Spans, Trials
 from neuromech.control.scores import Decoded, Scores, Trend, mann_kendall
-from neuromech.errors import InputError, listing
+from neuromech.errors import InputError
 from neuromech.signals import Recording
 from neuromech.signals.naming import Keys
 from neuromech.signals.notes import note
-from neuromech.signals.spans import inside
 
 if TYPE_CHECKING:
     from neuromech.fitting import Fit
@@ -25,23 +25,23 @@ FOLDS = 10
 _LEAD_IN = 10.0
 
 
-def _held_out(bins: Bins, kind: Kind, used: np.ndarray, history: float, folds: int) -> Scores:
+def _held_out(trials: Trials, kind: Kind, used: np.ndarray, history: float, folds: int) -> Scores:
     rows = np.flatnonzero(used)
     if not 2 <= folds <= min(len(rows), 100):
         raise InputError(f"folds must be from 2 to {min(len(rows), 100)}, not {folds}.")
-    predicted = np.full((len(used), len(bins.positions)), np.nan)
-    lead = round((_LEAD_IN + history) / bins.recipe.seconds)
+    predicted = np.full(trials.measured.shape, np.nan)
+    lead = round((_LEAD_IN + history) / trials.bins[0].recipe.seconds)
     for fold in np.array_split(rows, folds):
         training = used.copy()
         training[fold] = False
         first = max(0, fold[0] - lead)
-        found = trained(bins, kind, training, history).estimate(bins.features[first : fold[-1] + 1])
+        found = trials.run(trained(trials, kind, training, history).estimate, first, fold[-1] + 1)
         predicted[fold] = found[fold - first]
-    return bins.decoded(predicted).scores(used)
+    return trials.decoded(predicted).scores(used)
 
 
 def cross_validate(
-    recording: Recording,
+    recording: Recordings,
     *,
     emg: Keys,
     angle: Keys,
@@ -55,13 +55,13 @@ def cross_validate(
     The folds' estimates are joined and scored as one trace. The other arguments, `bin`,
     `features` and `envelopes` among them, are those of `train_decoder`.
     """
-    bins = Bins.named(recording, emg=emg, angle=angle, **options)
-    return _held_out(bins, kind, bins.split(None)[0], history, folds)
+    trials = Trials.named(recording, emg=emg, angle=angle, **options)
+    return _held_out(trials, kind, trials.split(None)[0], history, folds)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison:
-    """Both filters, and perhaps a phantom joint, on the same bins of one recording."""
+    """Both filters, and perhaps a phantom joint, on the same bins of one subject's trials."""
 
     decoders: dict[str, Decoder]
     decoded: dict[str, Decoded]
@@ -71,6 +71,8 @@ class Comparison:
     """With `training`, a mask of bins. One that straddles a span's end is in neither."""
     cross_validation: dict[str, Scores | None]
     """Ten-fold, within the training bins; None where they are too few."""
+    trials: tuple[str, ...]
+    """Their names, in the order in which their bins follow each other."""
 
     def summary(self) -> dict[str, Any]:
         """The figures that `neuromech decode --json` prints."""
@@ -78,7 +80,7 @@ class Comparison:
         def named(scores: Scores) -> dict[str, float | None]:
             return dict(zip(("r2_test", *scores._fields[1:]), scores, strict=True))
 
-        positions = self.decoders["kalman"].positions
+        positions, trial = self.decoders["kalman"].positions, self.decoded["kalman"].trial
         return {
             name: {
                 **named(decoded.scores(self.unseen)),
@@ -89,67 +91,48 @@ class Comparison:
                     {"name": position.source.name, "unit": position.unit, **named(scores)}
                     for position, scores in zip(positions, decoded.each(self.unseen), strict=True)
                 ],
+                "trials": [
+                    {
+                        "name": file,
+                        **named(decoded.scores(self.unseen & (trial == number))),
+                        "r2_train": decoded.scores(self.training & (trial == number)).r2,
+                    }
+                    for number, file in enumerate(self.trials, 1)
+                ],
             }
             for name, decoded in self.decoded.items()
         }
 
 
 def compare_decoders(
-    recording: Recording,
+    recording: Recordings,
     *,
     emg: Keys,
     angle: Keys,
-    train: str | None = None,
+    train: Spans = None,
     fit: "Fit | None" = None,
     history: float = HISTORY,
     **options: Any,
 ) -> Comparison:
     """Train both filters on `train` and score the rest, as `neuromech decode` does.
 
-    `fit` is a phantom joint of the same angle, to score beside them. The other arguments are
+    `fit` is a phantom joint of the same angles, to score beside them. The other arguments are
     those of `train_decoder`.
     """
-    bins = Bins.named(recording, emg=emg, angle=angle, **options)
-    training, unseen = bins.split(train)
-    decoders: dict[str, Decoder] = {kind: trained(bins, kind, training, history) for kind in KINDS}
-    decoded = {kind: bins.decoded(d.estimate(bins.features)) for kind, d in decoders.items()}
+    trials = Trials.named(recording, emg=emg, angle=angle, **options)
+    training, unseen = trials.split(train)
+    decoders: dict[str, Decoder] = {k: trained(trials, k, training, history) for k in KINDS}
+    decoded = {kind: trials.decoded(trials.run(d.estimate)) for kind, d in decoders.items()}
     if fit is not None:
-        decoded["phantom"] = bins.decoded(_phantom(fit, recording, bins, unseen))
+        decoded["phantom"] = trials.decoded(phantom_estimates(fit, trials, unseen))
     folded: dict[str, Scores | None] = dict.fromkeys(KINDS)
     for kind in KINDS:
         try:
-            folded[kind] = _held_out(bins, kind, training, history, FOLDS)
+            folded[kind] = _held_out(trials, kind, training, history, FOLDS)
         except InputError as error:
             note(f"There is no cross-validation, as one of its folds cannot be trained. {error}")
-    return Comparison(decoders, decoded, training, unseen, folded)
-
-
-def _phantom(fit: "Fit", recording: Recording, bins: Bins, unseen: np.ndarray) -> np.ndarray:
-    """The fit's prediction as each bin's mean, with a warning wherever it has an advantage."""
-    recipe = fit.preprocessing
-    if recipe is None or not recipe.free:
-        raise InputError("This fit does not predict an angle from a recording's EMG.")
-    channel = recipe.angle.source.find(recording)
-    if [position.source.find(recording) for position in bins.positions] != [channel]:
-        raise InputError(
-            f'The fit predicts "{channel.name}" alone. Decode that one angle to compare them.'
-        )
-    if recipe.own_floor or not (recipe.causal or recipe.envelopes):
-        note(
-            "The phantom joint's processing sees later samples, and the decoders' does not. "
-            "Fit it with --causal for an even comparison."
-        )
-    own = [item.label for item in recipe.emg]
-    if set(own) != {item.label for item in bins.emg}:
-        note(f"The phantom joint reads other EMG channels than the decoders: {listing(own)}.")
-    middles = bins.time[unseen] - 0.5 * bins.recipe.seconds
-    if inside(middles, fit.training.get(recording.name, ())).any():
-        note("The phantom joint was fitted to part of what is scored here as unseen.")
-    prediction = next(p for p in fit.predict_all(recording) if p.quantity == "angle")
-    angle = np.interp(bins.samples.time, prediction.time, prediction.predicted)
-    if channel.unit not in ("", recipe.angle.wrong_label):
-        angle *= recipe.angle.radians / units.to_si(channel.unit, "rad", place=recording.name)
-    return bins.recipe.binned(angle[:, None]).mean(axis=1)
+    names = tuple(bins.name for bins in trials.bins)
+    return Comparison(decoders, decoded, training, unseen, folded, names)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -212,13 +195,14 @@ def score_days(
         history = estimator.weights.shape[2] * decoder.features.seconds
     frozen, recalibrated = [], []
     for recording in recordings:
-        if recording.name == decoder.trained_on:
+        if f", {recording.name}, " in f", {decoder.trained_on}, ":
             note(f"{recording.name} has the name of the training data, which is not unseen.")
         own = decoder.renamed(recording, emg=emg, angle=angle)
         bins = Bins.read(recording, own.emg, own.positions, own.features)
         frozen.append(bins.decoded(own.estimate(bins.features)).scores())
+        day = Trials((recording,), (bins,))
         try:
-            recalibrated.append(_held_out(bins, own.kind, bins.split(None)[0], history, FOLDS))
+            recalibrated.append(_held_out(day, own.kind, day.split(None)[0], history, FOLDS))
         except InputError as error:
             note(f"{recording.name} cannot be recalibrated on. {error}")
             recalibrated.append(Scores(None, None, None, None))

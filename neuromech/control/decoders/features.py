@@ -13,18 +13,21 @@ from neuromech.signals import filters
 BAND = (100.0, 500.0)
 ORDER = 2
 NAMES = ("mav", "wl")
-LOWEST_RATE = 500.0
+LOWEST_RATE = 200.0
+# From this rate up, the band starts where Vu's does.
+FULL_RATE = 500.0
 
 
 @functools.lru_cache(maxsize=16)
 def band_pass(rate: float) -> np.ndarray:
-    """Second-order sections for 100 to 500 Hz, with the upper edge kept under Nyquist."""
-    if rate < LOWEST_RATE:
+    """Second-order sections for 100 to 500 Hz, with the edges at most 20 and 45% of the rate."""
+    # A rate that is estimated from rounded times may fall just short.
+    if rate < 0.99 * LOWEST_RATE:
         raise InputError(
-            f"{rate:g} Hz is too slow for a band from {BAND[0]:g} Hz up, which needs at least "
-            f"{LOWEST_RATE:g} Hz. If these are envelopes already, say so with --envelopes."
+            f"{rate:g} Hz is too slow for raw EMG, which needs at least {LOWEST_RATE:g} Hz. "
+            "If these are envelopes already, say so with --envelopes."
         )
-    edges = (BAND[0], min(BAND[1], 0.45 * rate))
+    edges = (BAND[0] * min(1.0, rate / FULL_RATE), min(BAND[1], 0.45 * rate))
     return signal.butter(ORDER, edges, "bandpass", fs=rate, output="sos")
 
 

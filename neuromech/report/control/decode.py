@@ -16,6 +16,7 @@ _TITLES = {"kalman": "Kalman filter", "wiener": "Wiener filter", "phantom": "pha
 _COLOURS = {"kalman": palette.BLUE, "wiener": palette.ORANGE, "phantom": palette.GREEN}
 _FEATURES = {"mav": "mean absolute value", "wl": "waveform length"}
 _MOST_POSITIONS = 12
+_MOST_NUMBERS = 30
 
 
 def decode_files(found: Comparison, warnings: Sequence[str]) -> dict[str, str]:
@@ -55,21 +56,23 @@ def _columns(found: Comparison) -> dict[str, np.ndarray]:
         suffix = f"_{index + 1}" if len(positions) > 1 else ""
         for name, table in tables.items():
             columns[_with_unit(f"{name}_angle{suffix}", position.unit)] = table[:, index]
-    return {**columns, "training": found.training}
+    columns["training"] = found.training
+    return {**columns, "trial": first.trial} if first.seams else columns
 
 
 def _page(found: Comparison, warnings: Sequence[str]) -> str:
     decoder, summary = found.decoders["kalman"], found.summary()
-    recipe = decoder.features
+    recipe, several = decoder.features, len(found.trials) > 1
     page = Page(
-        f"Decoding of {decoder.trained_on}",
+        f"Decoding of {f'{len(found.trials)} trials' if several else found.trials[0]}",
         f"From {', '.join(item.label for item in decoder.emg)}: "
         f"{' and '.join(_FEATURES[name] for name in recipe.names)} "
         f"in bins of {1000 * recipe.seconds:.3g} ms.",
     )
     page.tiles({f"R² unseen, {_TITLES[name]}": own["r2_test"] for name, own in summary.items()})
     page.warnings(warnings).heading("Estimates")
-    page.figure(_figure(found), "The filters were trained on the shaded span only.")
+    afresh = " They start afresh in each of the numbered trials." * several
+    page.figure(_figure(found), f"The filters were trained on the shaded span only.{afresh}")
     page.heading("Scores").table(*score_table(found))
     page.text(
         "CC (correlation), RMSE and jitter (sign changes of the velocity) are on the unseen bins. "
@@ -83,25 +86,60 @@ def _page(found: Comparison, warnings: Sequence[str]) -> str:
             for row in own["positions"]
         )
         page.table(["", "position", "unit", "R² unseen", "CC", "RMSE", "jitter (1/s)"], rows)
+    if several:
+        page.heading("Trials").text("The scores above pool the bins of all trials.")
+        page.table(*_trial_table(found, summary))
     return page.html()
+
+
+def _trial_table(found: Comparison, summary: dict[str, Any]) -> tuple[list[str], list[list[Any]]]:
+    first = found.decoded["kalman"]
+    header = ["", "trial", "trained (s)", "unseen (s)"]
+    seconds = [
+        np.bincount(first.trial - 1, mask) * first.seconds
+        for mask in (found.training, found.unseen)
+    ]
+    return [*header, *(f"R² unseen, {_TITLES[name]}" for name in summary)], [
+        [
+            index + 1,
+            name,
+            *(float(own[index]) for own in seconds),
+            *(own["trials"][index]["r2_test"] for own in summary.values()),
+        ]
+        for index, name in enumerate(found.trials)
+    ]
 
 
 def _figure(found: Comparison) -> Figure:
     first = found.decoded["kalman"]
     assert first.measured is not None
     positions, time = found.decoders["kalman"].positions[:_MOST_POSITIONS], first.time
+    if first.seams:
+        time = first.seconds * np.arange(1, len(time) + 1)
+    trials = np.split(np.arange(len(time)), first.seams)
     figure, axes = style.panels(len(positions), height=1.0 + 2.4 * len(positions), sharex=True)
     edges = np.flatnonzero(np.diff(found.training, prepend=False, append=False)).reshape(-1, 2)
     for index, (axis, position) in enumerate(zip(axes, positions, strict=True)):
-        measured = palette.thin(time, first.measured[:, index])
-        axis.plot(*measured, c=palette.INK, lw=1.6, label="measured")
-        for name, decoded in found.decoded.items():
-            line = palette.thin(time, decoded.predicted[:, index])
-            axis.plot(*line, c=_COLOURS[name], lw=1.1, label=_TITLES[name])
+        traces = [("measured", first.measured, palette.INK, 1.6)]
+        traces += [(_TITLES[n], d.predicted, _COLOURS[n], 1.1) for n, d in found.decoded.items()]
+        for title, values, colour, width in traces:
+            for number, rows in enumerate(trials):
+                line = palette.thin(time[rows], values[rows, index])
+                axis.plot(*line, c=colour, lw=width, label="" if number else title)
+        for seam in first.seams:
+            axis.axvline(time[seam] - 0.5 * first.seconds, c=palette.GREY, lw=0.8)
         for number, (start, end) in enumerate(edges):
             name = "" if number else "training span"
             axis.axvspan(*time[[start, end - 1]], color=palette.SHADE, zorder=0, label=name)
         axis.set_ylabel(style.label(_with_unit(position.source.name, position.unit)))
     style.legend_above(axes[0])
     axes[-1].set(xlabel="time (s)", xlim=(time[0], time[-1]))
+    if first.seams:
+        named = range(0, len(trials), 1 + len(trials) // _MOST_NUMBERS)
+        numbers = axes[-1].secondary_xaxis("bottom")
+        numbers.set_xticks([time[trials[i]].mean() for i in named], [str(i + 1) for i in named])
+        numbers.tick_params(direction="in", length=0, pad=-11, labelsize=9)
+        numbers.spines["bottom"].set_visible(False)
+        low, high = axes[-1].get_ylim()
+        axes[-1].set(xlabel="time (s), trial after trial", ylim=(low - 0.08 * (high - low), high))
     return figure

@@ -1,0 +1,83 @@
+"""One subject's recordings, with their bins one after another."""
+
+import dataclasses
+import functools
+import itertools
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from neuromech.control.decoders.bins import Bins
+from neuromech.control.scores import Decoded
+from neuromech.errors import InputError
+from neuromech.io import read
+from neuromech.signals import Recording
+from neuromech.signals.naming import uniquely_named
+from neuromech.signals.notes import note
+
+_One: TypeAlias = Recording | str | os.PathLike[str]
+Recordings: TypeAlias = _One | Sequence[_One]
+Spans: TypeAlias = str | Sequence[str | None] | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trials:
+    """Each recording is filtered and binned alone, with the channels and units of the first."""
+
+    recordings: tuple[Recording, ...]
+    bins: tuple[Bins, ...]
+
+    @classmethod
+    def named(cls, given: Recordings, **options: Any) -> Self:
+        """The trials of the channels that a user names. `Bins.named` has the options."""
+        listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+        recordings = tuple(r if isinstance(r, Recording) else read(r) for r in listed)
+        if not recordings:
+            raise InputError("A decoder needs at least one recording.")
+        head, *rest = uniquely_named(recordings)
+        first = Bins.named(head, **options)
+        bins = (first, *(Bins.read(r, first.emg, first.positions, first.recipe) for r in rest))
+        for earlier, later in itertools.combinations(bins, 2):
+            if np.array_equal(earlier.features, later.features):
+                note(f"{later.name} has the same EMG as {earlier.name}, so it is no unseen trial.")
+        return cls(recordings, bins)
+
+    @functools.cached_property
+    def seams(self) -> tuple[int, ...]:
+        """The first bin of each trial but the first."""
+        return tuple(itertools.accumulate(len(bins.features) for bins in self.bins[:-1]))
+
+    @functools.cached_property
+    def features(self) -> np.ndarray:
+        """(bin, feature)."""
+        return np.concatenate([bins.features for bins in self.bins])
+
+    @functools.cached_property
+    def measured(self) -> np.ndarray:
+        """(bin, position)."""
+        return np.concatenate([bins.measured for bins in self.bins if bins.measured is not None])
+
+    def split(self, train: Spans) -> tuple[np.ndarray, np.ndarray]:
+        """`Bins.split` with the same spans for every trial, or with a list of each one's own."""
+        spans = [train] * len(self.bins) if train is None or isinstance(train, str) else train
+        if len(spans) != len(self.bins):
+            raise InputError(f"{len(self.bins)} recordings came with {len(spans)} training spans.")
+        if all(own == "" for own in spans):
+            raise InputError("No recording has a training span.")
+        training, unseen = zip(*map(Bins.split, self.bins, spans), strict=True)
+        return np.concatenate(training), np.concatenate(unseen)
+
+    def run(
+        self, estimate: Callable[[np.ndarray], np.ndarray], first: int = 0, end: int | None = None
+    ) -> np.ndarray:
+        """The estimates for the bins from `first` up to `end`, begun afresh in each trial."""
+        features = self.features[first:end]
+        seams = [seam - first for seam in self.seams if 0 < seam - first < len(features)]
+        return np.concatenate([estimate(own) for own in np.split(features, seams)])
+
+    def decoded(self, predicted: np.ndarray) -> Decoded:
+        """Estimates for all the bins, beside what was measured."""
+        time = np.concatenate([bins.time for bins in self.bins])
+        return Decoded(time, self.bins[0].recipe.seconds, predicted, self.measured, self.seams)
