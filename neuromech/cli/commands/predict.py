@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from neuromech.cli import console
+from neuromech.cli import console, saved_decoder
 from neuromech.cli.flags import flags_of
 from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.cli.startup import load_filters
@@ -115,9 +115,12 @@ def predict(
     Writes trajectory.csv, and gives R² if the recording has the angle.
 
     Args:
-        fit_file: A fit.json.
+        fit_file: A fit.json, or a decoder's kalman.json or wiener.json.
         file: A recording with the fit's EMG channels.
     """
+    if saved_decoder.is_decoder(fit_file):
+        saved_decoder.predict(fit_file, file, vars(differences), reading, output)
+        return
     folder = output.folder(
         f"predict-{file.stem}", ["trajectory.csv", *[_ADAPTED] * bool(differences.recalibrate)]
     )
