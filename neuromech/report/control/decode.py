@@ -1,5 +1,6 @@
 """The files of `neuromech decode`."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -131,7 +132,8 @@ def _figure(found: Comparison) -> Figure:
         for number, (start, end) in enumerate(edges):
             name = "" if number else "training span"
             axis.axvspan(*time[[start, end - 1]], color=palette.SHADE, zorder=0, label=name)
-        axis.set_ylabel(style.label(_with_unit(position.source.name, position.unit)))
+        label = _with_unit(position.source.name, position.unit)
+        axis.set_ylabel(textwrap.fill(style.label(label), 30))
     style.legend_above(axes[0])
     axes[-1].set(xlabel="time (s)", xlim=(time[0], time[-1]))
     if first.seams:
