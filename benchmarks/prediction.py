@@ -21,6 +21,7 @@ from benchmarks.common import print_table
 from benchmarks.protocol import Case
 from neuromech import control
 from neuromech.fitting.electrodes import subject
+from neuromech.models import limb
 from neuromech.signals.bands import Bands
 
 RING = 8
@@ -72,14 +73,14 @@ def people() -> None:
 @contextlib.contextmanager
 def _without_muscles() -> Iterator[dict]:
     """The same drive through a first-order lag: the limb with all that is physical made idle."""
-    limb = nm.load_model("limb")
+    model = nm.load_model("limb")
     values = {"joint.loads.weight.moment": 0.0, "joint.loads.limits.stiffness": 0.0}
     values |= {"joint.inertia": 0.004}
-    for muscle in limb.muscles:
+    for muscle in model.muscles:
         idle = {"active_shape": 1e4, "passive_strain": 1e3, "max_contraction_velocity": 1e4}
         idle |= {"activation_time": 0.001, "deactivation_time": 0.001, "tendon_slack_length": 0.19}
         values |= {f"muscles.{muscle}.{name}": value for name, value in idle.items()}
-    yield {"model": limb.with_parameters(values).with_bounds(dict.fromkeys(values))}
+    yield {"model": model.with_parameters(values).with_bounds(dict.fromkeys(values))}
 
 
 @contextlib.contextmanager
@@ -158,8 +159,17 @@ def loads() -> None:
         case = light._replace(unseen=other.fitted + other.unseen)
         mass = float(other.name.split()[0]) * protocol.POUND
         ours = [scores(case, own)[0] for own in (fit, fit.carrying(mass))]
-        rows.append([other.name, *protocol.rivals(case), *ours])
-    print_table(["Load", "Ridge", "Boosting", "Limb, not told", "Limb, told the load"], rows)
+        factor = limb.load_factor(mass, 2.75 * protocol.POUND)
+        told = case._replace(unseen=[_weaker(own, factor) for own in case.unseen])
+        rivals = zip(protocol.rivals(case), protocol.rivals(told), strict=True)
+        rows.append([other.name, *(score for pair in (*rivals, ours) for score in pair)])
+    print_table(["Load", "Ridge", "told", "Boosting", "told", "Limb", "told"], rows)
+
+
+def _weaker(recording: nm.Recording, factor: float) -> nm.Recording:
+    """The rivals get the limb's rule for a load too."""
+    *emg, angle = recording.channels
+    return nm.Recording([*(own.with_values(own.values / factor) for own in emg), angle])
 
 
 def another_day(recording: nm.Recording, gains: np.ndarray) -> nm.Recording:

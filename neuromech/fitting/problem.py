@@ -103,10 +103,11 @@ class Problem:
 
     def changed(self, *, trials: Sequence[Trial] = (), step: float | None = None) -> "Problem":
         """The same problem with other trials, or at another step."""
-        settings = {"weights": self.weights, "loss": self.loss, "precision": self.solver.precision}
+        settings: dict = {"weights": self.weights, "loss": self.loss}
+        settings["precision"] = self.solver.precision
         found = Problem(
             self.model, trials or self.trials, step=step or self.solver.max_step, **settings
-        )  # type: ignore[arg-type]
+        )
         object.__setattr__(found, "space", self.space)
         return found
 

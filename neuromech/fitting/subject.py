@@ -33,7 +33,7 @@ from neuromech.signals import Recording
 from neuromech.signals.bands import Bands
 from neuromech.signals.calibration import calibrate
 from neuromech.signals.inputs import ARBITRARY
-from neuromech.signals.naming import Keys
+from neuromech.signals.naming import Keys, uniquely_named
 from neuromech.signals.notes import note
 from neuromech.signals.preprocessing import Preprocessing, Processed
 from neuromech.signals.spans import Span, inside
@@ -239,20 +239,12 @@ def _opened(
     """The recordings, and a training span for each."""
     if isinstance(recordings, Recording | str | os.PathLike):
         recordings = [recordings]
-    opened = _uniquely_named([r if isinstance(r, Recording) else read(r) for r in recordings])
+    opened = uniquely_named([r if isinstance(r, Recording) else read(r) for r in recordings])
     if train is None or isinstance(train, str):
         train = [train] * len(opened)
     if not opened or len(train) != len(opened):
         raise InputError(f"{len(opened)} recordings came with {len(train)} training spans.")
     return opened, train
-
-
-def _uniquely_named(recordings: Sequence[Recording]) -> tuple[Recording, ...]:
-    names = [recording.name for recording in recordings]
-    return tuple(
-        dataclasses.replace(r, name=f"{r.name} ({number})") if names.count(r.name) > 1 else r
-        for number, r in enumerate(recordings, 1)
-    )
 
 
 def _note_twins(recordings: Sequence[Recording], whole: Sequence[Processed]) -> None:

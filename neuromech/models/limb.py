@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import TypeVar
 
 from neuromech.errors import InputError
 from neuromech.models.axis import Axis
@@ -12,7 +11,6 @@ from neuromech.models.files import load_model
 from neuromech.models.joint import JointModel
 from neuromech.models.paths import PolynomialPath
 
-M = TypeVar("M", bound=Model)
 PAIR = ("agonist", "antagonist")
 # The standard deviation of the movement, in rad, for which a limb's file is written.
 SPREAD = 0.5
@@ -104,15 +102,7 @@ def load_factor(mass: float, fitted: float) -> float:
     return (OWN_MASS + mass) / (OWN_MASS + fitted)
 
 
-def loaded(model: M, factor: float) -> M:
-    """The limb with every axis's weight and inertia multiplied, and their bounds with them."""
-    values = model.parameters
-    return _multiplied(
-        model, {n: factor for n in values if n.endswith((".inertia", ".weight.moment"))}
-    )
-
-
-def _multiplied(model: M, factors: dict[str, float]) -> M:
+def _multiplied(model: JointModel, factors: dict[str, float]) -> JointModel:
     values, bounds = model.parameters, model.bounds
     moved = {
         name: dataclasses.replace(ends, lower=ends.lower * factor, upper=ends.upper * factor)

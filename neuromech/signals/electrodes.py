@@ -53,7 +53,7 @@ class Electrodes:
     """Which channels are read, and what is made of them."""
 
     emg: tuple[EmgInput, ...]
-    """Each is divided by its `maximum`, which is 1 until a recalibration."""
+    """Each is divided by its `maximum`, which is 1 until a recalibration or another load."""
     angles: tuple[AngleInput, ...]
     bands: Bands
     rate: float

@@ -17,7 +17,6 @@ from neuromech import control
 from neuromech.fitting import GeneticAlgorithm
 from neuromech.fitting.electrodes.lanes import Course, lanes_for
 from neuromech.fitting.synthetic import raw_emg, wander
-from neuromech.models import limb
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuromech.DataWarning")
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -91,15 +90,13 @@ def test_the_lanes_step_as_simulate_does_and_their_gradient_is_finite_difference
     excitation = 0.3 + 0.25 * np.sin(np.outer(time, [2.0, -3.0]))
     with jax.enable_x64():
         values = np.array([[model.parameters[name]] for name in lanes.names])
-        course = Course(
-            excitation[..., None], np.zeros((300, 1)), np.full((300, 1), 1.5), np.zeros(1)
-        )
+        course = Course(excitation[..., None], np.zeros((300, 1)), np.zeros(1))
         start, ones = lanes.rest(values, course), np.ones((300, 1))
         (slopes, _), (_, angle) = lanes.gradient(values, course, start, 0 * ones, ones)
         push = 1e-6 * values * np.random.default_rng(0).normal(size=values.shape)
         high, low = (np.sum(lanes.run(values + s * push, course, start)[1] ** 2) for s in (1, -1))
         assert float(np.sum(slopes * push)) == pytest.approx(float(high - low) / 2, rel=1e-4)
-    run = nm.simulate(limb.loaded(model, 1.5), excitation, rate=50.0)
+    run = nm.simulate(model, excitation, rate=50.0)
     expected = run.angle + 0.01 * run.velocity
     np.testing.assert_allclose(
         np.asarray(angle)[100:, 0], expected[100:], atol=0.02 * np.ptp(expected)

@@ -36,22 +36,21 @@ def phantom_estimates(fit: "Fit", trials: Trials, unseen: np.ndarray) -> np.ndar
 
 
 def _axes(fit: "Fit") -> list[Source]:
-    if (electrodes := getattr(fit, "electrodes", None)) is not None:
-        return [angle.source for angle in electrodes.angles]
+    if fit.electrodes is not None:
+        return [angle.source for angle in fit.electrodes.angles]
     if fit.preprocessing is None or not fit.preprocessing.free:
         raise InputError("This fit does not predict an angle from a recording's EMG.")
     return [fit.preprocessing.angle.source]
 
 
 def _note_processing(fit: "Fit", bins: Bins) -> None:
-    if (recipe := fit.preprocessing) is None:
-        return
-    if recipe.own_floor or not (recipe.causal or recipe.envelopes):
+    recipe = fit.preprocessing
+    if recipe is not None and (recipe.own_floor or not (recipe.causal or recipe.envelopes)):
         note(
             "The phantom joint's processing sees later samples, and the decoders' does not. "
             "Fit it with --causal for an even comparison."
         )
-    own = [item.label for item in recipe.emg]
+    own = [item.label for reader in (recipe, fit.electrodes) if reader for item in reader.emg]
     if set(own) != {item.label for item in bins.emg}:
         note(f"The phantom joint reads other EMG channels than the decoders: {listing(own)}.")
 

@@ -78,7 +78,7 @@ def traits(
     still = np.zeros(steps.shape[::2], np.float32)
     starts = np.tile(lesson.initial_angles, len(values) // len(limbs)).astype(np.float32)
     course, table = (
-        Course(steps.astype(np.float32), still, still + 1.0, starts),
+        Course(steps.astype(np.float32), still, starts),
         np.float32(values).T,
     )
     moved = np.asarray(lanes.run(table, course, lanes.rest(table, course))[1], float).T

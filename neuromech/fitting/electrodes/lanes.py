@@ -25,8 +25,6 @@ class Course(NamedTuple):
     excitation: Float[Array, "bin 2 lane"]
     fresh: Series
     """1 where a trial begins, and the limb is put back at rest."""
-    load: Series
-    """What multiplies the limb's weight and inertia."""
     initial_angle: Float[Array, " lane"]
 
 
@@ -61,9 +59,8 @@ class Lanes:
 
         @functools.partial(jax.checkpoint, prevent_cse=False)
         def body(carry: Tree, inputs: Tree) -> Tree:
-            (state, before), (now, fresh, load) = carry, inputs
-            loaded = _loaded(dynamics, load)
-            state = loaded.step(state, {"excitation": before}, {"excitation": now}, dt)
+            (state, before), (now, fresh) = carry, inputs
+            state = dynamics.step(state, {"excitation": before}, {"excitation": now}, dt)
             again = still._replace(muscles=(still.muscles[0]._replace(activation=now),))
             state = jax.tree.map(
                 lambda new, old: jnp.where(jnp.broadcast_to(fresh, old.shape) > 0.0, new, old),
@@ -72,7 +69,7 @@ class Lanes:
             )
             return (state, now), state.axes[0].angle + 0.5 * dt * state.axes[0].velocity
 
-        return jax.lax.scan(body, carry, course[:3])
+        return jax.lax.scan(body, carry, course[:2])
 
     def _gradient(
         self, values: Values, course: Course, carry: Tree, target: Series, weight: Series
@@ -84,15 +81,6 @@ class Lanes:
             return jnp.sum(weight * (angle - target) ** 2), (after, angle)
 
         return jax.grad(cost, (0, 1), has_aux=True)(values, course.excitation)
-
-
-def _loaded(dynamics: Tree, load: Array) -> Tree:
-    (axis,) = dynamics.axes
-    moment = axis.loads["weight"].moment
-    heavier = substitute(
-        axis, {"inertia": axis.inertia * load, "loads.weight.moment": moment * load}
-    )
-    return type(dynamics)((heavier,), dynamics.units, dynamics.axis_names, dynamics.layout)
 
 
 def _compiled(function: Callable[..., Tree]) -> Callable[..., Tree]:

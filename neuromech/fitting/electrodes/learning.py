@@ -40,14 +40,17 @@ class Settings(NamedTuple):
     bins: int = 150
     """How far it goes."""
     rate: float = 0.02
-    limb_rate: float = 0.03
+    limb_rate: float = 0.06
     direct_penalty: float = 1e-3
     hidden_penalty: float = 1e-3
-    limb_penalty: float = 2e-3
+    limb_penalty: float = 1e-4
     limb_spread: float = 0.5
     """Of the members' starting limbs, in the logits of their ranges."""
-    jitter: float = 0.15
+    jitter: float = 0.1
     """The standard deviation of each channel's logarithmic gain, from step to step."""
+    scarcity: float = 1.0
+    slow_seconds: float = 50.0
+    """The length of training at which the slowest envelopes count half."""
     apart: float = 0.7
     """The share of the steps for which the members keep their own limbs and folds."""
 
@@ -62,8 +65,6 @@ class Lesson(NamedTuple):
     scored: np.ndarray
     fresh: np.ndarray
     """True where a trial begins."""
-    load: np.ndarray
-    """What multiplies the limb's weight and inertia."""
     initial_angles: np.ndarray
 
 
@@ -165,7 +166,10 @@ def _starts(
 
 
 def _rules(start: Tree, seconds: float, settings: Settings) -> dict[str, tuple[float, float, Any]]:
-    scarcity, per_feature = 100.0 / seconds, settings.rate * math.sqrt(60.0 / len(start["direct"]))
+    scarcity, per_feature = (
+        (100.0 / seconds) ** settings.scarcity,
+        settings.rate * math.sqrt(60.0 / len(start["direct"])),
+    )
     return {
         "direct": (0.3 * per_feature, settings.direct_penalty * scarcity, 0.0),
         "inner": (per_feature, settings.hidden_penalty * scarcity, 0.0),
@@ -190,6 +194,8 @@ def learn(
     seen = lesson.features[lesson.scored]
     # A feature that hardly varied in training must not count for much when it does.
     centre, spread = seen.mean(axis=0), seen.std(axis=0) + np.reshape([0.1, 0.05], (2, 1, 1, 1))
+    # The slowest envelopes can memorise a few cycles, so they count only as the data grow.
+    spread[:, -1] *= 1.0 + (settings.slow_seconds * BIN_RATE / len(seen)) ** 2
     start = _starts(limbs, lesson.angles[lesson.scored], centre.size, settings, rng)
     rules = _rules(start, len(seen) / BIN_RATE, settings)
     parameters = jax.tree.map(functools.partial(jnp.asarray, dtype=jnp.float32), start)
@@ -207,7 +213,6 @@ def learn(
         np.ascontiguousarray(np.broadcast_to(values, shape), np.float32).reshape(count, -1)
         for values in (
             lesson.fresh[:, None, None],
-            lesson.load[:, None, None],
             target[:, None],
             *weights,
         )
@@ -217,13 +222,13 @@ def learn(
     errors, apart = np.full((count, axes), np.nan), round(settings.apart * settings.steps)
     for step in range(settings.steps):
         rows = (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
-        fresh, load, wanted, weight = (
+        fresh, wanted, weight = (
             c[rows].swapaxes(1, 2).reshape(bins, -1)
-            for c in (*columns[:3], columns[3 + (step >= apart)])
+            for c in (*columns[:2], columns[2 + (step >= apart)])
         )
         features = _jittered(lesson.features[rows], centre, spread, settings.jitter, rng)
         values, excitation = _forward(parameters, features, table)
-        course = Course(excitation, fresh, load, initial)
+        course = Course(excitation, fresh, initial)
         carry = lanes.rest(values, course) if carry is None else carry
         pulls, (carry, angle) = lanes.gradient(values, course, carry, wanted, weight)
         missed = np.asarray(angle) - wanted

@@ -135,9 +135,9 @@ class ElectrodeSubject:
             [tables[p.recording][p.run if lead_in else p.bins] for p in self._pieces]
         )
 
-    def _on_fitted(self, function: Any) -> list[Any]:
-        """A function of the bins of each recording that has training spans."""
-        pairs = zip(self.binned, self.spans, strict=True)
+    def _on_fitted(self, function: Any, each: Sequence[Any]) -> list[Any]:
+        """A function of what belongs to each recording, if that has training spans."""
+        pairs = zip(each, self.spans, strict=True)
         return [function(own) if spans else None for own, spans in pairs]
 
     @property
@@ -177,13 +177,14 @@ class ElectrodeSubject:
         if settings.steps < 10:
             raise InputError(f"--electrodes needs at least 10 iterations, not {settings.steps}.")
         recipe, rng = self.preprocessing, np.random.default_rng(seed)
-        envelopes = self._trained([own.envelopes for own in self.binned])
+        efforts, mass = self._efforts()
+        envelopes = self._trained(efforts)
         levels = np.maximum(
             np.percentile(envelopes, _WORKING_LEVEL, axis=0), 0.01 * envelopes.max(axis=0)
         )
         # An electrode that was off in training stays out, whatever it does later.
         levels[levels <= 1e-9 * levels.max()] = 1e30
-        lesson, mass = self._lesson(levels)
+        lesson = self._lesson(efforts, levels)
         angles = lesson.angles[lesson.scored]
         limbs = [limb.scaled(self.template, float(spread)) for spread in angles.std(axis=0)]
         lanes, share = lanes_for(self.template), 0.1 if again else 1.0
@@ -210,7 +211,7 @@ class ElectrodeSubject:
         ]
         evaluations, status = settings.steps * per_step, "converged"
         if again:
-            excitation = self._on_fitted(lambda own: drive(own.envelopes))
+            excitation = self._on_fitted(drive, efforts)
             for axis, own in enumerate(fitted):
 
                 def searching(done: float, cost: float, axis: int = axis) -> None:
@@ -231,7 +232,7 @@ class ElectrodeSubject:
             known = assessment.uncertainty(model, learned)
             traits = assessment.traits(lanes, fitted, drive, learned, lesson, recipe.angles)
         exemplars = Exemplars.of(envelopes / levels, angles, rng)
-        smoothed = self._trained(self._on_fitted(lambda own: ridge_features(own.envelopes)))
+        smoothed = self._trained(self._on_fitted(ridge_features, efforts))
         return Fit(
             model=model,
             status=status,
@@ -251,35 +252,38 @@ class ElectrodeSubject:
             seconds=time.perf_counter() - began,
         )
 
-    def _lesson(self, levels: np.ndarray) -> tuple[Lesson, float | None]:
-        """All that is learned from, and the mass that the limb is learned with."""
+    def _efforts(self) -> tuple[list[np.ndarray], float | None]:
+        """Each recording's envelopes as they would be with the mean load, and that load."""
+        if self.carried is None:
+            return [own.envelopes for own in self.binned], None
+        lengths = [piece.bins.stop - piece.bins.start for piece in self._pieces]
+        masses = [self.carried[piece.recording] for piece in self._pieces]
+        mass = float(np.average(masses, weights=lengths))
+        pairs = zip(self.binned, self.carried, strict=True)
+        return [own.envelopes / limb.load_factor(held, mass) for own, held in pairs], mass
+
+    def _lesson(self, efforts: Sequence[np.ndarray], levels: np.ndarray) -> Lesson:
         pieces, angles = self._pieces, self.preprocessing.angles
         lengths = [piece.run.stop - piece.run.start for piece in pieces]
-        mass, loads = None, [1.0] * len(self.binned)
-        if self.carried is not None:
-            mass = float(np.average([self.carried[p.recording] for p in pieces], weights=lengths))
-            loads = [limb.load_factor(own, mass) for own in self.carried]
 
-        def features(own: Binned) -> np.ndarray:
-            smoothed = Smoothers(mixing.SMOOTHERS)(own.envelopes / levels)
+        def features(own: np.ndarray) -> np.ndarray:
+            smoothed = Smoothers(mixing.SMOOTHERS)(own / levels)
             return mixing.compressed(smoothed.astype(np.float32))
 
         rows = [np.arange(piece.run.start, piece.run.stop) for piece in pieces]
         scored = np.concatenate([r >= p.bins.start for r, p in zip(rows, pieces, strict=True)])
-        measured = self._trained(self._on_fitted(Binned.measured), lead_in=True)
+        measured = self._trained(self._on_fitted(Binned.measured, self.binned), lead_in=True)
         wanted = np.column_stack([a.to_model(v) for a, v in zip(angles, measured.T, strict=True)])
         # No unseen angle may reach the learning.
         wanted[~scored] = 0.0
         firsts = np.cumsum([0, *lengths[:-1]]) + [p.bins.start - p.run.start for p in pieces]
-        lesson = Lesson(
-            features=self._trained(self._on_fitted(features), lead_in=True),
+        return Lesson(
+            features=self._trained(self._on_fitted(features, efforts), lead_in=True),
             angles=wanted,
             scored=scored,
             fresh=np.concatenate([r == r[0] for r in rows]),
-            load=np.repeat([loads[piece.recording] for piece in pieces], lengths),
             initial_angles=wanted[firsts].mean(axis=0),
         )
-        return lesson, mass
 
     def _trials(self, excitation: Sequence[np.ndarray], lesson: Lesson, axis: int) -> list[Trial]:
         """One axis's training spans, with the learned excitations as the limb's inputs."""
@@ -295,13 +299,10 @@ class ElectrodeSubject:
 
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the predictions and their warnings."""
-        masses: Sequence[float | None] = self.carried or [None] * len(self.binned)
         predictions = tuple(
             dataclasses.replace(prediction, training=inside(prediction.time, spans))
-            for own, spans, mass in zip(self.binned, self.spans, masses, strict=True)
-            for prediction in predict_binned(
-                found if mass is None else found.carrying(mass), own, band=True
-            )
+            for own, effort, spans in zip(self.binned, self._efforts()[0], self.spans, strict=True)
+            for prediction in predict_binned(found, own._replace(envelopes=effort), band=True)
         )
         return solve.scored(found, predictions)
 

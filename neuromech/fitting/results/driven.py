@@ -88,10 +88,10 @@ def carrying(fit: R, mass: float) -> R:
         raise InputError(
             "This fit does not know what its limb held in training. Fit it again with --carried."
         )
-    model = limb.loaded(fit.model, limb.load_factor(limb.checked_mass(mass), recipe.carried))
-    return dataclasses.replace(
-        fit, model=model, electrodes=dataclasses.replace(recipe, carried=mass)
-    )
+    # With k times the weight and inertia, k times the muscles' force makes the same movement.
+    factor = limb.load_factor(limb.checked_mass(mass), recipe.carried)
+    emg = tuple(dataclasses.replace(item, maximum=item.maximum * factor) for item in recipe.emg)
+    return dataclasses.replace(fit, electrodes=dataclasses.replace(recipe, emg=emg, carried=mass))
 
 
 def recalibrated(fit: R, recording: Recording, span: str | None) -> R:
