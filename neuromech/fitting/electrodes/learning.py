@@ -32,7 +32,7 @@ class Settings(NamedTuple):
     """The same for all data. The penalties are for 100 s, and grow as the data shrink."""
 
     members: int = 4
-    units: int = 16
+    units: int = 32
     """In each member's hidden layer."""
     steps: int = 300
     streams: int = 16
@@ -46,11 +46,12 @@ class Settings(NamedTuple):
     limb_penalty: float = 1e-4
     limb_spread: float = 0.5
     """Of the members' starting limbs, in the logits of their ranges."""
-    jitter: float = 0.1
+    jitter: float = 0.12
     """The standard deviation of each channel's logarithmic gain, from step to step."""
-    scarcity: float = 1.0
     slow_seconds: float = 50.0
     """The length of training at which the slowest envelopes count half."""
+    blocks: int = 2
+    """The stretches of time in each fold."""
     apart: float = 0.7
     """The share of the steps for which the members keep their own limbs and folds."""
 
@@ -167,7 +168,7 @@ def _starts(
 
 def _rules(start: Tree, seconds: float, settings: Settings) -> dict[str, tuple[float, float, Any]]:
     scarcity, per_feature = (
-        (100.0 / seconds) ** settings.scarcity,
+        100.0 / seconds,
         settings.rate * math.sqrt(60.0 / len(start["direct"])),
     )
     return {
@@ -203,7 +204,7 @@ def learn(
 
     # The state at a bin's end gives the angle of the next bin.
     target, counts = np.roll(lesson.angles, -1, axis=0), np.roll(lesson.scored & ~lesson.fresh, -1)
-    block = int(np.clip(len(seen) // (2 * members), 10, 250))
+    block = max(10, len(seen) // (settings.blocks * members))
     held_out = (np.cumsum(counts) // block % members)[:, None] == np.arange(members)
     masks = [counts[:, None] & kept for kept in (~held_out, np.ones_like(held_out))]
     variances = lesson.angles[lesson.scored].var(axis=0)
