@@ -72,7 +72,7 @@ def people() -> None:
 
 @contextlib.contextmanager
 def _without_muscles() -> Iterator[dict]:
-    """The same drive through a first-order lag: the limb with all that is physical made idle."""
+    """The same drive as a plain torque on a linear joint: all else in the limb is made idle."""
     model = nm.load_model("limb")
     values = {"joint.loads.weight.moment": 0.0, "joint.loads.limits.stiffness": 0.0}
     values |= {"joint.inertia": 0.004}

@@ -20,6 +20,7 @@ from neuromech.fitting.results.advice import advice
 from neuromech.fitting.results.fit import Fit
 from neuromech.fitting.results.prediction import Prediction, by_channel, coverage, pooled_r2
 from neuromech.fitting.trust.baseline import train_baselines
+from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import assess
 from neuromech.models.space import Space
 from neuromech.simulation.lockstep import Run
@@ -86,7 +87,7 @@ def search(
     (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
     evaluations, before = run.objective.evaluations, problem.model.free_values
     anatomical = getattr(problem.model, "anatomical", False)
-    known, traits = None, {}
+    known, traits = None, dict[str, Trait]()
     if uncertainty:
         known, traits = assess(run.objective, point, run.random(0, 0, 2), assessing)
     return Fit(

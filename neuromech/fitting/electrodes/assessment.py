@@ -36,6 +36,7 @@ def uncertainty(model: JointModel, learned: Learned) -> Uncertainty:
     lagged = np.fft.irfft(np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2)[: len(errors)]
     memory = 2.0 * np.sum((lagged / max(lagged[0], 1e-300)) ** 2) - 1.0
     ends = zip(space.decode(low).tolist(), space.decode(high).tolist(), strict=True)
+    covariance = np.atleast_2d(np.cov(members.T) * (len(members) - 1) ** 2 / len(members))
     return Uncertainty(
         intervals=dict(zip(space.names, ends, strict=True)),
         undetermined=tuple(np.array(space.names)[high - low > DETERMINED].tolist()),
@@ -45,12 +46,7 @@ def uncertainty(model: JointModel, learned: Learned) -> Uncertainty:
             for t, m in zip(axis_targets(model, "angle"), margins.tolist(), strict=True)
         },
         independent_errors=float(np.isfinite(learned.errors[:, 0]).sum() / max(memory, 1.0)),
-        covariance=tuple(
-            map(
-                tuple,
-                np.atleast_2d(np.cov(members.T) * (len(members) - 1) ** 2 / len(members)).tolist(),
-            )
-        ),
+        covariance=tuple(map(tuple, covariance.tolist())),
     )
 
 
@@ -72,20 +68,18 @@ def traits(
     values = []
     for points in (None, *learned.member_points):
         for axis, own in enumerate(limbs):
-            moved = {} if points is None else Space(own).values(points[axis])
-            values.append([(own.parameters | moved)[name] for name in lanes.names])
+            changes = {} if points is None else Space(own).values(points[axis])
+            values.append([(own.parameters | changes)[name] for name in lanes.names])
     steps = rest.T + measures.efforts(BIN_RATE)[..., None] * (peak - rest).T
     still = np.zeros(steps.shape[::2], np.float32)
     starts = np.tile(lesson.initial_angles, len(values) // len(limbs)).astype(np.float32)
-    course, table = (
-        Course(steps.astype(np.float32), still, starts),
-        np.float32(values).T,
-    )
+    course = Course(steps.astype(np.float32), still, starts)
+    table = np.array(values, np.float32).T
     moved = np.asarray(lanes.run(table, course, lanes.rest(table, course))[1], float).T
     found = {}
     for axis, item in enumerate(angles):
-        own = slice(axis, None, len(limbs))
-        each = measures.measure(moved[own], (peak - rest)[own], BIN_RATE)
+        its = slice(axis, None, len(limbs))
+        each = measures.measure(moved[its], (peak - rest)[its], BIN_RATE)
         summary = measures.summarise(each, lambda v, others: v + _reach(others) * np.array([-1, 1]))
         for name, trait in summary.items():
             key = f"{item.source.name}.{name}" if len(angles) > 1 else name

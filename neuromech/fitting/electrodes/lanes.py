@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from neuromech.arrays import Tree
@@ -15,17 +16,17 @@ from neuromech.signals.bands import BIN_RATE
 from neuromech.simulation import native, stepping
 
 Values = Float[Array, "parameter lane"]
-Series = Float[Array, "bin lane"]
+Series = Float[Array | np.ndarray, "bin lane"]
 _known: dict[Tree, "Lanes"] = {}
 
 
 class Course(NamedTuple):
     """What happens to each lane in a stretch of bins."""
 
-    excitation: Float[Array, "bin 2 lane"]
+    excitation: Float[Array | np.ndarray, "bin 2 lane"]
     fresh: Series
     """1 where a trial begins, and the limb is put back at rest."""
-    initial_angle: Float[Array, " lane"]
+    initial_angle: Float[Array | np.ndarray, " lane"]
 
 
 class Lanes:

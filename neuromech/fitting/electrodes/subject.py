@@ -189,14 +189,14 @@ class ElectrodeSubject:
         limbs = [limb.scaled(self.template, float(spread)) for spread in angles.std(axis=0)]
         lanes, share = lanes_for(self.template), 0.1 if again else 1.0
 
-        def report(done: float, cost: float) -> None:
-            if progress is not None:
-                progress(share * done, cost)
-
         with out_of_turn() as check:
-            learned = learn(
-                lesson, lanes, limbs, settings, rng, lambda *now: (check(), report(*now))
-            )
+
+            def report(done: float, cost: float) -> None:
+                check()
+                if progress is not None:
+                    progress(share * done, cost)
+
+            learned = learn(lesson, lanes, limbs, settings, rng, report)
         if not np.isfinite(learned.history[-1]):
             raise ComputationError("The limb did not stay finite while it was learned.")
         drive = mixing.Mixing(levels, learned.centre, learned.spread, learned.weights)
@@ -209,6 +209,7 @@ class ElectrodeSubject:
             ((step + 1) * per_step, cost)
             for step, cost in enumerate(np.minimum.accumulate(learned.history).tolist())
         ]
+        # Adam takes a fixed number of steps, at a rate that dies away.
         evaluations, status = settings.steps * per_step, "converged"
         if again:
             excitation = self._on_fitted(drive, efforts)

@@ -54,7 +54,7 @@ def predict_binned(fit: Record, binned: Binned, *, band: bool) -> tuple[Predicti
     samples, rate = np.arange(len(binned.grid.values)), binned.grid.known_rate
     bins = bin_of(samples, rate)
     last, since = np.maximum(bins - 1, 0), (samples + 0.5) / rate - bins / BIN_RATE
-    linear = fit.ridge and fit.ridge.predict(ridge_features(binned.envelopes))
+    linear = None if fit.ridge is None else fit.ridge.predict(ridge_features(binned.envelopes))
     predictions, time = [], binned.grid.time
     for axis, (item, target) in enumerate(
         zip(recipe.angles, axis_targets(fit.model, "angle"), strict=True)

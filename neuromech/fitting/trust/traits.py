@@ -41,8 +41,8 @@ class Trait:
         """The same with its angles in another unit."""
         if self.unit != "rad":
             return self
-        numbers = (abs(per_radian) * x for x in (self.value, self.low, self.high))
-        return Trait(*numbers, unit=unit, determined=self.determined)  # type: ignore[misc]
+        value, low, high = (abs(per_radian) * x for x in (self.value, self.low, self.high))
+        return Trait(value, low, high, unit, self.determined)
 
 
 def efforts(rate: float) -> np.ndarray:
