@@ -106,7 +106,8 @@ def progress(title: str, *, quiet_start: bool = False) -> Iterator[Callable[...,
 
 
 def _time_left(seconds: float, done: float) -> str:
-    if not 0.0 < done < 1.0 or seconds < _QUIET_SECONDS:
+    # The first steps are mostly compilation, and say nothing of the rest.
+    if not 0.02 < done < 1.0 or seconds < _QUIET_SECONDS:
         return ""
     left = seconds * (1.0 - done) / done
     return f", about {left:.0f} s left" if left < 120.0 else f", about {left / 60.0:.0f} min left"

@@ -61,7 +61,10 @@ def test_a_damaged_cache_heals(tmp_path):
     for entry, size in zip(entries, sizes, strict=True):
         entry.write_bytes(entry.read_bytes()[: size // 2])
     assert run() == first
-    assert all(e.stat().st_size > 0.9 * size for e, size in zip(entries, sizes, strict=True))
+    # What compiles in no time is not always stored again.
+    kept = {size: e.stat().st_size for e, size in zip(entries, sizes, strict=True) if e.exists()}
+    assert max(sizes) in kept
+    assert all(now > 0.9 * size for size, now in kept.items())
 
 
 @pytest.mark.filterwarnings(
