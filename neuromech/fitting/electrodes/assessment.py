@@ -8,6 +8,7 @@ from scipy import special
 from neuromech.fitting.electrodes.lanes import Course, Lanes
 from neuromech.fitting.electrodes.learning import Learned, Lesson
 from neuromech.fitting.problem import axis_targets
+from neuromech.fitting.results.driven import AT_START, START_SECONDS
 from neuromech.fitting.trust import traits as measures
 from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import DETERMINED, LEVEL, Uncertainty, Z
@@ -17,7 +18,7 @@ from neuromech.signals import mixing
 from neuromech.signals.bands import BIN_RATE
 from neuromech.signals.inputs import AngleInput
 
-_MOST_BINS = 5000
+_LEAST_BINS, _MOST_BINS = 40, 5000
 
 
 def _reach(members: np.ndarray) -> np.ndarray:
@@ -26,12 +27,26 @@ def _reach(members: np.ndarray) -> np.ndarray:
     return special.stdtrit(count - 1, 0.5 + LEVEL / 2.0) * np.sqrt(count - 1) * members.std(axis=0)
 
 
-def uncertainty(model: JointModel, learned: Learned) -> Uncertainty:
+def _noise(model: JointModel, errors: np.ndarray, fresh: np.ndarray) -> dict[str, float]:
+    """Each axis's noise, and that while a trial's unknown start still shows."""
+    bins = np.arange(len(fresh))
+    early = bins - np.maximum.accumulate(bins * fresh) < START_SECONDS * BIN_RATE
+    known, noise = np.isfinite(errors[:, 0]), {}
+    later, first = (
+        np.quantile(np.abs(errors[own if own.sum() >= _LEAST_BINS else known]), LEVEL, axis=0) / Z
+        for own in (known & ~early, known & early)
+    )
+    for axis, target in enumerate(axis_targets(model, "angle")):
+        noise[target.name] = float(later[axis])
+        noise[target.name + AT_START] = float(max(first[axis], later[axis]))
+    return noise
+
+
+def uncertainty(model: JointModel, learned: Learned, lesson: Lesson) -> Uncertainty:
     """The band holds 90% of the errors that the members made on bins that they had not seen."""
     space = Space(model)
     members = learned.member_points.reshape(len(learned.member_points), -1)
     low, high = (np.clip(space.start + side * _reach(members), 0.0, 1.0) for side in (-1, 1))
-    margins = np.nanquantile(np.abs(learned.errors), LEVEL, axis=0)
     errors = np.nan_to_num(learned.errors[:, 0])
     lagged = np.fft.irfft(np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2)[: len(errors)]
     memory = 2.0 * np.sum((lagged / max(lagged[0], 1e-300)) ** 2) - 1.0
@@ -41,10 +56,7 @@ def uncertainty(model: JointModel, learned: Learned) -> Uncertainty:
         intervals=dict(zip(space.names, ends, strict=True)),
         undetermined=tuple(np.array(space.names)[high - low > DETERMINED].tolist()),
         tradeoffs=(),
-        noise={
-            t.name: m / Z
-            for t, m in zip(axis_targets(model, "angle"), margins.tolist(), strict=True)
-        },
+        noise=_noise(model, learned.errors, lesson.fresh),
         independent_errors=float(np.isfinite(learned.errors[:, 0]).sum() / max(memory, 1.0)),
         covariance=tuple(map(tuple, covariance.tolist())),
     )

@@ -230,7 +230,7 @@ class ElectrodeSubject:
         model = limb.joined(fitted, names)
         known, traits = None, {}
         if uncertainty:
-            known = assessment.uncertainty(model, learned)
+            known = assessment.uncertainty(model, learned, lesson)
             traits = assessment.traits(lanes, fitted, drive, learned, lesson, recipe.angles)
         exemplars = Exemplars.of(envelopes / levels, angles, rng)
         smoothed = self._trained(self._on_fitted(ridge_features, efforts))

@@ -21,6 +21,8 @@ from neuromech.simulation import FixedStep, Status, simulate
 R = TypeVar("R", bound=Record)
 # Predictions take the step that the limb was learned with.
 SOLVER = FixedStep(max_step=1.0 / BIN_RATE, precision="float32")
+# A prediction does not know where its trial starts, so its band has another width at first.
+START_SECONDS, AT_START = 1.0, " at the start"
 _LEAST_SECONDS = 2.0
 
 
@@ -61,7 +63,8 @@ def predict_binned(fit: Record, binned: Binned, *, band: bool) -> tuple[Predicti
     ):
         pair, measured, margin = slice(2 * axis, 2 * axis + 2), binned.angles[axis], None
         if band and fit.uncertainty is not None:
-            margin = np.broadcast_to(Z * fit.uncertainty.noise[target.name], time.shape)
+            first, later = (fit.uncertainty.noise[target.name + when] for when in (AT_START, ""))
+            margin = Z * np.where(samples < START_SECONDS * rate, first, later)
         found = Prediction(
             trial=binned.name,
             quantity=target.name,
