@@ -147,9 +147,10 @@ def test_a_fit_of_several_axes_is_scored_axis_by_axis_in_the_first_trials_unit()
         return tuple(SimpleNamespace(time=c.time, predicted=c.values) for c in channels)
 
     angles = [SimpleNamespace(source=Source(name)) for name in ("index", "thumb")]
+    emg = [SimpleNamespace(label=channel.name) for channel in trial(0).channels[:4]]
     fit = SimpleNamespace(
         preprocessing=None,
-        electrodes=SimpleNamespace(angles=angles),
+        electrodes=SimpleNamespace(angles=angles, emg=emg),
         training={},
         predict_all=foresee,
     )

@@ -12,8 +12,6 @@ from neuromech.fitting.cost import excerpts
 from neuromech.fitting.cost.objective import Objective
 from neuromech.models.drive import Drive, Electrode, Response
 
-pytestmark = pytest.mark.core
-
 
 def half_slope(objective, point):
     high, low = (objective.cost(point + h * np.eye(objective.size)) for h in (1e-7, -1e-7))
@@ -31,6 +29,7 @@ def driven(count):
     return model.with_bounds({**bounds, "drive.delay": (0.0, 0.1)})
 
 
+@pytest.mark.core
 def test_reverse_mode_takes_over_for_many_parameters_across_stretches_and_trials():
     model, drive = driven(16), bundles.excitation(8, 9.0, 250.0)
     trials = [nm.Trial(drive[:n], drive[:n, 0] - 0.2, rate=250.0) for n in (2250, 700)]

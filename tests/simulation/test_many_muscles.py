@@ -18,7 +18,6 @@ from neuromech.models.drive import MatrixDrive
 from neuromech.muscles import DeGrooteFreglyMuscle
 from neuromech.simulation.compiled import export
 
-pytestmark = pytest.mark.core
 RATE = 250.0
 
 
@@ -44,6 +43,7 @@ def mixed():
     return dataclasses.replace(model, muscles=muscles, paths=paths)
 
 
+@pytest.mark.core
 def test_the_program_does_not_grow_with_the_muscles():
     def lines(count):
         drive = bundles.excitation(count, 10.0, RATE)
@@ -72,6 +72,7 @@ def test_each_of_mixed_muscles_does_what_it_does_alone():
     np.testing.assert_allclose(traced, together.tendon_force, atol=0.02)
 
 
+@pytest.mark.core
 def test_a_pair_cut_into_eighty_moves_as_the_pair_does(subtalar):
     strands = {f"{name}{i}": name for i in range(40) for name in subtalar.muscles}
     thin = subtalar.with_parameters(
