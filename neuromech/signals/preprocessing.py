@@ -18,7 +18,7 @@ from neuromech.signals.inputs import LEVELS, AngleInput, EmgInput
 from neuromech.signals.naming import renamed
 from neuromech.signals.recording import Channel, Recording, overlap
 from neuromech.signals.source import Source
-from neuromech.signals.spans import Span
+from neuromech.signals.spans import Span, extent
 from neuromech.signals.targets import TargetInput
 
 # A resting level that moves by more than this share of the working range has shifted.
@@ -147,7 +147,7 @@ class Preprocessing:
         """The other targets that the recording has, in SI units and the model's sense."""
         found = {}
         for quantity, whole in self._targets(recording).items():
-            span = (time[0], 2.0 * time[-1] - time[-2])
+            span = extent(time)
             (channel,) = checks.complete_between([whole], span, recording.name)
             sign = self.angle.sign if quantity == "moment" else 1
             found[quantity] = sign * np.interp(time, channel.time, _smoothed(channel).values)

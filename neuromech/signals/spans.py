@@ -53,6 +53,11 @@ def _parse(text: str, extent: Span, name: str) -> Span:
     return max(start, first), min(end, last)
 
 
+def extent(time: np.ndarray) -> Span:
+    """From the first of evenly spaced samples to one step past the last."""
+    return time[0], 2.0 * time[-1] - time[-2]
+
+
 def inside(time: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
     """Which times fall in a span. A span holds its start but not its end."""
     mask = np.zeros(len(time), bool)

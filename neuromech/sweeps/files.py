@@ -14,7 +14,7 @@ from neuromech.errors import InputError
 from neuromech.models import Bounds, JointModel, Model
 from neuromech.models.files import model_in_file
 from neuromech.parameters import spec_of
-from neuromech.signals.spans import inside, parse_spans
+from neuromech.signals.spans import extent, inside, parse_spans
 from neuromech.simulation import FixedStep
 from neuromech.storage.documents import read_toml
 from neuromech.storage.schema import Table, checked, resolve, study_in
@@ -125,7 +125,7 @@ def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
         raise InputError("Only a fit of a freely moving joint to recordings can take [recording].")
     found = fit.predict_all(file_named(entry.file, path.parent, Files(read=entry.read))())
     time, angles = found[0].time, recipe.angles
-    spans = parse_spans(entry.span, (time[0], 2.0 * time[-1] - time[-2]), name=found[0].trial)
+    spans = parse_spans(entry.span, extent(time), name=found[0].trial)
     rows = inside(time, [(spans[0][0], spans[-1][1])])
     excitation = {name: values for own in found for name, values in own.excitation.items()}
     start = np.zeros(len(fit.model.axis_names))

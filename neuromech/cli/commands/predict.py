@@ -136,7 +136,7 @@ def predict(
     )
     from neuromech.fitting.results.record import fit_json
     from neuromech.report.fit.text import describe_recalibration, score
-    from neuromech.signals.spans import inside, parse_spans
+    from neuromech.signals.spans import extent, inside, parse_spans
     from neuromech.storage.atomic import write_files
     from neuromech.storage.csv_text import columns_csv_pieces
 
@@ -145,7 +145,7 @@ def predict(
     predictions, files, lines = found.predict_all(recording, band=True), {}, []
     if differences.recalibrate is not None:
         time = predictions[0].time
-        spans = parse_spans(differences.recalibrate, (time[0], 2.0 * time[-1] - time[-2]))
+        spans = parse_spans(differences.recalibrate, extent(time))
         predictions = tuple(
             dataclasses.replace(p, training=inside(time, spans)) for p in predictions
         )
