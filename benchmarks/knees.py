@@ -14,7 +14,7 @@ import neuromech as nm
 from benchmarks import protocol
 from benchmarks.common import data_folder, print_table
 from neuromech.fitting import SignalOptions, Subject
-from neuromech.signals.filters import EMG_BAND
+from neuromech.signals.processing.filters import EMG_BAND
 
 TWO = {"agonist": "@3", "antagonist": "@4"}
 FOUR = {"agonist": "@1,@3", "antagonist": "@2,@4"}

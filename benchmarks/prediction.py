@@ -22,7 +22,7 @@ from benchmarks.protocol import Case
 from neuromech import control
 from neuromech.fitting.electrodes import problem
 from neuromech.models import limb
-from neuromech.signals.bands import Bands
+from neuromech.signals.processing.bands import Bands
 
 RING = 8
 SEEDS = range(3)

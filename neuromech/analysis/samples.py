@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError
-from neuromech.signals import Channel, checks, filters
+from neuromech.signals import Channel
+from neuromech.signals.processing import filters
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import overlap
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float
 from neuromech.arrays import Tree
 from neuromech.chain import exemplars, mixing
 from neuromech.chain.front_ends.base import Frame
-from neuromech.signals.inputs import MIN_EXCITATION, EmgInput
+from neuromech.signals.roles.inputs import MIN_EXCITATION, EmgInput
 from neuromech.stacking import product, total
 
 Excitation = Float[Array, " input"]

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from neuromech.errors import InputError
-from neuromech.signals.bands import Smoothers
+from neuromech.signals.processing.bands import Smoothers
 from neuromech.stacking import product
 
 _COUNT, _MOST_BINS, _MOST_MATCHED = 64, 4000, 500

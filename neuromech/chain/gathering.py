@@ -9,11 +9,11 @@ import numpy as np
 from neuromech.chain.guard import SECONDS_TO_FAIL
 from neuromech.chain.predictor import checked_rate
 from neuromech.errors import InputError
-from neuromech.signals import checks
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.kinds import runs
-from neuromech.signals.naming import Input
+from neuromech.signals.quality import checks
+from neuromech.signals.quality.kinds import runs
 from neuromech.signals.recording import Channel, Recording, overlap
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Input
 
 # Clocks differ, and rates are estimated from rounded times.
 RATE_TOLERANCE = 0.005

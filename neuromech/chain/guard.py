@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float
 
 from neuromech.arrays import Scalar
 from neuromech.chain.front_ends.base import Signals
-from neuromech.signals.inputs import EmgInput
+from neuromech.signals.roles.inputs import EmgInput
 from neuromech.stacking import total
 
 # Electrodes are judged on consecutive windows, which hold whole cycles of both mains frequencies.

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuromech.keywords import flag
 from neuromech.notices import Notice, Severity, note, warn
-from neuromech.signals.inputs import LEVELS, EmgInput
+from neuromech.signals.roles.inputs import LEVELS, EmgInput
 
 # A resting level has shifted if it moves by these shares of the working range and level.
 _SHIFT, _LEAST_SHIFT = 0.25, 0.1

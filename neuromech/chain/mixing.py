@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.signals.bands import Smoothers
-from neuromech.signals.inputs import MIN_EXCITATION
+from neuromech.signals.processing.bands import Smoothers
+from neuromech.signals.roles.inputs import MIN_EXCITATION
 
 # Each envelope is smoothed over about 30 ms, 90 ms and 660 ms.
 SMOOTHERS = (0.5, 0.2, 0.03)

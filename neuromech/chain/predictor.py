@@ -12,8 +12,8 @@ from jaxtyping import Array, Float
 from neuromech.chain.step import Chain
 from neuromech.errors import InputError, listing
 from neuromech.keywords import flag
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.naming import Input
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Input
 from neuromech.simulation.solvers import dtype_of
 from neuromech.simulation.tables import columns_of, in_order
 

@@ -27,13 +27,14 @@ from neuromech.errors import InputError
 from neuromech.keywords import flag
 from neuromech.models import Model
 from neuromech.notices import note
-from neuromech.signals import checks, emg, filters, repair
-from neuromech.signals.bands import BIN_RATE, Bands
-from neuromech.signals.inputs import AngleInput, EmgInput
-from neuromech.signals.naming import Keys, renamed
+from neuromech.signals.processing import emg, filters
+from neuromech.signals.processing.bands import BIN_RATE, Bands
+from neuromech.signals.quality import checks, repair
 from neuromech.signals.recording import Channel, Recording, overlap
+from neuromech.signals.roles.inputs import AngleInput, EmgInput
+from neuromech.signals.roles.naming import Keys, renamed
+from neuromech.signals.roles.targets import TargetInput, is_moment
 from neuromech.signals.spans import Span, extent
-from neuromech.signals.targets import TargetInput, is_moment
 from neuromech.simulation import FixedStep
 from neuromech.simulation.schedule import Schedule
 from neuromech.storage.documents import plain

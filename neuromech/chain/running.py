@@ -20,7 +20,7 @@ from neuromech.chain.front_ends.base import FrontEnd
 from neuromech.chain.step import Chain, Channels, Instant, State
 from neuromech.errors import ComputationError
 from neuromech.signals import Channel
-from neuromech.signals.bands import BIN_RATE, Bands
+from neuromech.signals.processing.bands import BIN_RATE, Bands
 from neuromech.simulation import Status, native
 from neuromech.simulation.compiled import Program, kernel_for
 from neuromech.simulation.solvers import computing_in

@@ -17,7 +17,7 @@ from neuromech.chain.drives import Drive, Excitation
 from neuromech.chain.front_ends.base import Frame, FrontEnd, Signals, Timing
 from neuromech.chain.guard import Guard, GuardState, Health
 from neuromech.chain.limbs import Limb, Outputs
-from neuromech.signals.inputs import EmgInput
+from neuromech.signals.roles.inputs import EmgInput
 from neuromech.simulation.stepping import as_state
 from neuromech.stacking import take
 

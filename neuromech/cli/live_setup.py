@@ -20,8 +20,8 @@ from neuromech.fitting.cues import naming
 from neuromech.io.table.labels import Label
 from neuromech.options.text import assignments
 from neuromech.signals import Channel, Recording
-from neuromech.signals.inputs import AngleInput
-from neuromech.signals.naming import emg_inputs
+from neuromech.signals.roles.inputs import AngleInput
+from neuromech.signals.roles.naming import emg_inputs
 
 _USUAL_AXES = "knee=extend/flex,ankle=up/down"
 

@@ -43,7 +43,7 @@ def predict(
     from neuromech.control.decoders.decoder import load_decoder
     from neuromech.control.scores import Scores, joined, mean_scores
     from neuromech.report.control.decode import decoded_columns, decoded_page
-    from neuromech.signals.naming import uniquely_named
+    from neuromech.signals.roles.naming import uniquely_named
     from neuromech.storage.atomic import write_files
     from neuromech.storage.csv_text import columns_csv_pieces
 

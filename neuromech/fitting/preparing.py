@@ -27,8 +27,8 @@ from neuromech.models import JointModel, Model, limb
 from neuromech.notices import Notice
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.inputs import ARBITRARY
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.inputs import ARBITRARY
+from neuromech.signals.roles.naming import Keys
 from neuromech.signals.spans import Span, inside
 
 # A training span that starts in mid-movement is approached from this many seconds before.

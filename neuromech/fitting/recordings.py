@@ -18,7 +18,7 @@ from neuromech.keywords import flag, in_keywords
 from neuromech.models import Model
 from neuromech.options.reading import ReadOptions
 from neuromech.options.signals import SignalOptions
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.naming import Keys
 from neuromech.signals.spans import for_each
 
 

@@ -11,7 +11,7 @@ from neuromech.fitting.default import DEFAULT_METHOD, DEFAULT_MODEL
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.recordings import fit_recording
 from neuromech.signals import Channel, Recording
-from neuromech.signals.inputs import ARBITRARY
+from neuromech.signals.roles.inputs import ARBITRARY
 
 # scikit-learn sets variables for the libraries that it loads, and must not leave them behind.
 _before = set(os.environ)

@@ -25,8 +25,8 @@ from neuromech.models import Model
 from neuromech.notices import Notice, Severity, note
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.inputs import MIN_EXCITATION, EmgInput
-from neuromech.signals.naming import Keys, uniquely_named
+from neuromech.signals.roles.inputs import MIN_EXCITATION, EmgInput
+from neuromech.signals.roles.naming import Keys, uniquely_named
 from neuromech.signals.spans import Span, for_each, inside
 from neuromech.storage.checkpoint import stored_digest
 from neuromech.storage.fingerprint import fingerprint

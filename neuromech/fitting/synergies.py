@@ -15,7 +15,7 @@ from neuromech.fitting.trial import Trial
 from neuromech.keywords import flag
 from neuromech.models import Bounds, JointModel
 from neuromech.models.drive import Drive, SynergyDrive
-from neuromech.signals.factors import factorise
+from neuromech.signals.processing.factors import factorise
 
 # The rest is this project's own choice. There are the fewest synergies with this VAF.
 _VAF, _RESTARTS, _PEAK, _MOST_ROWS = 0.99, 8, 99.0, 1000

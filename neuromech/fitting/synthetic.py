@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from neuromech.models import Model, load_model
-from neuromech.signals import Channel, Recording, filters
+from neuromech.signals import Channel, Recording
+from neuromech.signals.processing import filters
 from neuromech.simulation import FixedStep, simulate
 
 # All of these are the project's own choices, typical of surface recordings.

@@ -15,7 +15,7 @@ from neuromech import units
 from neuromech.errors import listing
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
-from neuromech.signals.kinds import is_relative, runs
+from neuromech.signals.quality.kinds import is_relative, runs
 from neuromech.signals.recording import Channel, Recording
 
 # Nothing is concluded from fewer samples.

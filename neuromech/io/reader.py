@@ -19,7 +19,7 @@ from neuromech.io.named_path import named
 from neuromech.keywords import flag, in_keywords
 from neuromech.options.declaration import keywords_of
 from neuromech.options.reading import Hints, ReadOptions
-from neuromech.signals import repair
+from neuromech.signals.quality import repair
 from neuromech.signals.recording import Channel, Recording
 from neuromech.signals.spans import as_text, inside, parse_spans
 

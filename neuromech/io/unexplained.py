@@ -15,7 +15,7 @@ from neuromech.errors import listing
 from neuromech.keywords import flag
 from neuromech.notices import note
 from neuromech.options.reading import Hints
-from neuromech.signals.kinds import is_relative
+from neuromech.signals.quality.kinds import is_relative
 from neuromech.signals.recording import Channel
 
 # Entries of these things do not speak of the samples' time or size.

@@ -16,8 +16,8 @@ from neuromech.io.formats.opensim_units import is_coupled
 from neuromech.io.reader import as_recording
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
+from neuromech.signals.processing.resampling import align
 from neuromech.signals.recording import Channel, Recording
-from neuromech.signals.resampling import align
 from neuromech.storage.atomic import staged
 from neuromech.storage.csv_text import as_text, rows_csv
 

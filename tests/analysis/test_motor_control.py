@@ -8,7 +8,7 @@ import neuromech as nm
 from neuromech import Channel, DataWarning, InputError, Recording
 from neuromech.analysis import motor_control as mc
 from neuromech.analysis.table import read_table
-from neuromech.signals.factors import activations_for
+from neuromech.signals.processing.factors import activations_for
 
 # Muscles: GA, TA, TP, PL.
 WEIGHTS = np.array([[0.8, 0, 0.6, 0], [0, 0, 0, 1], [0, 1, 0, 0]])

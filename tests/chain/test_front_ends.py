@@ -14,10 +14,10 @@ from neuromech.chain.front_ends.shu import shu_envelope
 from neuromech.chain.front_ends.vu import vu_features
 from neuromech.chain.running import frames_of
 from neuromech.chain.step import Chain, Channels
-from neuromech.signals import emg, filters
-from neuromech.signals.bands import Bands, Smoothers, binned
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.source import Source
+from neuromech.signals.processing import emg, filters
+from neuromech.signals.processing.bands import Bands, Smoothers, binned
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.source import Source
 
 
 @given(rate=st.sampled_from([30.0, 100.0, 200.0, 1259.26, 2048.0]), seed=st.integers(0, 9))

@@ -18,8 +18,8 @@ from neuromech.chain.guard import Guard
 from neuromech.chain.running import run
 from neuromech.chain.step import Chain, Channels
 from neuromech.fitting import DriveLearner
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.source import Source
 
 RATE, ONSET = 500.0, 4030
 FAULTS = {

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import neuromech as nm
 from neuromech.cli import console
 from neuromech.control.live.lines import SampleLines
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.source import Source
 from neuromech.storage.claims import claimed
 from neuromech.storage.documents import read_toml
 

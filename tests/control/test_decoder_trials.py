@@ -13,8 +13,8 @@ from neuromech import control
 from neuromech.chain.front_ends.vu import band_pass
 from neuromech.control.decoders.estimators import Kalman, Wiener
 from neuromech.control.scores import score
-from neuromech.signals.inputs import AngleInput
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import AngleInput
+from neuromech.signals.roles.source import Source
 
 CHANNELS = {"emg": "emg_*", "angle": "thumb,index"}
 FLAGS = ("--emg", "emg_*", "--angle", "thumb,index")

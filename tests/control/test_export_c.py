@@ -19,7 +19,7 @@ from benchmarks import embedded
 from neuromech import control
 from neuromech.control.export.sources import c_string, rendered, written
 from neuromech.control.export.values import Function, Value, literal
-from neuromech.signals.source import Source
+from neuromech.signals.roles.source import Source
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::neuromech.DataWarning"),

@@ -22,9 +22,9 @@ from neuromech.chain.limbs import Joint
 from neuromech.chain.running import Running
 from neuromech.chain.step import Chain, Channels
 from neuromech.control.opening import load
-from neuromech.signals import emg
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.source import Source
+from neuromech.signals.processing import emg
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.source import Source
 from neuromech.simulation.schedule import Schedule
 
 pytestmark = pytest.mark.core

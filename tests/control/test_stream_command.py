@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import neuromech as nm
 from neuromech import control
 from neuromech.control.live.lines import SampleLines
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.source import Source
 
 INPUTS = [EmgInput("emg", Source(name), "mV") for name in ("GAS", "TA")]
 

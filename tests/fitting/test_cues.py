@@ -14,7 +14,7 @@ from benchmarks import cue_protocol
 from neuromech import control
 from neuromech.chain import mixing
 from neuromech.fitting.synthetic import raw_emg, synthetic_person
-from neuromech.signals import cues
+from neuromech.signals.roles import cues
 
 pytestmark = pytest.mark.filterwarnings("ignore::neuromech.DataWarning")
 MOVEMENTS, RATE = "knee=1/2,ankle=3/4", 500.0

@@ -10,7 +10,7 @@ import neuromech as nm
 from benchmarks import protocol
 from neuromech.fitting import GeneticAlgorithm, SignalOptions, Subject, synthetic_subject
 from neuromech.fitting.synthetic import wander
-from neuromech.signals import filters
+from neuromech.signals.processing import filters
 from neuromech.storage.csv_text import columns_csv
 
 TRIAL = "trial.csv"

@@ -54,7 +54,8 @@ def _arguments(function):
     ]
 
 
-def _members(cls):
+def members(cls):
+    """The public names that neuromech gives a class."""
     ours = [base for base in cls.__mro__ if base.__module__.startswith("neuromech")]
     names = {name for base in ours for name in vars(base)}
     if dataclasses.is_dataclass(cls):
@@ -62,8 +63,8 @@ def _members(cls):
     return sorted(name for name in names if not name.startswith("_"))
 
 
-def names():
-    """The arguments of every public name and member, or None for one that is not called."""
+def exported():
+    """Every public function, class and constant, by its full name."""
     things = {}
     for package in PACKAGES:
         module = importlib.import_module(f"neuromech{package}")
@@ -72,14 +73,19 @@ def names():
         module = importlib.import_module(f"neuromech.report.{name}")
         figures = (n for n in vars(module) if n.endswith("_figure") and not n.startswith("_"))
         things |= {f"{module.__name__}.{n}": getattr(module, n) for n in figures}
-    found = {}
-    for name, thing in things.items():
+    return things
+
+
+def names():
+    """The arguments of every public name and member, or None for one that is not called."""
+    arguments = {}
+    for name, thing in exported().items():
         fixed = inspect.isclass(thing) and issubclass(thing, enum.Enum | BaseException)
-        found[name] = _arguments(thing) if callable(thing) and not fixed else None
-        for member in _members(thing) if inspect.isclass(thing) else ():
+        arguments[name] = _arguments(thing) if callable(thing) and not fixed else None
+        for member in members(thing) if inspect.isclass(thing) else ():
             value = getattr(thing, member, None)
-            found[f"{name}.{member}"] = _arguments(value) if inspect.isroutine(value) else None
-    return found
+            arguments[f"{name}.{member}"] = _arguments(value) if inspect.isroutine(value) else None
+    return arguments
 
 
 def commands():

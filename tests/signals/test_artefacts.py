@@ -8,10 +8,10 @@ import neuromech as nm
 from neuromech.analysis.gait import cycles_from_events
 from neuromech.fitting import Subject
 from neuromech.options.signals import SignalOptions
-from neuromech.signals import emg
-from neuromech.signals.checks import check_raw_emg
-from neuromech.signals.lag import clock_offset
-from neuromech.signals.quality import assess
+from neuromech.signals.processing import emg
+from neuromech.signals.quality.checks import check_raw_emg
+from neuromech.signals.quality.faults import assess
+from neuromech.signals.quality.lag import clock_offset
 
 ROLES = {"agonist": "TA", "antagonist": "SOL", "angle": "angle", "train": "0:50%"}
 

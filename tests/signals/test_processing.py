@@ -7,7 +7,7 @@ import neuromech as nm
 from neuromech.fitting.calibration.draft import drafted
 from neuromech.fitting.calibration.labelled import calibrate
 from neuromech.options.signals import SignalOptions
-from neuromech.signals import emg
+from neuromech.signals.processing import emg
 from neuromech.signals.spans import parse_spans
 
 pytestmark = pytest.mark.core

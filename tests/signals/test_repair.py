@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import neuromech as nm
-from neuromech.signals import quality, repair
-from neuromech.signals.resampling import align
+from neuromech.signals.processing.resampling import align
+from neuromech.signals.quality import faults, repair
 
 TIME = np.arange(10_000) / 1000.0
 NOISE = np.random.default_rng(0).normal(size=10_000)
@@ -28,7 +28,7 @@ def tone(frequency, time=TIME):
 
 
 @pytest.mark.parametrize(
-    ("values", "unit", "faults"),
+    ("values", "unit", "expected"),
     [
         (EMG, "mV", []),
         (EMG.round(3), "mV", []),
@@ -42,13 +42,13 @@ def tone(frequency, time=TIME):
         (changed(ANGLE, [500, 7000], 0.0), "deg", ["2 drop-outs"]),
     ],
 )
-def test_each_fault_is_found_and_no_other(values, unit, faults):
-    assert quality.assess(channel(values, unit)).faults == faults
+def test_each_fault_is_found_and_no_other(values, unit, expected):
+    assert faults.assess(channel(values, unit)).faults == expected
 
 
 @pytest.mark.parametrize("mains", [50.0, 60.0])
 def test_hum_is_measured_as_a_share_of_power(mains):
-    found = quality.assess(channel(NOISE + 2**0.5 * tone(mains + 0.1)))
+    found = faults.assess(channel(NOISE + 2**0.5 * tone(mains + 0.1)))
     assert (found.hum_hz, found.hum) == (mains, pytest.approx(0.5, abs=0.02))
 
 

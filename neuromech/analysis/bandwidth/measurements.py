@@ -10,8 +10,10 @@ from neuromech import units
 from neuromech.errors import InputError
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
-from neuromech.signals import Channel, Recording, checks, emg, repair
-from neuromech.signals.kinds import runs
+from neuromech.signals import Channel, Recording
+from neuromech.signals.processing import emg
+from neuromech.signals.quality import checks, repair
+from neuromech.signals.quality.kinds import runs
 from neuromech.signals.spans import Span
 
 # Bounds in m between which a number can be a fascicle's length.

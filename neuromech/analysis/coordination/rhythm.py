@@ -9,7 +9,7 @@ from scipy import fft, interpolate, ndimage, signal
 
 from neuromech.analysis.samples import finite, positive, smoothed
 from neuromech.errors import InputError
-from neuromech.signals import filters
+from neuromech.signals.processing import filters
 
 # The project's own choices. A reversal counts if it covers this share of the range nearby,
 _LOCAL_SHARE = 0.3

@@ -10,7 +10,7 @@ from neuromech.errors import InputError
 from neuromech.keywords import flag
 from neuromech.notices import note
 from neuromech.results import Result
-from neuromech.signals.kinds import runs
+from neuromech.signals.quality.kinds import runs
 
 POINTS = 101
 LEAST_CYCLES = 3

@@ -16,8 +16,9 @@ from neuromech.analysis.table import read_table
 from neuromech.errors import InputError, listing, unknown
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
-from neuromech.signals import Channel, Recording, moments
+from neuromech.signals import Channel, Recording
 from neuromech.signals.recording import fold
+from neuromech.signals.roles import moments
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from neuromech.analysis.motor_control.synergies import (
     extract_synergies,
 )
 from neuromech.errors import InputError, listing
-from neuromech.signals.factors import activations_for
+from neuromech.signals.processing.factors import activations_for
 
 # Each movement's ideal place in α-space, whose axes are (inversion-eversion, plantar-dorsiflexion).
 TARGETS = {"PF": (0.0, -1.0), "DF": (0.0, 1.0), "IN": (-1.0, 0.0), "EV": (1.0, 0.0)}

@@ -13,7 +13,9 @@ from neuromech.io.reader import as_recording
 from neuromech.keywords import flag
 from neuromech.notices import note
 from neuromech.results import Result
-from neuromech.signals import Channel, Recording, artefacts, checks, filters
+from neuromech.signals import Channel, Recording
+from neuromech.signals.processing import filters
+from neuromech.signals.quality import artefacts, checks
 
 HIGH_PASS, LOW_PASS = 20.0, 5.0
 _LOWEST_RAW_RATE = 200.0

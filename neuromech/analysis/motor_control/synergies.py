@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from neuromech.analysis.samples import finite
 from neuromech.errors import InputError
 from neuromech.results import Result
-from neuromech.signals.factors import TINY, factorise
+from neuromech.signals.processing.factors import TINY, factorise
 
 MAX_MUSCLES = 256
 MAX_RESTARTS = 1000

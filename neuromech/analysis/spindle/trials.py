@@ -12,7 +12,8 @@ from neuromech import units
 from neuromech.analysis.spindle.firing import Firing, form_of, from_channel, from_times
 from neuromech.errors import InputError, listing
 from neuromech.keywords import flag
-from neuromech.signals import Channel, Recording, checks
+from neuromech.signals import Channel, Recording
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import fold, overlap
 
 # The spindle is stepped at this many samples per second, and scored in bins of this many s.

@@ -12,7 +12,7 @@ from neuromech.chain.front_ends.base import (
     Signals,
     Timing,
 )
-from neuromech.signals.bands import BIN_RATE, Bands, bin_ratio
+from neuromech.signals.processing.bands import BIN_RATE, Bands, bin_ratio
 
 
 class BandsInBins(FrontEnd):

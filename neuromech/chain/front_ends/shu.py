@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Tree
 from neuromech.chain.front_ends.base import Cascade, Frame, FrontEnd, Signals, Timing, group_delay
-from neuromech.signals import filters
+from neuromech.signals.processing import filters
 
 # The band-pass's delay is given where surface EMG has most of its power.
 _TYPICAL_FREQUENCY = 80.0

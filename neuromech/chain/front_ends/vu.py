@@ -9,7 +9,7 @@ from scipy import signal
 
 from neuromech.arrays import Tree
 from neuromech.chain.front_ends.base import Cascade, Frame, FrontEnd, Signals, Timing, group_delay
-from neuromech.signals import filters
+from neuromech.signals.processing import filters
 
 BAND = (100.0, 500.0)
 ORDER = 2

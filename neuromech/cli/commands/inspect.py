@@ -39,7 +39,7 @@ def inspect(
         plot: Also write report.html and channels.png, as --out does.
     """
     from neuromech.report.inspect import text
-    from neuromech.signals.quality import summarise
+    from neuromech.signals.quality.faults import summarise
 
     folder = output.folder(f"inspect-{file.stem}", _FILES) if plot or output.out else None
     recording = reading.open(file)

@@ -122,7 +122,7 @@ def predict(
     from neuromech.report.fit.control import describe_adaptation, describe_behaviour
     from neuromech.report.fit.prediction import prediction_page
     from neuromech.report.fit.text import score
-    from neuromech.signals.naming import uniquely_named
+    from neuromech.signals.roles.naming import uniquely_named
     from neuromech.signals.spans import extent, inside, parse_spans
     from neuromech.storage.atomic import write_files
     from neuromech.storage.csv_text import columns_csv_pieces

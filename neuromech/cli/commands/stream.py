@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from neuromech.control.live.sinks import Sink
     from neuromech.control.live.sources import Source
     from neuromech.control.live.stream import Stream
-    from neuromech.signals.naming import Input
+    from neuromech.signals.roles.naming import Input
 
 _FILE = "stream.csv"
 _READ_BYTES = 2**16
@@ -78,7 +78,7 @@ def stream(
     from neuromech.control.live import sources
     from neuromech.control.live.lines import SampleLines
     from neuromech.control.live.sinks import release
-    from neuromech.signals.naming import renamed
+    from neuromech.signals.roles.naming import renamed
 
     found = opening.load(source)
     wanted, start = found.inputs, 0.0

@@ -15,10 +15,12 @@ from neuromech.io.reader import as_recording
 from neuromech.keywords import flag
 from neuromech.models import Model, Prosthesis, load_model
 from neuromech.notices import note
-from neuromech.signals import Recording, checks, naming
-from neuromech.signals.inputs import AngleInput, EmgInput
+from neuromech.signals import Recording
+from neuromech.signals.quality import checks
+from neuromech.signals.quality.repair import without_knocks
 from neuromech.signals.recording import Channel
-from neuromech.signals.repair import without_knocks
+from neuromech.signals.roles import naming
+from neuromech.signals.roles.inputs import AngleInput, EmgInput
 from neuromech.signals.spans import inside, parse_spans
 
 # A full movement's activity is the mean over this share of its span, where it is most one-sided.

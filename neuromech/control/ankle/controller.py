@@ -28,8 +28,8 @@ from neuromech.models.document import from_document, to_document
 from neuromech.notices import warn
 from neuromech.results import Result
 from neuromech.signals import Channel
-from neuromech.signals.inputs import AngleInput, EmgInput
-from neuromech.signals.naming import Input
+from neuromech.signals.roles.inputs import AngleInput, EmgInput
+from neuromech.signals.roles.naming import Input
 from neuromech.simulation import FixedStep, arguments
 from neuromech.simulation.schedule import Schedule
 from neuromech.storage.atomic import write_text

@@ -15,11 +15,12 @@ from neuromech.control.decoders.features import Features
 from neuromech.control.scores import Decoded
 from neuromech.errors import InputError
 from neuromech.notices import note
-from neuromech.signals import Channel, Recording, checks
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.naming import Keys, emg_inputs, require_distinct
+from neuromech.signals import Channel, Recording
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import overlap
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Keys, emg_inputs, require_distinct
+from neuromech.signals.roles.source import Source
 from neuromech.signals.spans import inside, parse_spans
 
 BIN = 0.05

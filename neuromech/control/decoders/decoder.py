@@ -20,9 +20,9 @@ from neuromech.control.scores import Decoded
 from neuromech.errors import InputError, listing
 from neuromech.io.reader import as_recording
 from neuromech.notices import note
-from neuromech.signals import checks
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.naming import Keys, renamed
+from neuromech.signals.quality import checks
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Keys, renamed
 from neuromech.storage.atomic import write_text
 from neuromech.storage.documents import Format, damage_in, typed
 

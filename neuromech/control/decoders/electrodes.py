@@ -12,7 +12,9 @@ from neuromech.control.decoders.evaluation import checked_days
 from neuromech.control.scores import Trend, mann_kendall
 from neuromech.errors import InputError
 from neuromech.results import Result
-from neuromech.signals import Channel, checks, filters
+from neuromech.signals import Channel
+from neuromech.signals.processing import filters
+from neuromech.signals.quality import checks
 from neuromech.signals.spans import inside, parse_spans
 
 BEFORE_PEAK, AFTER_PEAK = 0.002, 0.006

@@ -19,7 +19,7 @@ from neuromech.io.reader import read_all
 from neuromech.notices import Severity, note, warn
 from neuromech.results import Result
 from neuromech.signals import Recording
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.naming import Keys
 
 if TYPE_CHECKING:
     from neuromech.fitting import Fit

@@ -15,8 +15,8 @@ from neuromech.errors import InputError
 from neuromech.io.reader import read_all
 from neuromech.notices import Severity, note
 from neuromech.signals import Recording
-from neuromech.signals.lag import note_offset
-from neuromech.signals.naming import uniquely_named
+from neuromech.signals.quality.lag import note_offset
+from neuromech.signals.roles.naming import uniquely_named
 from neuromech.signals.spans import for_each
 
 _One: TypeAlias = Recording | str | os.PathLike[str]

@@ -15,10 +15,10 @@ from neuromech.io.table.labels import Label, label
 from neuromech.io.table.time_column import is_time
 from neuromech.keywords import flag
 from neuromech.notices import note
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.naming import Input, Keys, renamed
 from neuromech.signals.recording import Channel, Recording, fold
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Input, Keys, renamed
+from neuromech.signals.roles.source import Source
 from neuromech.storage.encoding import decode
 
 MAX_LINE = 2**20

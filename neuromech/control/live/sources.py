@@ -16,7 +16,7 @@ from neuromech.control.live.lines import SampleLines, columns_in
 from neuromech.errors import InputError, require
 from neuromech.io.limits import check_size
 from neuromech.io.table.labels import Label
-from neuromech.signals.naming import Input, Keys
+from neuromech.signals.roles.naming import Input, Keys
 
 # No `read` waits for longer than this many seconds.
 PATIENCE = 0.05

@@ -21,8 +21,8 @@ from neuromech.io.reader import as_recording
 from neuromech.io.table.labels import label
 from neuromech.notices import Notice, Severity, note, warn
 from neuromech.signals import Recording
-from neuromech.signals.inputs import LEVELS
-from neuromech.signals.naming import Input
+from neuromech.signals.roles.inputs import LEVELS
+from neuromech.signals.roles.naming import Input
 from neuromech.simulation.tables import columns_of
 
 _KEPT_GAPS = 1000

@@ -30,8 +30,8 @@ from neuromech.errors import ComputationError, InputError
 from neuromech.fitting import Fit, fit_recording
 from neuromech.io.table.labels import Label
 from neuromech.notices import Notice
-from neuromech.signals.cues import Cue
-from neuromech.signals.source import Source as ChannelSource
+from neuromech.signals.roles.cues import Cue
+from neuromech.signals.roles.source import Source as ChannelSource
 from neuromech.storage.csv_text import as_text
 
 SHOWN_SECONDS = 3.0

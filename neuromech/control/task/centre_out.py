@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError
-from neuromech.signals.kinds import runs
+from neuromech.signals.quality.kinds import runs
 
 MAX_TRIALS = 10_000
 

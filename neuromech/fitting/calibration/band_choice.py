@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuromech.chain.running import envelope_bins
-from neuromech.signals import filters
-from neuromech.signals.bands import BIN_RATE, Bands, Smoothers, bin_means
+from neuromech.signals.processing import filters
+from neuromech.signals.processing.bands import BIN_RATE, Bands, Smoothers, bin_means
 from neuromech.signals.recording import Channel
 
 # All of these are the project's own choices.

@@ -7,8 +7,8 @@ import numpy as np
 from neuromech.chain.preprocessing import Preprocessing, Processed
 from neuromech.keywords import flag
 from neuromech.notices import Notice, Severity
-from neuromech.signals.lag import Offset, clock_offset
-from neuromech.signals.targets import is_moment
+from neuromech.signals.quality.lag import Offset, clock_offset
+from neuromech.signals.roles.targets import is_moment
 
 # The movement follows the EMG by up to this many seconds.
 _LAGS = np.linspace(0.0, 0.2, 9)

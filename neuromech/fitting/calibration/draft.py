@@ -14,14 +14,14 @@ from neuromech.keywords import flag
 from neuromech.models import limb
 from neuromech.options.reading import positive
 from neuromech.options.signals import SignalOptions
-from neuromech.signals import checks, repair
-from neuromech.signals.bands import Bands
-from neuromech.signals.inputs import ARBITRARY, AngleInput
-from neuromech.signals.naming import Keys, emg_inputs, require_distinct
+from neuromech.signals.processing.bands import Bands
+from neuromech.signals.quality import checks, repair
 from neuromech.signals.recording import Channel, Recording, overlap
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import ARBITRARY, AngleInput
+from neuromech.signals.roles.naming import Keys, emg_inputs, require_distinct
+from neuromech.signals.roles.source import Source
+from neuromech.signals.roles.targets import TargetInput
 from neuromech.signals.spans import Span, parse_spans
-from neuromech.signals.targets import TargetInput
 
 
 class AxisRole(NamedTuple):

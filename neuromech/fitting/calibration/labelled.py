@@ -13,11 +13,12 @@ from neuromech.fitting.calibration.band_choice import choose_band
 from neuromech.fitting.calibration.draft import AxisRole, Draft, centred
 from neuromech.keywords import flag
 from neuromech.notices import Notice, note
-from neuromech.signals import checks, emg, repair
-from neuromech.signals.inputs import LEVELS, MIN_EXCITATION, EmgInput
+from neuromech.signals.processing import emg
+from neuromech.signals.quality import checks, repair
 from neuromech.signals.recording import fold
+from neuromech.signals.roles.inputs import LEVELS, MIN_EXCITATION, EmgInput
+from neuromech.signals.roles.targets import is_moment
 from neuromech.signals.spans import Span
-from neuromech.signals.targets import is_moment
 
 _SETTLING = 0.3
 

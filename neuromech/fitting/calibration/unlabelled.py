@@ -14,10 +14,10 @@ from neuromech.errors import InputError
 from neuromech.fitting.calibration.draft import AxisRole, Draft, centred
 from neuromech.fitting.trust.uncertainty import START_SECONDS
 from neuromech.keywords import flag
-from neuromech.signals import checks
-from neuromech.signals.bands import BIN_RATE, binned
-from neuromech.signals.inputs import LEVELS
-from neuromech.signals.lag import note_offset
+from neuromech.signals.processing.bands import BIN_RATE, binned
+from neuromech.signals.quality import checks
+from neuromech.signals.quality.lag import note_offset
+from neuromech.signals.roles.inputs import LEVELS
 from neuromech.signals.spans import Span
 
 MAX_ELECTRODES, MAX_AXES = 256, 24

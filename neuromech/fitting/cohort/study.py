@@ -16,7 +16,7 @@ from neuromech.io.reader import read, read_all
 from neuromech.models import Model
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.naming import Keys
 
 MAX_SUBJECTS = 10_000
 

@@ -17,8 +17,8 @@ from neuromech.arrays import Tree
 from neuromech.chain import mixing
 from neuromech.fitting.electrodes import descent
 from neuromech.fitting.electrodes.descent import Arrays, Rule
-from neuromech.signals.bands import BIN_RATE
-from neuromech.signals.cues import RESTING, at_rest
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.roles.cues import RESTING, at_rest
 
 # Cues are graded if this share of their movements stop short of the end.
 _GRADED_SHARE = 0.1

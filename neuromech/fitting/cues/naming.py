@@ -9,11 +9,12 @@ from neuromech.fitting.calibration.unlabelled import MAX_AXES
 from neuromech.keywords import flag
 from neuromech.options.signals import SignalOptions
 from neuromech.options.text import assignments
-from neuromech.signals import Recording, cues
-from neuromech.signals.inputs import AngleInput
-from neuromech.signals.naming import Keys
+from neuromech.signals import Recording
 from neuromech.signals.recording import fold
-from neuromech.signals.source import Source
+from neuromech.signals.roles import cues
+from neuromech.signals.roles.inputs import AngleInput
+from neuromech.signals.roles.naming import Keys
+from neuromech.signals.roles.source import Source
 
 
 def cue_inputs(recording: Recording, options: SignalOptions, radians: float) -> list[AngleInput]:

@@ -19,9 +19,9 @@ from neuromech.fitting.results.record import Record
 from neuromech.keywords import flag
 from neuromech.models import JointModel, limb
 from neuromech.notices import Notice, Severity
-from neuromech.signals import cues
-from neuromech.signals.bands import BIN_RATE
-from neuromech.signals.inputs import AngleInput
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.roles import cues
+from neuromech.signals.roles.inputs import AngleInput
 
 SETTINGS = learning.Settings()
 # A person's EMG is not yet, or no longer, that of the cue for this many bins around its jumps,

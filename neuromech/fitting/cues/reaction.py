@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from neuromech.fitting.calibration.unlabelled import TrainingSet
-from neuromech.signals.bands import BIN_RATE
-from neuromech.signals.cues import LONGEST_REACTION
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.roles.cues import LONGEST_REACTION
 
 _MOST_COMPONENTS, _MOST_BINS = 8, 20_000
 # The envelopes are averaged over this many bins around each, which does not delay them.

@@ -16,8 +16,8 @@ from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import AT_START, LEVEL, Uncertainty, Z
 from neuromech.models import JointModel
 from neuromech.models.space import Space
-from neuromech.signals.bands import BIN_RATE
-from neuromech.signals.inputs import AngleInput
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.roles.inputs import AngleInput
 
 _LEAST_BINS, _MOST_BINS = 40, 5000
 # Fits to two halves of one person's data differ by about this share more than the members do.

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from neuromech.arrays import Tree
 from neuromech.models import JointModel
 from neuromech.parameters import entries, substitute, vanishes
-from neuromech.signals.bands import BIN_RATE
+from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.simulation import native, stepping
 
 Values = Float[Array, "parameter lane"]

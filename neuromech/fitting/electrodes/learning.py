@@ -23,7 +23,7 @@ from neuromech.fitting.electrodes.descent import Rule
 from neuromech.fitting.electrodes.lanes import BatchInputs, Lanes
 from neuromech.models import JointModel
 from neuromech.models.space import Space
-from neuromech.signals.bands import BIN_RATE
+from neuromech.signals.processing.bands import BIN_RATE
 
 # The last steps apart, whose errors at a trial's start are kept.
 _TRIES = 60

@@ -23,7 +23,7 @@ from neuromech.fitting.trial import Trial
 from neuromech.models import JointModel, limb
 from neuromech.models.space import Space
 from neuromech.notices import Notice, Severity
-from neuromech.signals.bands import BIN_RATE
+from neuromech.signals.processing.bands import BIN_RATE
 
 SETTINGS = Settings()
 _BRIEF_SECONDS = 5.0

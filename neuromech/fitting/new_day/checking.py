@@ -8,8 +8,8 @@ import numpy as np
 
 from neuromech.fitting.results.fit import Fit
 from neuromech.fitting.subject import Subject
-from neuromech.signals import cues
-from neuromech.signals.bands import BIN_RATE
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.roles import cues
 from neuromech.signals.spans import Span, inside
 
 # The training is cut into blocks of at least a second, and every third is held out. So even one

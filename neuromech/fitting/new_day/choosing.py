@@ -26,7 +26,7 @@ from neuromech.models import Model
 from neuromech.notices import Notice, Severity, as_notice, warn
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.naming import Keys
 from neuromech.signals.spans import parse_spans
 
 # The check lies within the same few seconds as the training, so it flatters whatever has learned

@@ -13,9 +13,9 @@ from neuromech.keywords import flag
 from neuromech.models import JointModel, Model, limb
 from neuromech.options.signals import SignalOptions
 from neuromech.signals import Recording
-from neuromech.signals.bands import LOW
-from neuromech.signals.inputs import ARBITRARY
-from neuromech.signals.naming import Keys
+from neuromech.signals.processing.bands import LOW
+from neuromech.signals.roles.inputs import ARBITRARY
+from neuromech.signals.roles.naming import Keys
 
 # These describe the day's own recordings, so they may differ from the earlier fit's.
 _OF_THE_DAY = ("allow_clipping", "carried", "cue")

@@ -12,7 +12,7 @@ from neuromech.fitting.calibration.unlabelled import bins_within, in_bins
 from neuromech.keywords import flag
 from neuromech.models import limb
 from neuromech.signals import Recording
-from neuromech.signals.inputs import LEVELS, EmgInput
+from neuromech.signals.roles.inputs import LEVELS, EmgInput
 from neuromech.signals.spans import Span
 
 _LEAST_SECONDS = 2.0

@@ -10,9 +10,9 @@ from scipy import ndimage
 from neuromech.chain.preprocessing import Checked, Preprocessing
 from neuromech.fitting.results.prediction import Prediction
 from neuromech.models import Model
-from neuromech.signals import cues
-from neuromech.signals.bands import BIN_RATE
-from neuromech.signals.kinds import runs
+from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.signals.quality.kinds import runs
+from neuromech.signals.roles import cues
 from neuromech.signals.scores import r_squared
 
 # The limb moves when an axis is further than this from rest, as a share of a full movement.

@@ -23,8 +23,8 @@ from neuromech.io.reader import as_recording
 from neuromech.keywords import in_keywords
 from neuromech.results import Result
 from neuromech.signals import Recording
-from neuromech.signals.inputs import EmgInput
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.inputs import EmgInput
+from neuromech.signals.roles.naming import Keys
 from neuromech.storage.atomic import write_text
 
 

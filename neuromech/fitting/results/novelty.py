@@ -8,7 +8,7 @@ from scipy.spatial import distance
 from neuromech.fitting.results.advice import OVERFIT_GAP
 from neuromech.fitting.results.prediction import Prediction, pooled_r2
 from neuromech.fitting.trust.baseline import Binned
-from neuromech.signals.bands import BIN_RATE, Smoothers
+from neuromech.signals.processing.bands import BIN_RATE, Smoothers
 from neuromech.signals.spans import Span, inside
 
 # A measurement is outside if it passes the training's range by this share of that range.

@@ -8,7 +8,7 @@ import numpy as np
 
 from neuromech.chain.failures import Failure
 from neuromech.results import Result
-from neuromech.signals.lag import PREDICTION, note_offset
+from neuromech.signals.quality.lag import PREDICTION, note_offset
 from neuromech.signals.scores import r_squared
 from neuromech.simulation import Status
 

@@ -18,7 +18,7 @@ from neuromech.fitting.trust.baseline import Binned
 from neuromech.keywords import flag
 from neuromech.models import JointModel, Model
 from neuromech.notices import Severity, note, warn
-from neuromech.signals.targets import is_moment
+from neuromech.signals.roles.targets import is_moment
 from neuromech.simulation import FixedStep, Status, simulate
 
 _UNITS = {"angle": "rad", "moment": "N m", "fiber_length": "m"}

@@ -14,8 +14,8 @@ from neuromech.fitting.problem import Problem, axis_targets, measured
 from neuromech.fitting.trial import Trial
 from neuromech.fitting.trust.ridge import SMOOTHERS, Example, regress, regressed
 from neuromech.models import Model
-from neuromech.signals.bands import Bands, bin_at, bin_means, binned
-from neuromech.signals.inputs import LEVELS
+from neuromech.signals.processing.bands import Bands, bin_at, bin_means, binned
+from neuromech.signals.roles.inputs import LEVELS
 from neuromech.signals.spans import Span
 
 _WINDOW, _WINDOWS = 0.05, 10

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from neuromech.signals.bands import Smoothers
+from neuromech.signals.processing.bands import Smoothers
 
 SMOOTHERS = (0.4, 0.2, 0.1, 0.05, 0.025, 0.012)
 _PENALTIES, _FOLDS = np.logspace(-4.0, 1.0, 6), 5

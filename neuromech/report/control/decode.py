@@ -14,7 +14,7 @@ from neuromech.report import palette, style
 from neuromech.report.chart import Chart, Line, Panel, Scale
 from neuromech.report.drawn import drawn
 from neuromech.report.page import Page, Table, titled
-from neuromech.signals.kinds import runs
+from neuromech.signals.quality.kinds import runs
 from neuromech.storage.csv_text import columns_csv
 
 _TITLES = {"kalman": "Kalman filter", "wiener": "Wiener filter", "phantom": "phantom joint"}

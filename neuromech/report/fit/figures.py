@@ -12,7 +12,7 @@ from neuromech.parameters import spec_of
 from neuromech.report import palette
 from neuromech.report.chart import Chart, Line, Panel, Scale, element, picture
 from neuromech.report.page import show
-from neuromech.signals import cues
+from neuromech.signals.roles import cues
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

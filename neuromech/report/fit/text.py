@@ -8,7 +8,7 @@ from neuromech.fitting import Fit
 from neuromech.fitting.results.advice import POOR
 from neuromech.fitting.results.prediction import pooled_r2
 from neuromech.report.fit import control
-from neuromech.signals.inputs import MIN_EXCITATION
+from neuromech.signals.roles.inputs import MIN_EXCITATION
 
 SYNTHETIC = "The subject is synthetic: neuromech generated all of its data."
 REPEATABILITY = (

@@ -11,8 +11,8 @@ from neuromech.report import palette, style
 from neuromech.report.chart import Chart, Line, Panel, Scale
 from neuromech.report.inspect import text
 from neuromech.report.page import Page, titled
-from neuromech.signals.kinds import runs
-from neuromech.signals.quality import Summary, find_dropouts
+from neuromech.signals.quality.faults import Summary, find_dropouts
+from neuromech.signals.quality.kinds import runs
 from neuromech.signals.recording import Recording
 
 MOST_PLOTTED = 40

@@ -6,7 +6,7 @@ from typing import Any
 
 from neuromech.errors import listing
 from neuromech.keywords import flag
-from neuromech.signals.quality import ARTEFACTS, Summary
+from neuromech.signals.quality.faults import ARTEFACTS, Summary
 from neuromech.signals.recording import Recording
 
 HEADER = ("", "name", "unit", "rate (Hz)", "start (s)", "samples", "mean", "min", "max", "quality")

@@ -12,7 +12,8 @@ from neuromech.control.session.loop import SHOWN_SECONDS, Phase, Session
 from neuromech.control.session.person import SyntheticPerson
 from neuromech.report.fit import control
 from neuromech.report.ranking import ranked
-from neuromech.signals import Channel, quality
+from neuromech.signals import Channel
+from neuromech.signals.quality import faults
 
 _POINTS, _MOST_TRACES = 100, 32
 # What is left of the traces' scale from one look to the next.
@@ -100,7 +101,7 @@ class Viewer:
         if time.monotonic() > self._judged_at + 1.0:
             pairs = zip(session.labels, recent.T, strict=True)
             channels = (Channel(e.name, values, session.source.rate, e.unit) for e, values in pairs)
-            self._health = [", ".join(quality.assess(c).faults) or "good" for c in channels]
+            self._health = [", ".join(faults.assess(c).faults) or "good" for c in channels]
             self._judged_at = time.monotonic()
         return self._health
 

@@ -9,8 +9,8 @@ from neuromech.errors import listing
 from neuromech.report.page import titled
 from neuromech.report.views import figure_of, panel
 from neuromech.results import View, view
+from neuromech.signals.processing.resampling import align
 from neuromech.signals.recording import Channel, Recording
-from neuromech.signals.resampling import align
 
 _MOST_LINES = 16
 

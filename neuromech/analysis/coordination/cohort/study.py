@@ -12,7 +12,7 @@ from neuromech.fitting.cohort.study import Member, Source, opened
 from neuromech.fitting.methods.base import Method
 from neuromech.models import Model
 from neuromech.signals import Recording
-from neuromech.signals.naming import Keys
+from neuromech.signals.roles.naming import Keys
 
 INSTRUCTIONS = ("symmetric", "parallel")
 MAX_SUBJECTS = 1000

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from neuromech.errors import InputError
-from neuromech.signals.filters import require_raw_rate
+from neuromech.signals.processing.filters import require_raw_rate
 
 BIN_RATE = 50.0
 # The bands start at 20 and 150 Hz. A muscle's spectrum moves with its length and its effort,

@@ -6,9 +6,9 @@ import numpy as np
 
 from neuromech import units
 from neuromech.errors import InputError
-from neuromech.signals import moments
 from neuromech.signals.recording import Channel, Recording
-from neuromech.signals.source import Source
+from neuromech.signals.roles import moments
+from neuromech.signals.roles.source import Source
 
 
 def is_moment(quantity: str) -> bool:

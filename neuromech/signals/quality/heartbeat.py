@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from neuromech.signals.kinds import is_raw
+from neuromech.signals.quality.kinds import is_raw
 from neuromech.signals.recording import Channel
 
 # In Hz, most of a QRS complex and little of the EMG; and the rate at which beats are looked for.

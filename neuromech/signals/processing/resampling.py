@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.signals.kinds import is_digital, runs
+from neuromech.signals.quality.kinds import is_digital, runs
 from neuromech.signals.recording import Channel, overlap
 
 MAX_VALUES = 2**30

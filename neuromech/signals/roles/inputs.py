@@ -8,10 +8,10 @@ import numpy as np
 from neuromech import units
 from neuromech.errors import InputError
 from neuromech.notices import Severity, note
-from neuromech.signals import checks
-from neuromech.signals.cues import Cue
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import Channel, Recording, overlap
-from neuromech.signals.source import Source
+from neuromech.signals.roles.cues import Cue
+from neuromech.signals.roles.source import Source
 
 MIN_EXCITATION = 0.01
 # A channel's resting level and its working level are these percentiles of its envelope.

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from neuromech.notices import note
-from neuromech.signals import checks
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import Channel, Recording
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
 from neuromech.errors import InputError, listing
-from neuromech.signals import checks
-from neuromech.signals.inputs import AngleInput, EmgInput
+from neuromech.signals.quality import checks
 from neuromech.signals.recording import Recording
-from neuromech.signals.source import Source
+from neuromech.signals.roles.inputs import AngleInput, EmgInput
+from neuromech.signals.roles.source import Source
 
 Input: TypeAlias = EmgInput | AngleInput
 Keys: TypeAlias = str | Sequence[str]

@@ -5,9 +5,9 @@ import weakref
 
 import numpy as np
 
-from neuromech.signals import artefacts
-from neuromech.signals.heartbeat import has_heartbeat
-from neuromech.signals.kinds import is_digital, is_raw, is_relative, is_voltage, runs
+from neuromech.signals.quality import artefacts
+from neuromech.signals.quality.heartbeat import has_heartbeat
+from neuromech.signals.quality.kinds import is_digital, is_raw, is_relative, is_voltage, runs
 from neuromech.signals.recording import Channel
 
 MAINS = (50.0, 60.0)

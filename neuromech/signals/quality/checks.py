@@ -9,8 +9,8 @@ from neuromech import units
 from neuromech.errors import InputError, listing
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
-from neuromech.signals import artefacts, quality
-from neuromech.signals.kinds import is_relative
+from neuromech.signals.quality import artefacts, faults
+from neuromech.signals.quality.kinds import is_relative
 from neuromech.signals.recording import Channel
 from neuromech.signals.spans import Span
 
@@ -24,7 +24,7 @@ _DEAD_SECONDS = 0.5
 
 def screen(channel: Channel, source: str) -> None:
     """Warn of each artefact in a channel that is about to be used, with its remedy."""
-    found = quality.assess(channel)
+    found = faults.assess(channel)
     if found.hum_hz:
         note(
             "hum",
@@ -35,14 +35,14 @@ def screen(channel: Channel, source: str) -> None:
     for kind in found.artefacts:
         # Whatever is used as an angle is unwrapped.
         if kind != "wraps":
-            remedy = f"{flag('repair', kind)} {quality.ARTEFACTS[kind][2]}"
+            remedy = f"{flag('repair', kind)} {faults.ARTEFACTS[kind][2]}"
             text = f'{source}: "{channel.name}" has {found.described(kind)}. {remedy}.'
             note("artefact", text, options=["repair"])
 
 
 def unwrap(channel: Channel, source: str) -> Channel:
     """An angle without its wraps."""
-    found = quality.assess(channel)
+    found = faults.assess(channel)
     if "wraps" not in found.artefacts:
         return channel
     text = f'{source}: "{channel.name}" has {found.described("wraps")}, and is unwrapped.'

@@ -9,8 +9,8 @@ from neuromech import units
 from neuromech.errors import InputError, listing
 from neuromech.keywords import flag
 from neuromech.notices import Severity, note
-from neuromech.signals import artefacts as finders
-from neuromech.signals import heartbeat, kinds, quality
+from neuromech.signals.quality import artefacts as finders
+from neuromech.signals.quality import faults, heartbeat, kinds
 from neuromech.signals.recording import Channel, Recording
 
 # Hum is estimated over this many seconds, which makes the notch about 2 Hz wide.
@@ -107,7 +107,7 @@ def fill_gaps(recording: Recording, longest: float) -> Recording:
 
 
 def artefacts(recording: Recording, wanted: Collection[str]) -> Recording:
-    """Repair those of `quality.ARTEFACTS` that are `wanted`, wherever they are found."""
+    """Repair those of `faults.ARTEFACTS` that are `wanted`, wherever they are found."""
     # A knock may only stand out once a larger one is gone.
     for kind in ("wraps", "markers", "packets", "heartbeat", *["knocks"] * 3):
         if kind in wanted:
@@ -117,7 +117,7 @@ def artefacts(recording: Recording, wanted: Collection[str]) -> Recording:
 
 
 def _repaired(channel: Channel, kind: str, source: str) -> Channel:
-    found = quality.assess(channel)
+    found = faults.assess(channel)
     if kind not in found.artefacts:
         return channel
     note(
@@ -130,12 +130,12 @@ def _repaired(channel: Channel, kind: str, source: str) -> Channel:
         return channel.with_values(heartbeat.without_heartbeat(channel))
     if kind == "wraps":
         return finders.unwrapped(channel)
-    return _mended(channel, quality.FINDERS[kind](channel))
+    return _mended(channel, faults.FINDERS[kind](channel))
 
 
 def found_hum(recording: Recording) -> Recording:
     """`notch` at the frequency of the strongest hum, if there is any."""
-    worst = max(map(quality.assess, recording.channels), key=lambda found: found.hum)
+    worst = max(map(faults.assess, recording.channels), key=lambda found: found.hum)
     return notch(recording, worst.hum_hz) if worst.hum_hz else recording
 
 
@@ -143,7 +143,7 @@ def remove_dropouts(recording: Recording) -> Recording:
     """Interpolate over single samples that leap out of a smooth signal."""
     channels = []
     for channel in recording.channels:
-        found = quality.find_dropouts(channel)
+        found = faults.find_dropouts(channel)
         if found.any():
             starts, _ = kinds.runs(found)
             when = f" at {_times(channel, starts)}" if channel.rate else ""
@@ -174,9 +174,9 @@ def notch(recording: Recording, frequency: float) -> Recording:
         finite = channel.values[np.isfinite(channel.values)]
         electrical = kinds.is_voltage(channel) or not units.is_known(channel.unit)
         varies = finite.size and finite.min() < finite.max() and not kinds.is_digital(finite)
-        humming = electrical or quality.assess(channel).hum_hz is not None
+        humming = electrical or faults.assess(channel).hum_hz is not None
         if humming and varies and channel.known_rate >= 2.2 * frequency:
-            if share := quality.assess(channel).clipped:
+            if share := faults.assess(channel).clipped:
                 note(
                     "clipped",
                     f'{recording.name}: "{channel.name}" is clipped in {share:.1%} of its samples, '
@@ -184,7 +184,7 @@ def notch(recording: Recording, frequency: float) -> Recording:
                     Severity.SERIOUS,
                 )
             harmonics = np.arange(2.0 * frequency, _HIGHEST_HARMONIC + 1.0, frequency)
-            present = [float(f) for f in harmonics if quality.hum_share(channel, f) > 0.0]
+            present = [float(f) for f in harmonics if faults.hum_share(channel, f) > 0.0]
             channel = channel.with_values(_without_tones(channel, [frequency, *present]))
             changed.append(f'"{channel.name}"')
         channels.append(channel)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuromech.errors import InputError
-from neuromech.signals import filters
+from neuromech.signals.processing import filters
 
 MAX_CLUSTER = 16
 

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from neuromech import units
-from neuromech.signals.kinds import is_digital, is_raw, is_relative, may_be_emg, runs
+from neuromech.signals.quality.kinds import is_digital, is_raw, is_relative, may_be_emg, runs
 from neuromech.signals.recording import Channel
 
 NONE = np.empty((0, 2), int)

@@ -1,0 +1,1 @@
+"""Filters, envelopes, resampling and factorisation, on plain arrays."""
