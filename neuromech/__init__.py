@@ -8,7 +8,7 @@ from neuromech.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from neuromech.analysis.spindle import fit_spindle
-    from neuromech.fitting import Fit, Problem, Trial, fit, fit_recording, load_fit
+    from neuromech.fitting import Fit, Problem, Trial, fit, fit_batch, fit_recording, load_fit
     from neuromech.fitting.regressor import PhantomRegressor
     from neuromech.io import read
     from neuromech.models import Bounds, Trainable, load_model, load_spindle, save_model
@@ -40,6 +40,7 @@ __all__ = [
     "Trajectory",
     "Trial",
     "fit",
+    "fit_batch",
     "fit_recording",
     "fit_spindle",
     "load_fit",
@@ -55,7 +56,7 @@ __all__ = [
 # Names load on first use, so that reading a file or asking for help never waits for JAX.
 _HOMES: dict[str, tuple[str, ...]] = {
     "analysis.spindle": ("fit_spindle",),
-    "fitting": ("Fit", "Problem", "Trial", "fit", "fit_recording", "load_fit"),
+    "fitting": ("Fit", "Problem", "Trial", "fit", "fit_batch", "fit_recording", "load_fit"),
     "fitting.regressor": ("PhantomRegressor",),
     "io": ("read",),
     "models": ("Bounds", "Trainable", "load_model", "load_spindle", "save_model"),

@@ -23,6 +23,7 @@ from neuromech.signals import Channel
 from neuromech.signals.processing.bands import BIN_RATE, Bands
 from neuromech.simulation import Status, native
 from neuromech.simulation.compiled import Program, kernel_for
+from neuromech.simulation.devices import HOST, Form
 from neuromech.simulation.solvers import computing_in
 from neuromech.storage.fingerprint import fingerprint
 
@@ -45,7 +46,7 @@ class _Plan:
     builtin: bool
     native: bool
     dtype: str = _FLOAT.name
-    platform: str = "cpu"
+    form: Form = HOST
 
     def chain(self, numbers: Array) -> Chain:
         leaves, used = [], 0

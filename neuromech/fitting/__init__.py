@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from neuromech.fitting.batch import BatchFit, fit_batch
 from neuromech.fitting.cohort.outcome import Cohort
 from neuromech.fitting.cohort.run import fit_cohort
 from neuromech.fitting.cohort.study import Member, Study
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = [
     "LBFGS",
     "Adam",
+    "BatchFit",
     "Cohort",
     "CrossValidation",
     "DriveLearner",
@@ -51,6 +53,7 @@ __all__ = [
     "Uncertainty",
     "cross_validate",
     "fit",
+    "fit_batch",
     "fit_cohort",
     "fit_recording",
     "load_fit",

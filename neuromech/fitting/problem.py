@@ -1,22 +1,52 @@
 """What is to be fitted: a model's free parameters, trials and a cost."""
 
+import copy
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from neuromech.errors import InputError, unknown
 from neuromech.fitting.trial import Trial
 from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
+from neuromech.parameters import vanishes
 from neuromech.simulation import FixedStep, arguments
+from neuromech.stacking import is_number
 
 QUANTITIES = ("angle", "moment", "fiber_length")
 _FEWEST_VALUES = 5
 # A model with more muscles than this is a whole limb, whose derivatives are costly.
 MANY_MUSCLES = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class _Content:
+    """A model, equal to any other that has the same structure and numbers."""
+
+    structure: Hashable
+    leaves: tuple[object, ...] = dataclasses.field(hash=False)
+    model: Model = dataclasses.field(compare=False)
+
+
+@functools.lru_cache(maxsize=32)
+def _space(content: _Content) -> Space:
+    return Space(content.model)
+
+
+def space_of(model: Model) -> Space:
+    """The same object for equal models, so that their subjects are decoded together."""
+    leaves, structure = jax.tree.flatten(model)
+    numbers = (
+        (np.shape(leaf), np.asarray(leaf, float).tobytes(), vanishes(leaf))
+        if is_number(leaf)
+        else leaf
+        for leaf in leaves
+    )
+    return _space(_Content(structure, tuple(numbers), model))
 
 
 class Target(NamedTuple):
@@ -78,7 +108,7 @@ class Problem:
         solver = FixedStep(
             max_step=usual_step(trials) if step is None else step, precision=precision
         )
-        given: tuple[Any, ...] = (model, trials, weights, loss, solver, Space(model), targets)
+        given: tuple[Any, ...] = (model, trials, weights, loss, solver, space_of(model), targets)
         for field, value in zip(dataclasses.fields(self), given, strict=True):
             object.__setattr__(self, field.name, value)
         self._check()
@@ -111,11 +141,12 @@ class Problem:
         """The same problem with other trials, or at another step."""
         settings: dict = {"weights": self.weights, "loss": self.loss}
         settings["precision"] = self.solver.precision
-        found = Problem(
-            self.model, trials or self.trials, step=step or self.solver.max_step, **settings
-        )
-        object.__setattr__(found, "space", self.space)
-        return found
+        if not trials:
+            changed = copy.copy(self)
+            solver = dataclasses.replace(self.solver, max_step=step or self.solver.max_step)
+            object.__setattr__(changed, "solver", solver)
+            return changed
+        return Problem(self.model, trials, step=step or self.solver.max_step, **settings)
 
     @property
     def imposed(self) -> bool:

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from neuromech.errors import InputError, suggestion
+from neuromech.fitting.cost.base import Group
 from neuromech.fitting.cost.objective import Objective
-from neuromech.fitting.methods.base import take_best
-from neuromech.fitting.methods.levenberg import damped_moves
+from neuromech.fitting.methods.moves import damped_moves, take_best
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.fit import Fit
 from neuromech.fitting.trust.posterior import posterior
@@ -53,22 +53,24 @@ def profile(problem: Problem, fit: Fit, parameter: str, *, points: int = 11) -> 
     if not 2 <= points <= 1000:
         raise InputError(f"A profile takes 2 to 1,000 points, not {points}.")
     best = np.clip(space.encode(fit.parameters), 0.0, 1.0)
-    around = posterior(objective, best, np.random.default_rng(0))
+    around = posterior(objective.on_host(), best, np.random.default_rng(0))
     near = best[index] + around.draws[:, index].std() * np.arange(-3.0, 4.0)
     grid = np.unique(np.clip(np.concatenate([np.linspace(0.0, 1.0, points), near]), 0.0, 1.0))
-    found = np.tile(best, (len(grid), 1))
-    found[:, index] = grid
-    costs = objective.cost(found)
+    optima = np.tile(best, (len(grid), 1))
+    optima[:, index] = grid
+    # The values are a batch of descents, each of which holds one coordinate still.
+    group = Group([objective], [len(grid)])
+    costs = group.cost(optima)
     for _ in range(_ITERATIONS):
-        linear = objective.linearize(found)
+        linear = group.linearize(optima)
         linear.slope[:, index] = linear.curvature[:, index] = linear.curvature[:, :, index] = 0.0
-        moves = damped_moves(found, linear, np.clip(costs, 1e-6, 10.0)[:, None] * _LADDER)
+        moves = damped_moves(optima, linear, np.clip(costs, 1e-6, 10.0)[:, None] * _LADDER)
         # A neighbour's solution often leads out of a local minimum.
-        borrowed = np.stack([np.roll(found, step, axis=0) - found for step in (1, -1)], axis=1)
+        borrowed = np.stack([np.roll(optima, step, axis=0) - optima for step in (1, -1)], axis=1)
         borrowed[:, :, index] = 0.0
         before = costs
-        found, costs, _ = take_best(objective, found, costs, np.hstack([moves, borrowed]))
+        optima, costs, _ = take_best(group, optima, costs, np.hstack([moves, borrowed]))
         if np.all(costs >= 0.999 * before):
             break
     threshold = costs.min() + Z**2 * around.cost_per_deviance[index]
-    return Profile(parameter, space.decode(found)[:, index], costs, float(threshold))
+    return Profile(parameter, space.decode(optima)[:, index], costs, float(threshold))

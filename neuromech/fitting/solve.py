@@ -4,13 +4,13 @@ import abc
 import dataclasses
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from neuromech.errors import InputError, unknown
+from neuromech.errors import ComputationError, InputError, unknown
 from neuromech.fitting.cost.excerpts import excerpt
 from neuromech.fitting.cost.objective import Objective
 from neuromech.fitting.default import DEFAULT_METHOD
@@ -21,6 +21,7 @@ from neuromech.fitting.methods.base import (
     Search,
     best_of,
     given_settings,
+    minimize_all,
     require_finite,
     unnamed,
 )
@@ -35,8 +36,6 @@ from neuromech.fitting.trust.baseline import baselines_for_trials
 from neuromech.fitting.trust.uncertainty import assess
 from neuromech.models.space import Space
 from neuromech.notices import Notice
-from neuromech.simulation.lockstep import Run
-from neuromech.simulation.runner import execute
 from neuromech.storage.checkpoint import Checkpoint
 from neuromech.storage.fingerprint import fingerprint
 
@@ -45,6 +44,11 @@ METHODS: dict[str, type[Method]] = {
 }
 # A parameter within this share of its range from a bound counts as on it.
 _ON_BOUND = 1e-3
+# What can go wrong for one subject and not for another.
+SUBJECT_ERRORS = (InputError, ComputationError, ArithmeticError, np.linalg.LinAlgError)
+File: TypeAlias = str | os.PathLike[str]
+# Called with the share of an uncertainty's work that is done.
+Assessing: TypeAlias = Callable[[float], None]
 
 
 def method_named(method: str | Method, **settings: Any) -> Method:
@@ -59,8 +63,8 @@ def method_named(method: str | Method, **settings: Any) -> Method:
         owners = [key for key, other in METHODS.items() if name in other.__dataclass_fields__]
         hint = f" It belongs to {' and '.join(owners)}." * bool(owners)
         raise InputError(f"{name} is not a setting of the method {method}.{hint}")
-    made = METHODS[method](**settings)
-    return unnamed(made) if method is DEFAULT_METHOD else made
+    chosen = METHODS[method](**settings)
+    return unnamed(chosen) if method is DEFAULT_METHOD else chosen
 
 
 class Task(abc.ABC):
@@ -71,6 +75,11 @@ class Task(abc.ABC):
     def initial_angles(self) -> list[float]:
         """Where a prediction starts if it is told nothing else, in the model's rad."""
 
+    @property
+    @abc.abstractmethod
+    def size(self) -> int:
+        """Tasks of one size can be searched as a batch."""
+
     @abc.abstractmethod
     def method_for(self, method: Method) -> Method:
         """The method that runs, with every setting that the user gave and others that suit."""
@@ -80,12 +89,12 @@ class Task(abc.ABC):
         """What tells one search from another."""
 
     @abc.abstractmethod
-    def objective(self, method: Method, run_jobs: Run, checkpoint: Any) -> Any:
+    def objective(self, method: Method, checkpoint: File | None) -> Any:
         """What the method calls."""
 
     @abc.abstractmethod
     def conclude(
-        self, search: Search, outcome: Outcome, assessing: Callable[[float], None] | None
+        self, search: Search, outcome: Outcome, assessing: Assessing | None
     ) -> dict[str, Any]:
         """The fields of the `Fit`. With `assessing`, which shows progress, its uncertainty too."""
 
@@ -98,6 +107,10 @@ class _FreeParameters(Task):
     def initial_angles(self) -> list[float]:
         return self.problem.trials[0].initial_angle.tolist()
 
+    @property
+    def size(self) -> int:
+        return len(self.problem.space.names)
+
     def method_for(self, method: Method) -> Method:
         if self.problem.whole_limb and isinstance(method, LevenbergMarquardt):
             return dataclasses.replace(method, **FOR_A_WHOLE_LIMB | given_settings(method))  # type: ignore[arg-type]
@@ -108,11 +121,13 @@ class _FreeParameters(Task):
         settings = (problem.weights, problem.loss, problem.solver)
         return fingerprint(problem.model, problem.trials, settings, method, seed)
 
-    def objective(self, method: Method, run_jobs: Run, checkpoint: Any) -> Objective:
+    def objective(self, method: Method, checkpoint: File | None) -> Objective:
         seconds = method.seconds if isinstance(method, LevenbergMarquardt) else np.inf
-        return Objective(excerpt(self.problem, seconds), run=run_jobs)
+        return Objective(excerpt(self.problem, seconds))
 
-    def conclude(self, search: Search, outcome: Outcome, assessing: Any) -> dict[str, Any]:
+    def conclude(
+        self, search: Search, outcome: Outcome, assessing: Assessing | None
+    ) -> dict[str, Any]:
         objective, problem = search.objective, search.objective.problem
         (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
         fields = {
@@ -124,7 +139,7 @@ class _FreeParameters(Task):
         if getattr(problem.model, "anatomical", False):
             fields["uncalibrated"] = problem.model.free_values
         if assessing is not None:
-            known = assess(objective, point, search.random(0, 0, 2), assessing)
+            known = assess(objective.on_host(), point, search.random(0, 0, 2), assessing)
             fields["uncertainty"], fields["traits"] = known
         return fields
 
@@ -134,43 +149,117 @@ def task_of(problem: Problem | Task) -> Task:
     return _FreeParameters(problem) if isinstance(problem, Problem) else problem
 
 
+class Order(NamedTuple):
+    """One subject's problem in a batch, with where its progress and its state go."""
+
+    problem: Problem | Task
+    progress: Progress | None = None
+    checkpoint: File | None = None
+
+
+class _Underway(Search):
+    """An order's search, from when there is room for it."""
+
+    def __init__(
+        self, place: int, order: Order, method: Method, seed: int, *, uncertainty: bool
+    ) -> None:
+        self.place = place
+        self._began = time.perf_counter()
+        self._task = task = task_of(order.problem)
+        self._method = method
+        self._shown = order.progress
+        self._uncertainty = uncertainty
+        # About the search's share of the time. Intervals take as long as the quickest method does.
+        self._share = 0.5 if uncertainty and isinstance(method, LevenbergMarquardt) else 1.0
+        kept = None
+        if order.checkpoint is not None:
+            kept = Checkpoint(Path(order.checkpoint), task.digest(method, seed))
+        objective = task.objective(method, order.checkpoint)
+        super().__init__(objective, seed, order.progress and self._searching, kept)
+
+    def _searching(self, done: float, cost: float) -> None:
+        assert self._shown is not None
+        self._shown(self._share * done, cost)
+
+    def _assessing(self, done: float) -> None:
+        if self._shown is not None and self._share < 1.0:
+            self._shown(self._share + 0.7 * (1.0 - self._share) * done, self.history[-1][1])
+
+    def concluded(self, outcome: Outcome) -> Fit:
+        require_finite(outcome.costs)
+        return Fit(
+            status=outcome.status,
+            method=self._method.name,
+            seed=self.seed,
+            evaluations=self.objective.evaluations,
+            history=tuple(self.history),
+            **self._task.conclude(self, outcome, self._assessing if self._uncertainty else None),
+            seconds=time.perf_counter() - self._began,
+        )
+
+
+def search_all(
+    orders: Sequence[Order], method: str | Method, seed: int, *, uncertainty: bool = True
+) -> Iterator[tuple[int, Fit]]:
+    """Each order's place and its fit without predictions and scores, as the searches end.
+
+    Problems with as many free parameters are searched as one batch. Each fit is the one that its
+    problem would get alone.
+    """
+    method = method_named(method)
+    batches: list[tuple[Method, int, list[int]]] = []
+    for place, order in enumerate(orders):
+        task = task_of(order.problem)
+        suited = task.method_for(method)
+        alike = (p for m, size, p in batches if size == task.size and _same(m, suited, method))
+        if (places := next(alike, None)) is None:
+            batches.append((suited, task.size, places := []))
+        places.append(place)
+    for suited, _, places in batches:
+        searches = (_Underway(p, orders[p], suited, seed, uncertainty=uncertainty) for p in places)
+        for underway, outcome in minimize_all(suited, searches):
+            assert isinstance(underway, _Underway)
+            yield underway.place, underway.concluded(outcome)
+
+
+def _same(first: Method, second: Method, given: Method) -> bool:
+    """Whether two tasks have made the same of a method. A user's own is never compared."""
+    return first is second or (given is not first and given is not second and first == second)
+
+
+def search_each(
+    orders: Sequence[Order], method: str | Method, seed: int, *, uncertainty: bool = True
+) -> Iterator[tuple[int, Fit | Exception]]:
+    """`search_all`, in which a subject that fails gives its error and spoils no other."""
+    left = dict(enumerate(orders))
+    try:
+        for place, fit in search_all(orders, method, seed, uncertainty=uncertainty):
+            del left[place]
+            yield place, fit
+    except SUBJECT_ERRORS as error:
+        if len(orders) == 1:
+            yield 0, error
+            return
+        # The batch cannot say whose fault it was, but no result depends on the batch.
+        places = list(left)
+        for half in (places[: len(places) // 2], places[len(places) // 2 :]):
+            again = search_each([left[p] for p in half], method, seed, uncertainty=uncertainty)
+            yield from ((half[number], result) for number, result in again)
+
+
 def search(
     problem: Problem | Task,
     method: str | Method,
     seed: int,
     progress: Progress | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    run_jobs: Run = execute,
+    checkpoint: File | None = None,
     *,
     uncertainty: bool = True,
 ) -> Fit:
-    """The fit, without its predictions and scores."""
-    began, task = time.perf_counter(), task_of(problem)
-    method = task.method_for(method_named(method))
-    kept = None if checkpoint is None else Checkpoint(Path(checkpoint), task.digest(method, seed))
-    # About the search's share of the time. Intervals take as long as the quickest method does.
-    share = 0.5 if uncertainty and isinstance(method, LevenbergMarquardt) else 1.0
-
-    def report(done: float, cost: float) -> None:
-        if progress is not None:
-            progress(share * done, cost)
-
-    def assessing(done: float) -> None:
-        if progress is not None and share < 1.0:
-            progress(share + 0.7 * (1.0 - share) * done, run.history[-1][1])
-
-    run = Search(task.objective(method, run_jobs, checkpoint), seed, report, kept)
-    outcome = method.minimize(run)
-    require_finite(outcome.costs)
-    return Fit(
-        status=outcome.status,
-        method=method.name,
-        seed=run.seed,
-        evaluations=run.objective.evaluations,
-        history=tuple(run.history),
-        **task.conclude(run, outcome, assessing if uncertainty else None),
-        seconds=time.perf_counter() - began,
-    )
+    """One problem's fit, without its predictions and scores."""
+    order = Order(problem, progress, checkpoint)
+    ((_, fit),) = search_all([order], method, seed, uncertainty=uncertainty)
+    return fit
 
 
 def at_bounds(space: Space, point: np.ndarray) -> dict[str, str]:
@@ -206,13 +295,18 @@ def fit(
     """
     if not isinstance(problem, Problem):
         raise InputError("fit takes a Problem. For a file or a table, use fit_recording.")
-    found = search(problem, method, seed, progress, checkpoint, uncertainty=uncertainty)
+    searched = search(problem, method, seed, progress, checkpoint, uncertainty=uncertainty)
+    return completed(searched, problem)
+
+
+def completed(searched: Fit, problem: Problem) -> Fit:
+    """A search's result, with its predictions of the problem's trials and their scores."""
     predictions = tuple(
         dataclasses.replace(prediction, training=trial.mask)
         for number, trial in enumerate(problem.trials, 1)
-        for prediction in found.predict_trial(trial, name=f"trial {number}", band=True)
+        for prediction in searched.predict_trial(trial, name=f"trial {number}", band=True)
     )
-    return scored(found, predictions)
+    return scored(searched, predictions)
 
 
 def scored(
@@ -227,7 +321,7 @@ def scored(
     fit = dataclasses.replace(
         fit,
         predictions=predictions,
-        axes={name: {k: own[k] for k in ("r2_train", "r2_test")} for name, own in by_axis.items()},
+        axes={name: {k: r2[k] for k in ("r2_train", "r2_test")} for name, r2 in by_axis.items()},
         trials=scores_by("trial", predictions),
         coverage=coverage(predictions),
         **scores(predictions),  # type: ignore[arg-type]

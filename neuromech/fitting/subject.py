@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -116,6 +116,15 @@ class Subject:
                 beside.submit(prepare_prediction, problem.model, problem.trials[0])
             fit = solve.search(problem, method, seed, progress, checkpoint, uncertainty=uncertainty)
         return subject.complete(fit)
+
+    @classmethod
+    def _fit_all(
+        cls, subjects: Sequence["Subject"], method: str | Method, seed: int
+    ) -> Iterator[tuple[int, Fit]]:
+        """Each subject's place and its `fit` without uncertainty, from one batch."""
+        orders = [solve.Order(subject.problem) for subject in subjects]
+        for place, searched in solve.search_all(orders, method, seed, uncertainty=False):
+            yield place, subjects[place].complete(searched)
 
     def search(self, *, method: str | Method, seed: int, **options: Any) -> Fit:
         """The fit without its predictions and scores. The options are those of `solve.search`."""

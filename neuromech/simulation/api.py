@@ -1,7 +1,6 @@
 """`simulate` and `simulate_batch`."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -17,12 +16,15 @@ from neuromech.models.base import Model, Observation, Sample, require_model
 from neuromech.parameters import is_traced, substitute
 from neuromech.simulation import arguments, stepping, tables
 from neuromech.simulation.compiled import kernel_for
-from neuromech.simulation.runner import Piece, Runner, execute
+from neuromech.simulation.devices import HOST
+from neuromech.simulation.jobs import Piece, execute, jobs_for, sized
+from neuromech.simulation.runner import FEWEST_LANES, Runner
 from neuromech.simulation.schedule import Schedule
 from neuromech.simulation.solvers import Adaptive, FixedStep, computing_in, dtype_of
-from neuromech.simulation.trajectory import Trajectory
+from neuromech.simulation.trajectory import Status, Trajectory
 
 MAX_OUTPUT_BYTES = 8 * 2**30
+_USUAL_OUTPUTS = 8
 
 
 def simulate(
@@ -154,13 +156,20 @@ def _in_blocks(
     solver: FixedStep,
 ) -> Trajectory:
     """The run through the tuned kernels, which needs concrete arrays."""
-    runner = Runner(model, tuple(columns or ()), solver)
     values = np.stack(list(columns.values()), axis=1) if columns else np.empty((1, 0))
-    recorded = runner.prepare(signals, rate, start)
     count, length = len(values), len(signals["excitation"])
-    lanes = next(size for size in (1, 16, runner.lanes) if size >= min(count, runner.lanes))
-    plan = runner.plan(recorded, Outputs(names), lanes=lanes, checked=True)
-    widths = {name: v.shape[2:-2] for name, v in kernel_for(plan).readouts.items()}
+    # One step of a few models after another is no work for an accelerator.
+    runner = Runner(model, tuple(columns or ()), solver, HOST if count <= FEWEST_LANES else None)
+    recorded = runner.prepare(signals, rate, start)
+    lanes = next(
+        size for size in (1, FEWEST_LANES, runner.lanes) if size >= min(count, runner.lanes)
+    )
+    stored = (len(names) if names else _USUAL_OUTPUTS) * max(1, len(getattr(model, "muscles", ())))
+    plan = runner.plan(
+        recorded, Outputs(names), "by lane", lanes=lanes, stored=stored, checked=True
+    )
+    shapes = kernel_for(sized(plan, math.ceil(count / lanes))).results[1]
+    widths = {name: shape.shape[1:-2] for name, shape in shapes.items()}
     size = count * length * sum(map(math.prod, widths.values())) * runner.dtype.itemsize
     if size > MAX_OUTPUT_BYTES:
         raise InputError(
@@ -170,15 +179,20 @@ def _in_blocks(
     seen = {name: _aligned((count, length, *w), runner.dtype) for name, w in widths.items()}
     status = np.empty(count, np.int32)
 
-    def store(rows: slice, piece: Piece) -> None:
-        for name, (kept,) in piece.kept.items():
-            seen[name][rows, piece.start : piece.start + kept.shape[1]] = kept
-        status[rows] = piece.status
+    def store(piece: Piece) -> None:
+        # Lanes and samples come first, and then whatever the readout has one of.
+        readouts = {k: np.moveaxis(np.asarray(v), (-2, -1), (1, 2)) for k, v in piece.kept.items()}
+        ends = np.asarray(piece.carry)[:, 0]
+        for block, (job, stretch) in enumerate(zip(piece.jobs, piece.stretches, strict=True)):
+            rows, used = slice(job * lanes, (job + 1) * lanes), slice(count - job * lanes)
+            for name, readout in readouts.items():
+                samples = readout[block, used, stretch.samples]
+                seen[name][rows, stretch.start : stretch.start + samples.shape[1]] = samples
+            # A value that stops being finite stays so, so the end tells.
+            end = ends[block, :, used]
+            status[rows] = np.where(np.isfinite(end).all(axis=0), end[-1], int(Status.FAILED))
 
-    blocks = (slice(first, first + lanes) for first in range(0, count, lanes))
-    execute(
-        [runner.job(plan, values[None, b], recorded, functools.partial(store, b)) for b in blocks]
-    )
+    execute(jobs_for(plan, runner.packing.fixed, runner.packing.rows(values), recorded), store)
     which = 0 if columns is None else slice(None)
     time = (np.arange(length) / rate).astype(runner.dtype)
     arrays = (time, status[which], {name: array[which] for name, array in seen.items()})

@@ -2,19 +2,26 @@
 
 import concurrent.futures
 import contextlib
+import functools
 import itertools
+import math
 import queue
+import re
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
 from neuromech.errors import ComputationError, InputError, require
 from neuromech.notices import Severity, note
+from neuromech.simulation.devices import current_form
 from neuromech.simulation.parallel import one_worker, workers
 
+S = TypeVar("S")
 T = TypeVar("T")
+W = TypeVar("W")
 _CONNECT_SECONDS, _POLL_SECONDS = 10, 0.25
 _local = threading.local()
+_threads = itertools.count()
 
 
 class Cancelled(Exception):
@@ -32,51 +39,91 @@ class Pool:
 
     shares_files = True
 
-    def __init__(self, *, crowded: bool = False) -> None:
-        self._crowded = crowded
-
     @property
     def size(self) -> int:
         """How many tasks run at once."""
-        return workers() * (2 if self._crowded and workers() > 1 else 1)
+        return workers()
+
+    @property
+    def accelerated(self) -> bool:
+        """Whether the workers compute on accelerators, which want larger tasks."""
+        return _is_accelerated()
+
+    def share(self, count: int, most: int) -> int:
+        """The size of equal tasks, of up to `most` items each, that keep all the workers busy."""
+        return math.ceil(count / (self.size * math.ceil(count / (self.size * most))))
 
     def run(
-        self, function: Callable[[Any, Any], T], shared: Any, tasks: Iterable[Any]
-    ) -> Iterator[T]:
+        self, function: Callable[[S, W], T], shared: S, tasks: Iterable[W]
+    ) -> Generator[T, None, None]:
         """`function(shared, task)` for each task, as they finish. Tasks are drawn as needed."""
-        tasks, stop = iter(tasks), threading.Event()
+        return self.stream(functools.partial(_as_one, function), shared, tasks)
+
+    def stream(
+        self, function: Callable[[S, W], Iterable[T]], shared: S, tasks: Iterable[W]
+    ) -> Generator[T, None, None]:
+        """Likewise for tasks that each give several results, which come as they are made."""
+        tasks = iter(tasks)
         head = list(itertools.islice(tasks, 2))
+        tasks = itertools.chain(head, tasks)
         if len(head) < 2 or self.size == 1:
-            yield from (function(shared, task) for task in itertools.chain(head, tasks))
+            yield from (result for task in tasks for result in function(shared, task))
             return
+        stop = threading.Event()
+        results: queue.SimpleQueue[list[T] | concurrent.futures.Future[None]] = queue.SimpleQueue()
         numbers: queue.SimpleQueue[int] = queue.SimpleQueue()
         for number in range(self.size):
             numbers.put(number)
 
-        def work(task: Any) -> T:
+        def work(task: W) -> None:
             number, _local.stop = numbers.get(), stop
             try:
                 with one_worker(number):
                     check_cancelled()
-                    return function(shared, task)
+                    for result in function(shared, task):
+                        results.put([result])
             finally:
                 numbers.put(number)
 
-        tasks = itertools.chain(head, tasks)
+        def started(count: int) -> int:
+            futures = (threads.submit(work, task) for task in itertools.islice(tasks, count))
+            return len([future.add_done_callback(results.put) for future in futures])
+
         with concurrent.futures.ThreadPoolExecutor(self.size) as threads:
             try:
-                pending = {threads.submit(work, t) for t in itertools.islice(tasks, 2 * self.size)}
-                while pending:
-                    done, pending = concurrent.futures.wait(pending, return_when="FIRST_COMPLETED")
-                    pending |= {threads.submit(work, t) for t in itertools.islice(tasks, len(done))}
-                    yield from (future.result() for future in done)
+                going = started(self.size + 1)
+                while going:
+                    if isinstance(message := results.get(), list):
+                        yield from message
+                    else:
+                        message.result()
+                        going += started(1) - 1
             finally:
                 stop.set()
 
 
-def _on_worker(function: Callable[[Any, Any], T], shared: list[Any], task: list[Any]) -> T:
-    with one_worker():
-        return function(shared[0], task[0])
+def _is_accelerated() -> bool:
+    return current_form().at_once
+
+
+def _as_one(function: Callable[[S, W], T], shared: S, task: W) -> list[T]:
+    return [function(shared, task)]
+
+
+def _on_worker(
+    function: Callable[[Any, Any], Iterable[T]], shared: "_Opaque", task: "_Opaque"
+) -> list[T]:
+    """A task on a Dask worker's thread. Each thread of a machine's workers keeps to one device."""
+    import distributed
+
+    worker = distributed.get_worker()
+    if not hasattr(_local, "device"):
+        # Workers that were started together are named by their number, as "0" or "job-0".
+        number = re.search(r"\d*$", str(worker.name))
+        first = int(number[0] or 0) if number else 0
+        _local.device = first * worker.state.nthreads + next(_threads)
+    with one_worker(_local.device):
+        return list(function(shared.value, task.value))
 
 
 class _Opaque:
@@ -84,9 +131,6 @@ class _Opaque:
 
     def __init__(self, value: Any) -> None:
         self.value = value
-
-    def __getitem__(self, _: int) -> Any:
-        return self.value
 
 
 class DaskPool(Pool):
@@ -99,11 +143,18 @@ class DaskPool(Pool):
 
     @property
     def size(self) -> int:
+        """The threads of all the workers."""
         return max(1, sum(self.client.nthreads().values()))
 
-    def run(
-        self, function: Callable[[Any, Any], T], shared: Any, tasks: Iterable[Any]
-    ) -> Iterator[T]:
+    @property
+    def accelerated(self) -> bool:
+        """As the workers say, whatever this machine has."""
+        return any(self.client.run(_is_accelerated, on_error="ignore").values())
+
+    def stream(
+        self, function: Callable[[S, W], Iterable[T]], shared: S, tasks: Iterable[W]
+    ) -> Generator[T, None, None]:
+        """See `Pool.stream`. A task's results come together, once it has ended."""
         import distributed
 
         if not self.client.nthreads():
@@ -130,10 +181,10 @@ class DaskPool(Pool):
                     future = finished.get(timeout=_POLL_SECONDS)
                 except queue.Empty:
                     continue
-                result = future.result()
+                results = future.result()
                 running.remove(future)
                 fill()
-                yield result
+                yield from results
         except (distributed.KilledWorker, concurrent.futures.CancelledError, ImportError) as error:
             raise ComputationError(
                 f"The cluster could not finish the work ({type(error).__name__}: {error}). "
@@ -145,13 +196,10 @@ class DaskPool(Pool):
 
 
 @contextlib.contextmanager
-def pool_for(scheduler: Any, *, crowded: bool = False) -> Iterator[Pool]:
-    """The local pool for None, or a Dask pool for a scheduler's address or a client.
-
-    A `crowded` local pool has two threads per core, for tasks that often wait for each other.
-    """
+def pool_for(scheduler: object) -> Iterator[Pool]:
+    """The local pool for None, or a Dask pool for a scheduler's address or a client."""
     if scheduler is None:
-        yield Pool(crowded=crowded)
+        yield Pool()
         return
     distributed = require("distributed", extra="dask", purpose="Running on a cluster")
     if isinstance(scheduler, distributed.Client):

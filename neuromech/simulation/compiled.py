@@ -10,7 +10,7 @@ import dataclasses
 import functools
 import hashlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,25 +19,26 @@ import jax.export
 import numpy as np
 
 from neuromech import process
+from neuromech.arrays import Tree
 from neuromech.simulation import kernels, native
+from neuromech.simulation.devices import Form, device_for
 from neuromech.simulation.parallel import workers
-from neuromech.simulation.plan import Plan
 from neuromech.simulation.solvers import computing_in
 from neuromech.storage.atomic import write_files
 
 _MOST_TRACES = 400
-_kernels: dict[tuple[Any, Any], "concurrent.futures.Future[Kernel]"] = {}
+_kernels: dict[tuple[Hashable, jax.Device], "concurrent.futures.Future[Kernel]"] = {}
 _registry, _tracing = threading.Lock(), threading.Lock()
 
 
 class Program(NamedTuple):
     """What is compiled for a plan: a function of the plan, a count and some arrays.
 
-    Any plan is a dataclass with the fields `dtype`, `platform`, `builtin` and `native` of a `Plan`.
+    Any plan is a dataclass with the fields `dtype`, `form`, `builtin` and `native` of a `Plan`.
     """
 
     advance: Callable[..., Any]
-    shapes: Callable[[Any], tuple[Any, ...]]
+    shapes: Callable[[Any], tuple[jax.ShapeDtypeStruct, ...]]
     """Gives the shapes of those arrays."""
 
 
@@ -48,18 +49,18 @@ class Kernel(NamedTuple):
     """A program for one plan, ready to call on one device."""
 
     call: Callable[..., Any]
-    shapes: tuple[Any, ...]
-    readouts: Any
-    """The shapes of the readouts, in their tree."""
+    shapes: tuple[jax.ShapeDtypeStruct, ...]
+    results: Tree
+    """The shapes of what it gives."""
 
 
 def kernel_for(plan: Any, program: Program = BLOCKS) -> Kernel:
     """The kernel for this thread's device. Threads that ask together share one compilation."""
-    device = _device()
+    device = device_for(plan.form.platform)
     with _registry:
-        mine = (plan, device) not in _kernels
+        first_to_ask = (plan, device) not in _kernels
         future = _kernels.setdefault((plan, device), concurrent.futures.Future())
-    if mine:
+    if first_to_ask:
         try:
             future.set_result(_compile(plan, program, device))
         except BaseException as error:
@@ -69,31 +70,93 @@ def kernel_for(plan: Any, program: Program = BLOCKS) -> Kernel:
     return future.result()
 
 
+@dataclasses.dataclass(frozen=True)
+class _Signature:
+    """The plan of a function of arrays that is no simulation."""
+
+    function: Callable[..., Tree] = dataclasses.field(repr=False)
+    name: str
+    settings: Hashable
+    arrays: tuple[tuple[tuple[int, ...], np.dtype], ...]
+    dtype: np.dtype
+    form: Form
+    native: bool
+    builtin: bool = True
+
+    def advance(self, *arguments: jax.Array) -> Tree:
+        run = functools.partial(self.function, self.form, self.settings)
+        return (native.as_one_function(run) if self.native else run)(*arguments)
+
+    def shapes(self) -> tuple[jax.ShapeDtypeStruct, ...]:
+        return tuple(jax.ShapeDtypeStruct(*array) for array in self.arrays)
+
+
+_FUNCTIONS = Program(_Signature.advance, _Signature.shapes)
+
+
+def call_compiled(
+    function: Callable[..., Tree],
+    form: Form,
+    settings: Hashable,
+    count: int,
+    *arrays: np.ndarray | jax.Array,
+    elementwise: bool = False,
+) -> Tree:
+    """`function(form, settings, count, *arrays)`, compiled and kept as the simulations are.
+
+    It computes in the precision of the first array.
+    `settings` must be fully described by their `repr`. `elementwise` arithmetic is compiled as
+    one CPU function.
+    """
+    plan = _Signature(
+        function,
+        f"{function.__module__}.{function.__qualname__}",
+        settings,
+        tuple((array.shape, array.dtype) for array in arrays),
+        arrays[0].dtype,
+        form,
+        elementwise and not form.at_once and native.wanted(),
+    )
+    return run_kernel(kernel_for(plan, _FUNCTIONS), count, *arrays)
+
+
+def run_kernel(kernel: Kernel, count: int, *arrays: np.ndarray | jax.Array) -> Tree:
+    """One call, which has ended on return, so that its arrays may be changed for the next."""
+    with computing_in(arrays[0].dtype):
+        return jax.block_until_ready(kernel.call(np.int32(count), *arrays))
+
+
 @contextlib.contextmanager
-def compiling_ahead(plan: Plan) -> Iterator[None]:
+def compiling_ahead(plan: Any) -> Iterator[None]:
     """Compile a kernel that is needed after the block, if there is a core to spare within it."""
+    # The size of an accelerator's calls is not known before they are made.
+    needless = plan.form.at_once or (plan, device_for(plan.form.platform)) in _kernels
+    if needless or workers() == 1:
+        yield
+        return
     with concurrent.futures.ThreadPoolExecutor(1) as beside:
-        if workers() > 1 and (plan, _device()) not in _kernels:
-            # The thread that needs the kernel meets any error again, and reports it.
-            beside.submit(kernel_for, plan)
+        # The thread that needs the kernel meets any error again, and reports it.
+        beside.submit(kernel_for, plan)
         yield
 
 
-def _device() -> Any:
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return chosen or jax.local_devices()[0]
+@contextlib.contextmanager
+def _in_full_precision(plan: Any) -> Iterator[None]:
+    """A recent GPU would otherwise multiply matrices with 10 bits of mantissa."""
+    with computing_in(np.dtype(plan.dtype)), jax.default_matmul_precision("highest"):
+        yield
 
 
 def export(plan: Any, program: Program = BLOCKS) -> jax.export.Exported:
     """The plan's kernel, lowered for its platform, which need not be present."""
-    with computing_in(np.dtype(plan.dtype)):
+    with _in_full_precision(plan):
         function = jax.jit(functools.partial(program.advance, plan))
         active = jax.ShapeDtypeStruct((), np.int32)
-        exporter = jax.export.export(function, platforms=[plan.platform])
+        exporter = jax.export.export(function, platforms=[plan.form.platform])
         return exporter(active, *program.shapes(plan))
 
 
-def _compile(plan: Any, program: Program, device: Any) -> Kernel:
+def _compile(plan: Any, program: Program, device: jax.Device) -> Kernel:
     if plan.native:
         # Another XLA may refuse the marks or the options, and its general path gives the same.
         with contextlib.suppress(*native.REFUSALS):
@@ -101,9 +164,11 @@ def _compile(plan: Any, program: Program, device: Any) -> Kernel:
     return _build(dataclasses.replace(plan, native=False), program, device, None)
 
 
-def _build(plan: Any, program: Program, device: Any, options: dict[str, Any] | None) -> Kernel:
+def _build(
+    plan: Any, program: Program, device: jax.Device, options: dict[str, Any] | None
+) -> Kernel:
     # Tracing holds the interpreter, so two at once would only delay the first compilation.
-    with _tracing, computing_in(np.dtype(plan.dtype)), jax.default_device(device):
+    with _tracing, _in_full_precision(plan), jax.default_device(device):
         if plan.builtin and process.traces_folder is not None:
             exported = _stored(plan, program, process.traces_folder)
             function: Any = exported.call
@@ -111,7 +176,7 @@ def _build(plan: Any, program: Program, device: Any, options: dict[str, Any] | N
         else:
             function, shapes = functools.partial(program.advance, plan), program.shapes(plan)
         lowered = jax.jit(function).lower(np.int32(0), *shapes)
-    return Kernel(lowered.compile(options), shapes, lowered.out_info[1])
+    return Kernel(lowered.compile(options), shapes, lowered.out_info)
 
 
 @functools.cache

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -15,11 +15,12 @@ from neuromech.arrays import Columns, Scalar, Tree
 from neuromech.models.base import Dynamics, Sample
 from neuromech.parameters import vanishes
 from neuromech.simulation import stepping
+from neuromech.simulation.devices import Index, over_blocks, row_of, with_row
 from neuromech.simulation.native import as_one_function
-from neuromech.simulation.plan import CHUNK, Block, Plan
+from neuromech.simulation.plan import Block, Plan
 
 Packed = Float[Array, "row lane"]
-Index = Int[Array, ""] | int
+_Step = Callable[[Index, Tree, Tree], tuple[Tree, Tree]]
 
 
 class _Lanes(NamedTuple):
@@ -41,8 +42,8 @@ class _Delay(NamedTuple):
 
     def row(self, window: Array, step: Index) -> Columns:
         flat = window.reshape(-1).at[self.places + window.shape[1] * step]
-        found = flat.get(mode="promise_in_bounds", wrap_negative_indices=False)
-        return found.reshape(-1, self.share.size)
+        values = flat.get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return values.reshape(-1, self.share.size)
 
     def excitation(self, window: Array, step: Index, older: Columns) -> tuple[Columns, Columns]:
         """The delayed excitation, and the row that the next step needs as its `older`."""
@@ -50,107 +51,141 @@ class _Delay(NamedTuple):
         return newer + self.share * (older - newer), newer
 
 
-def block_shapes(plan: Plan) -> Block:
-    """The shapes of the arguments of `advance`."""
+def _input_shapes(plan: Plan) -> list[jax.ShapeDtypeStruct]:
+    """Those of one block, but for its carry."""
+    window = (plan.history + plan.steps + 1, sum(count for _, count in plan.columns))
+    return [
+        jax.ShapeDtypeStruct((plan.layout.size("fixed"),), plan.dtype),
+        jax.ShapeDtypeStruct((plan.layout.size("varied"), plan.lanes), plan.dtype),
+        jax.ShapeDtypeStruct(window, plan.dtype),
+        jax.ShapeDtypeStruct((2,), np.int32),
+        jax.ShapeDtypeStruct((1 + plan.axes,), plan.dtype),
+    ]
 
-    def shaped(*shape: int, dtype: Any = plan.dtype) -> Any:
-        return jax.ShapeDtypeStruct(shape, np.dtype(dtype))
 
-    block = Block(
-        shaped(plan.layout.size("fixed")),
-        shaped(1 + (plan.derivatives == "forward"), plan.layout.size("varied"), plan.lanes),
-        shaped(plan.history + CHUNK + 1, sum(count for _, count in plan.columns)),
-        shaped(2, dtype=np.int32),
-        shaped(1 + plan.axes),
-        None,
+@functools.lru_cache(maxsize=8)
+def _lane_shapes(plan: Plan) -> _Lanes:
+    def at_rest(fixed: Array, values: Array, window: Array, clock: Array, timing: Array) -> _Lanes:
+        return _at_rest(plan, Block(fixed, values, window, clock, timing, values), values)[1]
+
+    return jax.eval_shape(at_rest, *_input_shapes(plan))
+
+
+def block_shapes(plan: Plan) -> tuple[jax.ShapeDtypeStruct, ...]:
+    """The shapes of the arguments of `advance`, in the order of a `Block`."""
+    packed = jax.eval_shape(_pack, _lane_shapes(plan))
+    carry = jax.ShapeDtypeStruct((1 + (plan.keeping == "gradient"), *packed.shape), plan.dtype)
+    return tuple(
+        jax.ShapeDtypeStruct((plan.blocks, *shape.shape), shape.dtype)
+        for shape in (*_input_shapes(plan), carry)
     )
-    packed = jax.eval_shape(lambda b: _pack(_at_rest(plan, b, b.values[0])[1]), block)
-    carry = shaped(1 + bool(plan.derivatives), *packed.shape)
-    return Block(*(shaped(plan.blocks, *s.shape, dtype=s.dtype) for s in (*block[:-1], carry)))
 
 
 def advance(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
     """Take the first `active` blocks through their stretches.
 
-    Gives their carries, which end with the newest readout and the status; and their readouts, as
-    (block, 1 or 2, ..., lane) if summed and with a last axis over steps if not. Reverse mode gives
-    the gradients by the carries and by the varied numbers instead.
+    Gives their carries, which end with the newest readout and the status, and what the plan keeps:
+    (block, ..., lane) sums, (block, step, ..., lane) readouts by step, or (block, ..., lane, step)
+    readouts by lane. Steps past a block's last hold nothing of meaning. For a gradient it gives
+    those by the carries and by the varied numbers instead.
     """
-    blocks = Block(*arguments)
-    one = functools.partial(_backward if plan.derivatives == "reverse" else _forward, plan)
-    if plan.platform != "cpu":
-        carry, kept = jax.vmap(one)(blocks)
-    else:
-        in_turn = functools.partial(_in_turn, one)
-        carry, kept = (as_one_function(in_turn) if plan.native else in_turn)(blocks, active)
-    return carry, kept if plan.summed else jax.tree.map(lambda k: jnp.moveaxis(k, 2, -1), kept)
+    run = functools.partial(_run_blocks, plan)
+    carry, kept = (as_one_function(run) if plan.native else run)(Block(*arguments), active)
+    if plan.keeping == "by lane":
+        kept = jax.tree.map(lambda readouts: jnp.moveaxis(readouts, 1, -1), kept)
+    return carry, kept
 
 
-def _in_turn(one: Callable[[Block], Tree], blocks: Block, active: Index) -> Tree:
-    """`one` over the first `active` blocks, one after the other."""
-    size = len(blocks.clock)
-    if size == 1:
-        return jax.tree.map(lambda x: x[None], one(jax.tree.map(lambda x: x[0], blocks)))
-    # Traced once, then used both for the shapes of the results and in the loop.
-    one = jax.jit(one)
-    shapes = jax.eval_shape(one, jax.tree.map(lambda x: x[0], blocks))
+def _run_blocks(plan: Plan, blocks: Block[Array], active: Index) -> tuple[Array, Tree]:
+    if plan.keeping in ("sum", "gradient"):
+        run = _summed if plan.keeping == "sum" else _backward
+        return over_blocks(plan.form, functools.partial(run, plan), blocks, active)
 
-    def body(index: Index, results: Tree) -> Tree:
-        return _put_row(results, one(_row(blocks, index)), index)
+    def empty(*leading: int) -> Tree:
+        shapes = _lane_shapes(plan).seen
+        return jax.tree.map(lambda s: jnp.zeros((*leading, plan.steps, *s.shape), s.dtype), shapes)
 
-    empty = jax.tree.map(lambda s: jnp.zeros((size, *s.shape), s.dtype), shapes)
-    return jax.lax.fori_loop(0, active, body, empty)
+    if plan.form.at_once or plan.blocks == 1:
+        return over_blocks(plan.form, lambda block: _stored(plan, block, empty()), blocks, active)
 
+    # Each block writes straight into the call's buffer, since copying it there costs a quarter.
+    def take_block(number: Index, results: tuple[Array, Tree]) -> tuple[Array, Tree]:
+        carry, readouts = _stored(plan, row_of(blocks, number), results[1], number)
+        return with_row(results[0], carry, number), readouts
 
-def _forward(plan: Plan, block: Block) -> tuple[Array, Tree]:
-    def run(values: Packed, packed: Packed) -> tuple[Packed, Tree]:
-        constants, loop = _begin(plan, block, values, packed)
-
-        def body(index: Index, both: Tree) -> Tree:
-            loop, kept = both
-            seen = loop[0].seen
-            kept = jax.tree.map(jnp.add, kept, seen) if plan.summed else _put_row(kept, seen, index)
-            return _step(plan, block, index, constants, loop), kept
-
-        steps = () if plan.summed else (CHUNK,)
-        kept = jax.tree.map(lambda x: jnp.zeros((*steps, *x.shape), x.dtype), loop[0].seen)
-        loop, kept = jax.lax.fori_loop(0, block.clock[0], body, (loop, kept))
-        return _pack(loop[0]), kept
-
-    if plan.derivatives:
-        sets = jax.jvp(run, (block.values[0], block.carry[0]), (block.values[1], block.carry[1]))
-    else:
-        sets = (run(block.values[0], block.carry[0]),)
-    return jax.tree.map(lambda *arrays: jnp.stack(arrays), *sets)
+    return jax.lax.fori_loop(0, active, take_block, (blocks.carry, empty(plan.blocks)))
 
 
-def _backward(plan: Plan, block: Block) -> tuple[Packed, Packed]:
+def _over_steps(
+    plan: Plan, count: Index, step: _Step, state: Tree, buffers: Tree = None
+) -> tuple[Tree, Tree]:
+    """`step(index, state, buffers)` for each of `count` steps, which gives both anew.
+
+    An accelerator would return to the host at every step of a loop whose length it does not know.
+    So it takes all the steps of a stretch, and the state stands still after the last that counts.
+    """
+
+    def body(index: Index, carried: tuple[Tree, Tree]) -> tuple[Tree, Tree]:
+        state, buffers = step(index, *carried)
+        if plan.form.at_once:
+            state = jax.tree.map(functools.partial(jnp.where, index < count), state, carried[0])
+        return state, buffers
+
+    last = np.int32(plan.steps) if plan.form.at_once else count
+    return jax.lax.fori_loop(np.int32(0), last, body, (state, buffers))
+
+
+def _summed(plan: Plan, block: Block[Array]) -> tuple[Array, Tree]:
+    constants, first = _begin(plan, block, block.values, block.carry[0])
+
+    def step(index: Index, state: Tree, _: None) -> tuple[Tree, None]:
+        loop, sums = state
+        sums = jax.tree.map(jnp.add, sums, loop[0].seen)
+        return (_step(plan, block, index, constants, loop), sums), None
+
+    zeros = jax.tree.map(jnp.zeros_like, first[0].seen)
+    (last, sums), _ = _over_steps(plan, block.clock[0], step, (first, zeros))
+    return _pack(last[0])[None], sums
+
+
+def _stored(plan: Plan, block: Block[Array], readouts: Tree, *place: Index) -> tuple[Array, Tree]:
+    constants, first = _begin(plan, block, block.values, block.carry[0])
+
+    def step(index: Index, loop: Tree, readouts: Tree) -> tuple[Tree, Tree]:
+        readouts = with_row(readouts, loop[0].seen, *place, index)
+        return _step(plan, block, index, constants, loop), readouts
+
+    last, readouts = _over_steps(plan, block.clock[0], step, first, readouts)
+    return _pack(last[0])[None], readouts
+
+
+def _backward(plan: Plan, block: Block[Array]) -> tuple[Packed, Packed]:
     """Run a stretch again, keeping only each step's state, then take the gradient back along it."""
     count = block.clock[0]
     (constants, first), to_start = eqx.filter_vjp(
-        functools.partial(_begin, plan, block), block.values[0], block.carry[0]
+        functools.partial(_begin, plan, block), block.values, block.carry[0]
     )
     arrays, plain = eqx.partition(constants, eqx.is_inexact_array)
 
     def step(index: Index, arrays: Tree, loop: Tree) -> Tree:
         return _step(plan, block, index, eqx.combine(arrays, plain), loop)
 
-    def forth(index: Index, both: Tree) -> Tree:
-        return step(index, arrays, both[0]), _put_row(both[1], both[0], index)
+    def forth(index: Index, loop: Tree, tape: Tree) -> tuple[Tree, Tree]:
+        return step(index, arrays, loop), with_row(tape, loop, index)
 
-    empty = jax.tree.map(lambda x: jnp.zeros((CHUNK, *x.shape), x.dtype), first)
-    tape = jax.lax.fori_loop(0, count, forth, (first, empty))[1]
+    empty = jax.tree.map(lambda x: jnp.zeros((plan.steps, *x.shape), x.dtype), first)
+    tape = _over_steps(plan, count, forth, first, empty)[1]
 
-    def back(done: Index, pulls: Tree) -> Tree:
-        index = count - 1 - done
-        pull = jax.vjp(functools.partial(step, index), arrays, _row(tape, index))[1]
-        by_arrays, (lanes, held) = pull(pulls[1])
+    def back(done: Index, cotangents: Tree, _: None) -> tuple[Tree, None]:
+        index = jnp.maximum(count - 1 - done, 0)
+        pull_back = jax.vjp(functools.partial(step, index), arrays, row_of(tape, index))[1]
+        by_arrays, (lanes, delayed) = pull_back(cotangents[1])
         lanes = lanes._replace(seen=jax.tree.map(lambda x: x + 1.0, lanes.seen))
-        return jax.tree.map(jnp.add, pulls[0], by_arrays), (lanes, held)
+        return (jax.tree.map(jnp.add, cotangents[0], by_arrays), (lanes, delayed)), None
 
     zeros = jax.tree.map(jnp.zeros_like, (arrays, first[1]))
     at_end = (zeros[0], (_unpack(block.carry[1], first[0]), zeros[1]))
-    by_values, by_carry = to_start(jax.lax.fori_loop(0, count, back, at_end))
+    by_values, by_carry = to_start(_over_steps(plan, count, back, at_end)[0])
     return by_carry, by_values
 
 
@@ -164,13 +199,13 @@ def _lanewise(plan: Plan, function: Callable[..., Tree], *arguments: Tree) -> Tr
 
 
 def _on_all_lanes(plan: Plan, tree: Tree) -> Tree:
-    def spread(x: Any) -> Any:
+    def spread(x: Tree) -> Tree:
         return jnp.broadcast_to(x, (*x.shape[:-1], plan.lanes)) if eqx.is_array(x) else x
 
     return jax.tree.map(spread, tree)
 
 
-def _at_rest(plan: Plan, block: Block, values: Packed) -> tuple[Tree, _Lanes]:
+def _at_rest(plan: Plan, block: Block[Array], values: Packed) -> tuple[Tree, _Lanes]:
     """The dynamics with their delay in steps, and the lanes at the start of a run."""
 
     def start(model: Tree, sample: Sample, angles: Columns) -> Tree:
@@ -180,13 +215,13 @@ def _at_rest(plan: Plan, block: Block, values: Packed) -> tuple[Tree, _Lanes]:
         return dynamics, model.delay, _settle(plan, dynamics, state, sample, 0.0)
 
     model = plan.layout.unpack(block.fixed[:, None], values)
-    given = _on_all_lanes(plan, (_read(plan, block.window, 0), block.reals[1:, None]))
-    dynamics, delay, lanes = _lanewise(plan, start, model, *given)
-    lag = 0.0 if vanishes(delay) else delay / block.reals[0]
+    inputs = _on_all_lanes(plan, (_read(plan, block.window, 0), block.timing[1:, None]))
+    dynamics, delay, lanes = _lanewise(plan, start, model, *inputs)
+    lag = 0.0 if vanishes(delay) else delay / block.timing[0]
     return (dynamics, lag), _on_all_lanes(plan, lanes)
 
 
-def _begin(plan: Plan, block: Block, values: Packed, packed: Packed) -> tuple[Tree, Tree]:
+def _begin(plan: Plan, block: Block[Array], values: Packed, packed: Packed) -> tuple[Tree, Tree]:
     """What stays constant in a stretch, and what its loop carries."""
     (dynamics, lag), at_rest = _at_rest(plan, block, values)
     lanes = _unpack(jnp.where(block.clock[1] > 0, _pack(at_rest), packed), at_rest)
@@ -197,23 +232,23 @@ def _begin(plan: Plan, block: Block, values: Packed, packed: Packed) -> tuple[Tr
     rows = plan.history - jnp.floor(lag).astype(jnp.int32)
     places = block.window.shape[1] * rows[None] + np.arange(plan.columns[0][1])[:, None]
     delay = _Delay(places.ravel().astype(jnp.int32), (lag - jnp.floor(lag))[None])
-    held = delay.excitation(block.window, 0, delay.row(block.window, -1))
-    return (dynamics, delay), (lanes, held)
+    delayed = delay.excitation(block.window, 0, delay.row(block.window, -1))
+    return (dynamics, delay), (lanes, delayed)
 
 
-def _step(plan: Plan, block: Block, index: Index, constants: Tree, loop: Tree) -> Tree:
+def _step(plan: Plan, block: Block[Array], index: Index, constants: Tree, loop: Tree) -> Tree:
     def step(dynamics: Dynamics, lanes: _Lanes, *samples: Sample) -> _Lanes:
         before, after = (stepping.as_taken(dynamics, sample) for sample in samples)
-        state = dynamics.step(lanes.memory, before, after, block.reals[0])
+        state = dynamics.step(lanes.memory, before, after, block.timing[0])
         return _settle(plan, dynamics, state, after, lanes.code)
 
-    (dynamics, delay), (lanes, held) = constants, loop
+    (dynamics, delay), (lanes, delayed) = constants, loop
     before, after = (_read(plan, block.window, index + k) for k in (0, 1))
-    if held is not None:
-        before["excitation"] = held[0]
-        held = delay.excitation(block.window, index + 1, held[1])
-        after["excitation"] = held[0]
-    return _on_all_lanes(plan, _lanewise(plan, step, dynamics, lanes, before, after)), held
+    if delayed is not None:
+        before["excitation"] = delayed[0]
+        delayed = delay.excitation(block.window, index + 1, delayed[1])
+        after["excitation"] = delayed[0]
+    return _on_all_lanes(plan, _lanewise(plan, step, dynamics, lanes, before, after)), delayed
 
 
 def _settle(plan: Plan, dynamics: Dynamics, state: Tree, sample: Sample, code: Scalar) -> _Lanes:
@@ -240,19 +275,5 @@ def _unpack(packed: Packed, like: _Lanes) -> _Lanes:
 def _read(plan: Plan, window: Array, step: Index) -> dict[str, Columns]:
     """The inputs at a step of the stretch."""
     names, counts = zip(*plan.columns, strict=True)
-    row = _row(window, plan.history + step)[:, None]
+    row = row_of(window, plan.history + step)[:, None]
     return dict(zip(names, jax.lax.split(row, counts), strict=True))
-
-
-def _row(tree: Tree, index: Index) -> Tree:
-    def row(x: Array) -> Array:
-        return jax.lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
-
-    return jax.tree.map(row, tree)
-
-
-def _put_row(tree: Tree, rows: Tree, index: Index) -> Tree:
-    def put(x: Array, row: Array) -> Array:
-        return jax.lax.dynamic_update_index_in_dim(x, row, index, 0, allow_negative_indices=False)
-
-    return jax.tree.map(put, tree, rows)

@@ -6,6 +6,7 @@ flag does the same for all loops, but flags are global, so neuromech sets the at
 It is undocumented. Where it is ignored or refused, results are the same and come more slowly.
 """
 
+import contextvars
 import os
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +25,7 @@ OPTIONS: dict[str, Any] = {
     "xla_llvm_disable_expensive_passes": True,
 }
 REFUSALS = (ImportError, jax.errors.JaxRuntimeError)
+_marking = contextvars.ContextVar("marking", default=False)
 
 
 def wanted() -> bool:
@@ -35,17 +37,46 @@ def as_one_function(function: Callable[..., Tree]) -> Callable[..., Tree]:
     """`function` with the attribute, if it neither scatters nor multiplies matrices."""
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    def marked(*arguments: Tree) -> Tree:
+    def with_attribute(*arguments: Tree) -> Tree:
         whole = jax.jit(function)
         result = whole(*arguments)
         if _is_unsuited(whole.trace(*arguments).jaxpr.jaxpr):
             return result
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    return marked
+    return with_attribute
 
 
-def _is_unsuited(jaxpr: Any) -> bool:
+def marked(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`as_one_function` within a program of `jit_with_marks`, and elsewhere `function` itself."""
+    return as_one_function(function) if _marking.get() else function
+
+
+def jit_with_marks(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`function` compiled for a CPU, with its `marked` parts as one function each if XLA allows."""
+
+    def with_marks(*arguments: Tree) -> Tree:
+        token = _marking.set(True)
+        try:
+            return function(*arguments)
+        finally:
+            _marking.reset(token)
+
+    ways = [jax.jit(function)]
+    if wanted():
+        ways.insert(0, jax.jit(with_marks, compiler_options=OPTIONS))
+
+    def call(*arguments: Tree) -> Tree:
+        try:
+            return ways[0](*arguments)
+        except REFUSALS:
+            del ways[:-1]
+            return ways[0](*arguments)
+
+    return call
+
+
+def _is_unsuited(jaxpr: jax.extend.core.Jaxpr) -> bool:
     names = (equation.primitive.name for equation in jaxpr.eqns)
     return any(name.startswith(("scatter", "dot_general")) for name in names) or any(
         map(_is_unsuited, jax.extend.core.subjaxprs(jaxpr))

@@ -1,32 +1,36 @@
 """A model's numbers as two flat arrays, the fixed and the varied, and the way back."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Hashable, Sequence
+from typing import Literal, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from neuromech.arrays import Tree
 from neuromech.models.base import Equations, Model
-from neuromech.parameters import components, entries, split_element, substitute, vanishes
+from neuromech.parameters import Component, components, entries, split_element, substitute, vanishes
 from neuromech.stacking import is_number
+
+Role = Literal["fixed", "varied", "plain"]
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """What compiled code knows of a model: its stacked form, without the values."""
 
-    structure: Any = dataclasses.field(repr=False)
+    structure: Tree = dataclasses.field(repr=False)
     outline: str
     """The same in words that are alike in every process."""
-    leaves: tuple[tuple[Literal["fixed", "varied", "plain"], Any], ...]
+    leaves: tuple[tuple[Role, Tree], ...]
     """Each leaf's array and shape; or "plain" and the leaf, such as a zero that is skipped."""
 
     def size(self, role: str) -> int:
         """How many numbers the fixed or the varied array holds."""
-        return sum(math.prod(shape) for own, shape in self.leaves if own == role)
+        return sum(math.prod(shape) for kind, shape in self.leaves if kind == role)
 
     def unpack(self, fixed: Float[Array, "row 1"], varied: Float[Array, "row lane"]) -> Equations:
         """The models of all lanes. Every array of theirs has a last axis of 1 or of the lanes."""
@@ -42,67 +46,29 @@ class Layout:
 
 
 class Packing:
-    """A model with some of its numbers varied.
-
-    The model is stacked with each number's position standing in for its value, which shows
-    where every value goes. So stacking costs the compiled code nothing.
-    """
+    """A model with some of its numbers varied."""
 
     def __init__(self, model: Model, varied: Sequence[str]) -> None:
-        # Names and bounds are no part of the equations, and must not cause a recompilation.
-        bare = substitute(model, {"name": "", "description": "", "free": ()})
-        wholes = {split_element(name)[0] for name in varied}
-        skipped = {
-            name: _Skipped()
-            for name, (value, spec) in entries(bare).items()
-            if spec.skip_zero and vanishes(value) and name not in wholes
-        }
-        values = [0.0]
-
-        def position(leaf: Any) -> Any:
-            if not is_number(leaf):
-                return 0.0 if isinstance(leaf, _Skipped) else leaf
-            values.extend(np.ravel(leaf).tolist())
-            return np.arange(len(values) - np.size(leaf), len(values)).reshape(np.shape(leaf))
-
-        indexed = jax.tree.map(position, substitute(bare, skipped))
-        first, self._count = len(values), len(varied)
-        indexed = substitute(indexed, {n: np.array(first + i) for i, n in enumerate(varied)})
-        stacked = indexed.stacked()
-        leaves, structure = jax.tree.flatten(stacked)
-        roles: list[Any] = [
-            ("varied" if leaf.max() >= first else "fixed", leaf.shape)
-            if isinstance(leaf, np.ndarray)
-            else ("plain", leaf)
-            for leaf in leaves
-        ]
-        fixed, self._rows = (
-            np.array(
-                [
-                    i
-                    for leaf, own in zip(leaves, roles, strict=True)
-                    if own[0] == role
-                    for i in leaf.flat
-                ],
-                int,
-            )
-            for role in ("fixed", "varied")
+        leaves, structure = jax.tree.flatten(model)
+        outline = tuple(
+            (np.shape(leaf), vanishes(leaf)) if is_number(leaf) else leaf for leaf in leaves
         )
-        parts = list(components(bare))
-        outline = repr([(prefix, type(part), _settings(part)) for prefix, part in parts])
-        self.layout = Layout(structure, outline, tuple(roles))
-        self.builtin = all(type(part).__module__.startswith("neuromech.") for _, part in parts)
-        self.delayed = not vanishes(stacked.delay)
-        self.fixed = np.array(values)[fixed]
-        self._constants = np.append(values, np.zeros(self._count))[self._rows]
-        self._moving = np.flatnonzero(self._rows >= first)
-        self._columns = self._rows[self._moving] - first
+        places = _places(_Outline(structure, outline, tuple(varied), model))
+        numbers = np.concatenate([[0.0], *(np.ravel(leaf) for leaf in leaves if is_number(leaf))])
+        self.layout = places.layout
+        self.builtin = places.builtin
+        self.delayed = places.delayed
+        self.fixed = numbers[places.fixed]
+        self._count = len(varied)
+        self._constants = np.append(numbers, np.zeros(len(varied)))[places.varied]
+        self._moving = np.flatnonzero(places.varied >= len(numbers))
+        self._columns = places.varied[self._moving] - len(numbers)
 
-    def rows(self, values: Float[np.ndarray, "set model varied"]) -> np.ndarray:
-        """The varied array as (set, row, model). Sets after the first are tangents."""
-        rows = np.zeros((len(values), len(self._rows), values.shape[1]))
-        rows[0] = self._constants[:, None]
-        rows[:, self._moving] = values.swapaxes(1, 2)[:, self._columns]
+    def rows(self, values: Float[np.ndarray, "model varied"]) -> Float[np.ndarray, "row model"]:
+        """The varied array, which also holds the fixed numbers that are stacked with varied ones."""
+        rows = np.empty((len(self._constants), len(values)))
+        rows[:] = self._constants[:, None]
+        rows[self._moving] = values.T[self._columns]
         return rows
 
     def gradient(self, rows: Float[np.ndarray, "row model"]) -> Float[np.ndarray, "model varied"]:
@@ -112,9 +78,72 @@ class Packing:
         return summed.T
 
 
-class _Skipped:
-    """Marks a zero that the equations leave out."""
+@dataclasses.dataclass(frozen=True)
+class _Outline:
+    """A model as far as it decides where its numbers go."""
+
+    structure: Hashable
+    leaves: tuple[object, ...] = dataclasses.field(hash=False)
+    varied: tuple[str, ...]
+    example: Model = dataclasses.field(compare=False)
 
 
-def _settings(part: Any) -> list[Any]:
+class _Places(NamedTuple):
+    """Where the two arrays' numbers stand among a zero, the model's leaves and the varied ones."""
+
+    layout: Layout
+    fixed: np.ndarray
+    varied: np.ndarray
+    builtin: bool
+    delayed: bool
+
+
+@functools.lru_cache(maxsize=64)
+def _places(outline: _Outline) -> _Places:
+    """Stack the model with each number's position standing in for its value.
+
+    That shows where every value goes, so stacking costs the compiled code nothing.
+    """
+    # Names and bounds are no part of the equations, and must not cause a recompilation.
+    bare = substitute(outline.example, {"name": "", "description": "", "free": ()})
+    count = 1
+
+    def position(leaf: Tree) -> Tree:
+        nonlocal count
+        if not is_number(leaf):
+            return leaf
+        count += np.size(leaf)
+        return np.arange(count - np.size(leaf), count).reshape(np.shape(leaf))
+
+    indexed = jax.tree.map(position, bare)
+    wholes = {split_element(name)[0] for name in outline.varied}
+    skipped = {
+        name: 0.0
+        for name, (value, spec) in entries(bare).items()
+        if spec.skip_zero and vanishes(value) and name not in wholes
+    }
+    varied = {name: np.array(count + place) for place, name in enumerate(outline.varied)}
+    stacked = substitute(substitute(indexed, skipped), varied).stacked()
+    leaves, structure = jax.tree.flatten(stacked)
+    roles: list[tuple[Role, Tree]] = []
+    positions: dict[Role, list[int]] = {"fixed": [], "varied": []}
+    for leaf in leaves:
+        if isinstance(leaf, np.ndarray):
+            role: Role = "varied" if leaf.max() >= count else "fixed"
+            roles.append((role, leaf.shape))
+            positions[role] += leaf.ravel().tolist()
+        else:
+            roles.append(("plain", leaf))
+    parts = list(components(bare))
+    words = repr([(prefix, type(part), _settings(part)) for prefix, part in parts])
+    return _Places(
+        Layout(structure, words, tuple(roles)),
+        np.array(positions["fixed"], int),
+        np.array(positions["varied"], int),
+        builtin=all(type(part).__module__.startswith("neuromech.") for _, part in parts),
+        delayed=not vanishes(stacked.delay),
+    )
+
+
+def _settings(part: Component) -> list[object]:
     return [getattr(part, f.name) for f in dataclasses.fields(part) if f.metadata.get("static")]

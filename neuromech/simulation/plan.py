@@ -2,20 +2,23 @@
 
 A block is a set of lanes, one model each, that share a recording and fill the vector
 registers. One call takes several blocks, each with its own recording. Nothing in a plan
-depends on the length of a recording, its rate, the size of a batch or the values of
+depends on the length of a recording, its rate, the number of subjects or the values of
 parameters, so one compilation serves them all.
 """
 
 import dataclasses
 from collections.abc import Hashable
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Generic, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from neuromech.arrays import Tree
 from neuromech.models.base import Observation, Sample
+from neuromech.simulation.devices import Form
 from neuromech.simulation.packing import Layout
 
-CHUNK = 1024
-Derivatives: TypeAlias = Literal["forward", "reverse"] | None
+# What a call gives of the readouts: their "sum" over time, the "gradient" of that sum, or all of
+# them, either "by step" as they come or "by lane" with time as the last axis.
+Keeping: TypeAlias = Literal["sum", "gradient", "by step", "by lane"]
+A = TypeVar("A")
 
 
 class Readout(Hashable, Protocol):
@@ -35,22 +38,20 @@ class Plan:
 
     layout: Layout
     readout: Readout
-    summed: bool
-    """Sum the readout over time instead of storing it."""
+    keeping: Keeping
     checked: bool
     """Track each run's status."""
-    derivatives: Derivatives
-    """Forward carries each lane's derivative along its own direction in parameter space.
-    Reverse gives the gradient of a summed readout."""
     columns: tuple[tuple[str, int], ...]
     """The input signals, and how many columns each has."""
     history: int
     """Rows of input before a stretch, for the delay."""
+    steps: int
+    """The most steps in a stretch."""
     axes: int
     lanes: int
     blocks: int
     dtype: str
-    platform: str
+    form: Form
     builtin: bool
     """Model and readout are all neuromech's own code."""
     native: bool
@@ -58,22 +59,22 @@ class Plan:
 
     def __hash__(self) -> int:
         # Plans are looked up at every call, and a layout is slow to hash.
-        return hash((self.layout.outline, self.readout, self.lanes, self.derivatives))
+        return hash((self.layout.outline, self.keeping, self.lanes, self.blocks))
 
 
-class Block(NamedTuple):
-    """One block's inputs. In a call, each has a leading axis over blocks."""
+class Block(NamedTuple, Generic[A]):
+    """One block's inputs, or their shapes. In a call, each has a leading axis over blocks."""
 
-    fixed: Any
+    fixed: A
     """The model's fixed numbers."""
-    values: Any
-    """(1 or 2, row, lane): its varied numbers, then in forward mode their tangents."""
-    window: Any
+    values: A
+    """(row, lane): its varied numbers."""
+    window: A
     """(row, column), a row per step: history, the stretch, and one row more."""
-    clock: Any
+    clock: A
     """The number of steps, and 1 to start from rest or 0 to go on from `carry`."""
-    reals: Any
+    timing: A
     """Seconds per step, then the initial angle of each axis."""
-    carry: Any
-    """(1 or 2, row, lane): where the last stretch ended, then its tangent; or in reverse mode
-    the gradient by where this one ends."""
+    carry: A
+    """(1 or 2, row, lane): where the last stretch ended; and for a gradient, that by where this
+    one ends."""

@@ -15,7 +15,7 @@ from neuromech.errors import InputError
 from neuromech.storage.atomic import write_files
 from neuromech.storage.documents import check_version
 
-VERSION = 1
+VERSION = 2
 _SECONDS_BETWEEN = 1.0
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -15,12 +15,11 @@ from jaxtyping import Array, Float
 from neuromech.afferents import ForceSpindle
 from neuromech.analysis.spindle.trials import RATE, Session, Trial
 from neuromech.arrays import Costs, Points
-from neuromech.fitting.cost.objective import Linear
-from neuromech.fitting.methods.base import FitStatus, Method, Search
+from neuromech.fitting.cost.base import Batched, Group, Linear
+from neuromech.fitting.methods.base import FitStatus, Method, Search, minimize_all
 from neuromech.models import Afferent
 from neuromech.models.space import Space
 from neuromech.parameters import substitute
-from neuromech.simulation.lockstep import lockstep
 
 # Trials differ in how taut the muscle was, which its length does not show. So a fit from length
 # gives each a gain of its own, drawn towards 1 as by this share of a mean trial's data.
@@ -98,35 +97,26 @@ def search_all(
     """Fit each afferent, within its bounds, to its binned target. NaN there is left out."""
     batch = _Batch(task, afferents, targets, session)
 
-    def fit_unit(unit: int, submit: Callable[[Sequence["_Request"]], None]) -> Searched:
-        space = Space(afferents[unit])
-        objective: Any = _Objective(space, unit, submit)
-        outcome = method.minimize(Search(objective, seed))
-        best = space.values(outcome.points[outcome.costs.argmin()])
-        return Searched(task.applied(afferents[unit], best), outcome.status)
-
-    members = [functools.partial(fit_unit, unit) for unit in range(len(afferents))]
-    return lockstep(members, batch.answer)
-
-
-@dataclasses.dataclass
-class _Request:
-    """One unit's points, as values. With `steps`, their derivatives are wanted too."""
-
-    unit: int
-    values: Points
-    steps: Points | None
-    """How fast each value changes with its coordinate in the unit cube."""
-    answer: Sequence[np.ndarray] = ()
+    searches = []
+    for unit, afferent in enumerate(afferents):
+        objective: Any = _Objective(Space(afferent), unit, batch)
+        searches.append(Search(objective, seed))
+    outcomes = dict(minimize_all(method, searches))
+    searched = []
+    for afferent, search in zip(afferents, searches, strict=True):
+        points, costs, status = outcomes[search]
+        best = search.objective.problem.space.values(points[costs.argmin()])
+        searched.append(Searched(task.applied(afferent, best), status))
+    return searched
 
 
 @dataclasses.dataclass
-class _Objective:
+class _Objective(Batched):
     """One unit's cost, 1 - R², as the fitting methods take it."""
 
     space: Space
     unit: int
-    submit: Callable[[Sequence[_Request]], None]
+    batch: "_Batch"
     evaluations: int = 0
 
     @property
@@ -137,25 +127,44 @@ class _Objective:
     def size(self) -> int:
         return len(self.space.names)
 
-    def cost(self, points: Points) -> Costs:
-        return np.nan_to_num(self._ask(points, None)[0], nan=np.inf, posinf=np.inf)
+    @classmethod
+    def costs_of(cls, objectives: Sequence[Self], points: Points, counts: Sequence[int]) -> Costs:
+        units, values, _ = cls._decoded(objectives, points, counts)
+        (cost,) = objectives[0].batch.costs(units, values)
+        return np.nan_to_num(cost, nan=np.inf, posinf=np.inf)
 
-    def linearize(self, points: Points) -> Linear:
-        cost, *slopes = self._ask(points, self.space.pulled_back(points, np.ones_like(points)))
+    @classmethod
+    def linears_of(
+        cls, objectives: Sequence[Self], points: Points, counts: Sequence[int]
+    ) -> Linear:
+        cost, *slopes = objectives[0].batch.linears(*cls._decoded(objectives, points, counts))
         finite = (np.nan_to_num(slope, posinf=0.0, neginf=0.0) for slope in slopes)
         return Linear(np.nan_to_num(cost, nan=np.inf, posinf=np.inf), *finite)
 
-    def gradient(self, points: Points) -> tuple[Costs, Points]:
-        return self.linearize(points)[:2]
+    @classmethod
+    def gradients_of(
+        cls, objectives: Sequence[Self], points: Points, counts: Sequence[int]
+    ) -> tuple[Costs, Points]:
+        return cls.linears_of(objectives, points, counts)[:2]
 
-    def _ask(self, points: Points, steps: Points | None) -> Sequence[np.ndarray]:
-        self.evaluations += len(points)
-        self.submit([request := _Request(self.unit, self.space.decode(points), steps)])
-        return request.answer
+    @classmethod
+    def _decoded(
+        cls, objectives: Sequence[Self], points: Points, counts: Sequence[int]
+    ) -> tuple[np.ndarray, Points, Points]:
+        """Each point's unit and values, and how fast those change with its coordinates."""
+        values, steps = [], []
+        for objective, rows in zip(
+            objectives, Group(objectives, counts).split(points), strict=True
+        ):
+            objective.evaluations += len(rows)
+            values.append(objective.space.decode(rows))
+            steps.append(objective.space.pulled_back(rows, np.ones_like(rows)))
+        units = np.repeat([objective.unit for objective in objectives], counts).astype(np.int32)
+        return units, *(np.concatenate(rows, dtype=np.float32) for rows in (values, steps))  # type: ignore[return-value]
 
 
 class _Batch:
-    """Answers the requests of all units in calls of one shape."""
+    """Scores the points of all units in calls of one shape."""
 
     def __init__(
         self, task: Task, afferents: Sequence[Afferent], targets: np.ndarray, session: Session
@@ -170,27 +179,21 @@ class _Batch:
         wanted = min(_FEWEST_LANES * len(afferents), _MOST_LANES)
         self._lanes = max(1, min(wanted, _HELD_SAMPLES // stimuli.stretch.size))
 
-    def answer(self, requests: Sequence[_Request]) -> None:
-        if plain := [request for request in requests if request.steps is None]:
-            self._run(_costs, plain, self._lanes)
-        if sloped := [request for request in requests if request.steps is not None]:
-            self._run(_linearized, sloped, max(1, self._lanes // 8))
+    def costs(self, *columns: np.ndarray) -> list[np.ndarray]:
+        return self._run(_costs, columns, self._lanes)
 
-    def _run(self, kernel: Callable[..., Any], requests: Sequence[_Request], lanes: int) -> None:
-        counts = [len(request.values) for request in requests]
-        columns = [np.repeat([request.unit for request in requests], counts).astype(np.int32)]
-        for field in ("values", "steps")[: 1 + (kernel is _linearized)]:
-            columns.append(np.concatenate([getattr(r, field) for r in requests], dtype=np.float32))
-        calls = []
-        for first in range(0, sum(counts), lanes):
-            rows = np.minimum(np.arange(first, first + lanes), sum(counts) - 1)
-            calls.append(kernel(self._shared, *(column[rows] for column in columns)))
-        parts = [
-            np.split(np.concatenate(part, dtype=float), np.cumsum(counts))
-            for part in zip(*calls, strict=True)
-        ]
-        for number, request in enumerate(requests):
-            request.answer = [part[number] for part in parts]
+    def linears(self, *columns: np.ndarray) -> list[np.ndarray]:
+        return self._run(_linearized, columns, max(1, self._lanes // 8))
+
+    def _run(
+        self, kernel: Callable[..., tuple[Array, ...]], columns: Sequence[np.ndarray], lanes: int
+    ) -> list[np.ndarray]:
+        count, calls = len(columns[0]), []
+        for first in range(0, count, lanes):
+            rows = np.minimum(np.arange(first, first + lanes), count - 1)
+            with jax.default_matmul_precision("highest"):
+                calls.append(kernel(self._shared, *(column[rows] for column in columns)))
+        return [np.concatenate(part, dtype=float)[:count] for part in zip(*calls, strict=True)]
 
 
 class _Shared(NamedTuple):

@@ -2,40 +2,36 @@
 
 import contextlib
 import dataclasses
-import functools
 import math
 import os
-import threading
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
-import numpy as np
-
-from neuromech.errors import ComputationError, DataWarning, InputError
+from neuromech.errors import ComputationError, InputError
+from neuromech.fitting import solve
 from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
 from neuromech.fitting.cohort.study import Study
 from neuromech.fitting.default import FORMER_MODEL, is_unnamed, model_of, note_former
+from neuromech.fitting.isolation import caught_warnings, finished
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.results.fit import Fit, load_fit
 from neuromech.fitting.results.record import fit_json
 from neuromech.fitting.subject import Subject
-from neuromech.notices import Notice, as_notice
+from neuromech.notices import Notice
 from neuromech.simulation.cluster import Pool, pool_for
-from neuromech.simulation.lockstep import Run, in_turn, lockstep, turn
 from neuromech.storage.atomic import Content, write_files, write_text
 from neuromech.storage.checkpoint import stored_digest
 from neuromech.storage.fingerprint import fingerprint
 from neuromech.storage.workspace import changed_study, held_digest, workspace
 
 RESULTS = ("subjects", "cohort.csv", "report.html")
-# Subjects whose simulations share an accelerator's calls. More would lose more to an interruption.
-_TOGETHER = 32
+# A wave ends early once its recordings hold this many samples for each subject that it could take.
+_SAMPLES_PER_SUBJECT = 100_000
+# The subjects of a wave on a CPU and on an accelerator. An interruption loses the searches of one.
+_WAVE, _WAVE_AT_ONCE = 8, 128
 # A subject's marker holds this before its digest. Those of earlier releases cannot be made again.
 _MARK, _SCORES = "2:", ("r2_train", "r2_test")
-_catching = threading.RLock()
 
 
 class _Task(NamedTuple):
@@ -53,33 +49,14 @@ class _Done(NamedTuple):
     result: Fit | str
 
 
-@contextlib.contextmanager
-def caught_warnings() -> Iterator[list[Notice]]:
-    """Collect the data warnings of a block, into the list once it ends, one thread at a time."""
-    texts: list[Notice] = []
-    with _catching, warnings.catch_warnings(record=True) as records:
-        warnings.simplefilter("always", DataWarning)
-        yield texts
-    texts += dict.fromkeys(as_notice(r.message) for r in records if r.category is DataWarning)
-
-
-def _fit_one(method: Method, seed: int, task: _Task, run: Run) -> _Done:
-    try:
-        found = task.subject.search(
-            method=method, seed=seed, checkpoint=task.checkpoint, run_jobs=run
-        )
-        with caught_warnings() as noted:
-            found = task.subject.complete(found)
-    except (InputError, ComputationError, ArithmeticError, np.linalg.LinAlgError) as error:
-        return _Done(task.name, task.digest, str(error))
-    said = tuple(dict.fromkeys([*task.warnings, *noted, *found.warnings]))
-    found = dataclasses.replace(found, warnings=said, synthetic=task.synthetic)
-    return _Done(task.name, task.digest, found)
-
-
-def _fit_together(settings: tuple[Method, int], tasks: list[_Task]) -> list[_Done]:
-    together = in_turn if jax.default_backend() == "cpu" else lockstep
-    return together([functools.partial(_fit_one, *settings, task) for task in tasks])
+def _fit_wave(settings: tuple[Method, int], tasks: list[_Task]) -> Iterator[_Done]:
+    orders = [solve.Order(task.subject.problem, checkpoint=task.checkpoint) for task in tasks]
+    for place, searched in solve.search_each(orders, *settings):
+        task = tasks[place]
+        result = finished(searched, task.subject.complete, task.warnings)
+        if isinstance(result, Fit):
+            result = dataclasses.replace(result, synthetic=task.synthetic)
+        yield _Done(task.name, task.digest, result)
 
 
 def _alike(stored: Fit | None, subject: Subject) -> bool:
@@ -145,26 +122,29 @@ class _Run:
                     checkpoint = kept
         return _Task(name, subject, digest, checkpoint, tuple(noted), member.synthetic)
 
-    def batches(self, pool: Pool, size: int) -> Iterator[list[_Task]]:
-        batch: list[_Task] = []
+    def waves(self, pool: Pool) -> Iterator[list[_Task]]:
+        """The subjects that are left, in equal shares that a worker searches as one batch."""
+        most = _WAVE_AT_ONCE if pool.accelerated else _WAVE
+        size = pool.share(len(self.study.subjects), most)
+        wave: list[_Task] = []
         for name in self.study.subjects:
-            with turn:
-                task = self._task(name, pool)
-            if task is not None:
-                batch.append(task)
-            if len(batch) == size:
-                yield batch
-                batch = []
-        if batch:
-            yield batch
+            if (task := self._task(name, pool)) is not None:
+                wave.append(task)
+            recordings = (recording for task in wave for recording in task.subject.recordings)
+            samples = sum(len(c.values) for recording in recordings for c in recording.channels)
+            if len(wave) == size or samples > most * _SAMPLES_PER_SUBJECT:
+                yield wave
+                wave = []
+        if wave:
+            yield wave
 
     def keep(self, done: _Done, files: Callable[[Fit], Mapping[str, Content]]) -> None:
         result = done.result
         if isinstance(result, Fit):
             if self.out and self.state:
                 folder = self.folders[done.name]
-                with turn:
-                    contents = {**files(result), "fit.json": fit_json(result)}
+                contents = dict(files(result))
+                contents["fit.json"] = contents.get("fit.json") or fit_json(result)
                 write_files(self.out / "subjects" / folder, contents)
                 write_text(self.state / f"{folder}.done", _MARK + done.digest)
                 for checkpoint in self.state.glob(f"{folder}.*.npz"):
@@ -216,18 +196,14 @@ def fit_cohort(
     """
     folder = None if out is None else Path(out)
     with contextlib.ExitStack() as stack:
-        pool, state = stack.enter_context(pool_for(scheduler, crowded=True)), None
+        pool, state = stack.enter_context(pool_for(scheduler)), None
         if folder is not None:
             study = _resumed(study, held_digest(folder, force=force))
             state = stack.enter_context(workspace(folder, _digest(study), RESULTS, force=force))
         run = _Run(study, folder, state, progress)
-        most = 1 if jax.default_backend() == "cpu" else _TOGETHER
-        rounds = math.ceil(len(study.subjects) / (most * pool.size))
-        batches = run.batches(pool, math.ceil(len(study.subjects) / (rounds * pool.size)))
-        finished = pool.run(_fit_together, (study.method, study.seed), batches)
-        for batch in stack.enter_context(contextlib.closing(finished)):  # type: ignore[type-var]
-            for done in batch:
-                run.keep(done, subject_files)
+        results = pool.stream(_fit_wave, (study.method, study.seed), run.waves(pool))
+        for done in stack.enter_context(contextlib.closing(results)):
+            run.keep(done, subject_files)
         ordered = {name: run.results[name] for name in study.subjects}
         cohort = Cohort(
             study,

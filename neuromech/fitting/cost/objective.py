@@ -3,72 +3,58 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from neuromech.arrays import Costs, Points, Table
+from neuromech.fitting.cost.base import Batched, Linear
 from neuromech.fitting.cost.excerpts import excerpt, sections
+from neuromech.fitting.cost.kernels import Kernels, Setting, kernels_for, runner_for
 from neuromech.fitting.cost.prior import Prior
-from neuromech.fitting.cost.residuals import Residuals, thin
-from neuromech.fitting.cost.slopes import Slopes
+from neuromech.fitting.cost.residuals import thin
+from neuromech.fitting.cost.slopes import BOTH_WAYS, Series, Way
 from neuromech.fitting.problem import Problem
 from neuromech.simulation.compiled import compiling_ahead
+from neuromech.simulation.devices import HOST, Form, current_form
+from neuromech.simulation.jobs import Job, Piece, execute
 from neuromech.simulation.plan import Plan
-from neuromech.simulation.runner import FEWEST_LANES, Job, Piece, Recorded, Runner, execute
+from neuromech.simulation.runner import FEWEST_LANES, Recorded
 
-# A gradient that would take more forward lanes than this is taken in reverse mode, which costs
-# about five simulations whatever the number of parameters, and takes longer to compile.
-MOST_FORWARD_LANES = 48
 # Past this much data, idle lanes cost more than compiling narrower kernels for a few points.
 _LONG_SECONDS = 900.0
+# More points than this are a population, which gets the widest blocks. The others get blocks of
+# three eighths that width, which the trial moves of a search's finalists fill.
+_POPULATION = 4096
 _FEWEST_DRAWS = 48
 
 
-class Linear(NamedTuple):
-    """The cost near some points: `cost + 2 slope·d + d·curvature·d` for a move `d`."""
-
-    cost: np.ndarray
-    slope: np.ndarray
-    """Half the gradient, (point, parameter)."""
-    curvature: np.ndarray
-    """The Gauss-Newton matrix, (point, parameter, parameter)."""
-
-
-class Objective:
+class Objective(Batched):
     """What a fitting method calls. Points are rows in the unit cube of `problem.space`.
 
-    `evaluations` counts simulations of all trials: one per cost, one per lane of a set of
-    derivatives in forward mode, and two per gradient in reverse mode.
+    Gradients are exact, by reverse mode. `linearize` takes central differences, and the searches
+    that go through `linears_of` one-sided ones. `evaluations` counts simulations of all trials: one
+    per cost, one per lane of a set of differences, and two per gradient.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        *,
-        run: Callable[[Sequence[Job]], None] = execute,
-        platform: str | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, form: Form | None = None) -> None:
         self.problem = problem
         self.size = len(problem.space.names)
         self.evaluations = 0
-        self._run, self._platform = run, platform
-        self._runner = runner = Runner(problem.model, problem.space.names, problem.solver)
-        self._recorded = self._prepare()
+        self.prior = Prior.of(problem)
+        self._form = form or current_form()
         self._whole: Objective | None = None
-        self._long = problem.seconds > _LONG_SECONDS or problem.whole_limb
-        self.prior = Prior(problem)
-        summed = Residuals(problem.targets, problem.loss, "squared", len(problem.model.axis_names))
-        self.cost_plans = [
-            runner.plan(r, summed, lanes=runner.lanes, blocks=16, summed=True, platform=platform)
-            for r in self._recorded
-        ]
-        self.slopes = [
-            Slopes(problem.space, runner, r, problem.targets, problem.loss, platform, self._long)
-            for r in self._recorded
-        ]
-        self._lanes = max(slopes.lanes_per_point for slopes in self.slopes)
+        self._runner = runner_for(problem.space, problem.solver, self._form)
+        self.recorded = self._prepare()
+        long = problem.seconds > _LONG_SECONDS or problem.whole_limb
+        setting = Setting(
+            problem.space, problem.solver, self._form, problem.targets, problem.loss, long
+        )
+        self.kernels = [kernels_for(setting, trial) for trial in self.recorded]
+        self._lanes = max(kernels.slopes.lanes_per_point for kernels in self.kernels)
 
     def excerpt(self, seconds: float, *, coarse: bool = False) -> "Objective":
         """The same on about this much of the data, and if `coarse` at twice the step.
@@ -80,19 +66,23 @@ class Objective:
             part = part.changed(step=2.0 * part.solver.max_step)
         if part is self.problem:
             return self
-        objective = Objective(part, run=self._run, platform=self._platform)
+        objective = Objective(part, self._form)
         objective._whole = self
         return objective
+
+    def on_host(self) -> "Objective":
+        """The same for work that is too small for an accelerator."""
+        return self if self._form == HOST else Objective(self.problem, HOST)
 
     def _count(self, simulations: int) -> None:
         self.evaluations += simulations
         if self._whole is not None:
             self._whole._count(simulations)
 
-    def compiling_derivatives(self, gradient_only: bool) -> contextlib.AbstractContextManager:
+    def compiling_derivatives(self, gradient_only: bool) -> contextlib.AbstractContextManager[None]:
         """Compile the derivatives on another core, while this one screens within the block."""
-        reverse = gradient_only and self._lanes > MOST_FORWARD_LANES
-        return compiling_ahead(_backward(self.cost_plans[0]) if reverse else self.slopes[0].plan)
+        kernels = self.kernels[0]
+        return compiling_ahead(kernels.gradient if gradient_only else kernels.slopes.plan)
 
     def _prepare(self) -> list[Recorded]:
         problem = self.problem
@@ -112,123 +102,226 @@ class Objective:
             recorded.append(self._runner.prepare(signals, rate, trial.initial_angle))
         return recorded
 
-    def cost(self, points: Points) -> Costs:
-        """The cost of each point; infinite where the simulation failed."""
-        self._count(len(points))
-        costs = np.zeros((len(self._recorded), len(points)))
+    def _cost_plan(self, kernels: Kernels, count: int) -> Plan:
+        if count > 2 * FEWEST_LANES:
+            return kernels.population if count > _POPULATION else kernels.moves
+        # For a whole limb's few points, the slopes' kernel is quicker than compiling another.
+        return kernels.slopes.plan if self.problem.whole_limb else kernels.few
 
-        def add(trial: int, rows: slice, piece: Piece) -> None:
-            costs[trial, rows] += piece.kept[0]
+    @classmethod
+    def costs_of(
+        cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
+    ) -> Costs:
+        """See `Searchable.cost`."""
+        work = _Work.a_lane_each(objectives, points, counts, Objective._cost_plan)
+        sums = np.zeros((len(work.jobs), max(job.plan.lanes for job in work.jobs)))
 
-        plans, values = self.cost_plans, self.problem.space.decode(points)
-        if self._long and len(points) <= 2 * FEWEST_LANES:
-            plans = [dataclasses.replace(plan, lanes=FEWEST_LANES) for plan in plans]
-        if self.problem.whole_limb and len(points) <= 2 * FEWEST_LANES:
-            # For a few points, the derivatives' kernel is quicker than compiling another.
-            each = zip(self.slopes, costs, strict=True)
-            self._run([job for slopes, own in each for job in slopes.cost_jobs(values, own)])
-        else:
-            self._each_block(plans, values, add)
-        return np.where(np.isfinite(costs), costs, np.inf).sum(axis=0) * self.prior.factor(points)
+        def add(piece: Piece) -> None:
+            plan = work.jobs[piece.jobs[0]].plan
+            if plan.keeping == "sum":
+                sums[piece.jobs, : plan.lanes] += np.asarray(piece.kept)[: len(piece.jobs)]
+                return
+            for block, job in enumerate(piece.jobs):
+                residuals = work.kernels[job].slopes.residuals(piece, block)
+                sums[job, : plan.lanes] += np.square(residuals, dtype=float).sum(axis=(0, 1))
 
-    def _each_block(self, plans: Sequence[Plan], values: Points, sink: Callable[..., None]) -> None:
-        """Run all points through all trials, for `sink(trial, rows, piece)`."""
-        jobs = []
-        for trial, (plan, recorded) in enumerate(zip(plans, self._recorded, strict=True)):
-            for first in range(0, len(values), plan.lanes):
-                rows = slice(first, first + plan.lanes)
-                own = functools.partial(sink, trial, rows)
-                jobs.append(self._runner.job(plan, values[None, rows], recorded, own))
-        self._run(jobs)
+        execute(work.jobs, add)
+        for objective, count in zip(objectives, counts, strict=True):
+            objective._count(count)
+        costs = work.totals(sums, len(points)) * _prior(objectives, counts).factor(points)
+        return np.where(np.isfinite(costs), costs, np.inf)
 
-    def gradient(self, points: Points) -> tuple[Costs, Points]:
-        """The cost and half its gradient, as in `linearize`, by the cheaper way."""
-        if self._lanes <= MOST_FORWARD_LANES:
-            return self.linearize(points)[:2]
-        self._count(2 * len(points))
-        space, shape = self.problem.space, (len(self._recorded), len(points))
-        costs, by_values = np.zeros(shape), np.zeros((*shape, self.size))
+    @classmethod
+    def gradients_of(
+        cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
+    ) -> tuple[Costs, Points]:
+        """See `Searchable.gradient`."""
+        work = _Work.a_lane_each(
+            objectives, points, counts, lambda _, kernels, __: kernels.gradient
+        )
+        # The cost, and then its gradient by each value.
+        sums = np.zeros((len(work.jobs), work.jobs[0].plan.lanes, 1 + points.shape[1]))
 
-        def add(trial: int, rows: slice, piece: Piece) -> None:
+        @np.errstate(all="ignore")
+        def add(piece: Piece) -> None:
+            costs, by_rows = map(np.asarray, piece.kept)
+            for block, job in enumerate(piece.jobs):
+                sums[job, :, 0] += costs[block]
+                sums[job, :, 1:] += work.kernels[job].packing.gradient(by_rows[block])
+
+        execute(work.jobs, add)
+        totals, slope = work.totals(sums, len(points)), np.empty_like(points)
+        spaces = [objective.problem.space for objective in objectives]
+        for space in dict.fromkeys(spaces):
+            places = np.repeat([other is space for other in spaces], counts)
             with np.errstate(all="ignore"):
-                costs[trial, rows] += piece.kept[0]
-                by_values[trial, rows] += self._runner.packing.gradient(piece.kept[1])
-
-        self._each_block([_backward(plan) for plan in self.cost_plans], space.decode(points), add)
-        with np.errstate(all="ignore"):
-            slope = 0.5 * space.pulled_back(points, by_values.sum(axis=0))
-        cost, slope = self.prior.apply(points, costs.sum(axis=0), slope)
+                slope[places] = 0.5 * space.pulled_back(points[places], totals[places, 1:])
+        for objective, count in zip(objectives, counts, strict=True):
+            objective._count(2 * count)
+        cost, slope = _prior(objectives, counts).apply(points, totals[:, 0], slope)
         slope[~(np.isfinite(cost) & np.isfinite(slope).all(axis=1))] = 0.0
         return np.where(np.isfinite(cost), cost, np.inf), slope
 
-    def residuals(self, points: Points, sink: Callable[..., None]) -> None:
-        """Differentiate the residuals in forward mode, and hand them over stretch by stretch.
+    @classmethod
+    def linears_of(
+        cls,
+        objectives: Sequence["Objective"],
+        points: Points,
+        counts: Sequence[int],
+        ways: Sequence[Way | None] = (None,),
+    ) -> Linear:
+        """See `Searchable.linearize`. It is the mean over the `ways` of moving the parameters."""
+        with np.errstate(all="ignore"):
+            products = sum(_products(objectives, points, counts, way) for way in ways) / len(ways)
+        assert isinstance(products, np.ndarray)
+        for objective, count in zip(objectives, counts, strict=True):
+            objective._count(count * objective._lanes * len(ways))
+        linear = Linear(products[:, 0, 0], products[:, 0, 1:], products[:, 1:, 1:])
+        cost, slope, curvature = _prior(objectives, counts).apply_linear(points, linear)
+        failed = ~(np.isfinite(cost) & np.isfinite(curvature).all(axis=(1, 2)))
+        slope[failed], curvature[failed] = 0.0, 0.0
+        return Linear(np.where(np.isfinite(cost), cost, np.inf), slope, curvature)
 
-        `sink(trial, rows, residuals, slopes)` gets the trial's index, the slice of `points`,
-        residuals as (point, sample, target) and slopes as (point, parameter, sample, target).
-        Calls for different trials or rows may come from different threads.
-        """
-        self._count(len(points) * self._lanes)
-        at = self.problem.space.linearized(points)
-        self._run(
-            [
-                job
-                for trial, slopes in enumerate(self.slopes)
-                for job in slopes.jobs(*at, functools.partial(sink, trial))
-            ]
-        )
+    def linearize(self, points: Points) -> Linear:
+        """See `Searchable.linearize`."""
+        return self.linears_of([self], points, [len(points)], BOTH_WAYS)
+
+    def series(self, points: Points, sizes: Sequence[int]) -> list[Series]:
+        """Each trial's residuals and their slopes, summed over blocks of its size in samples."""
+        self._count(2 * len(points) * self._lanes)
+        series: dict[int, Series] = {}
+        for kernels in dict.fromkeys(self.kernels):
+            places = [place for place, other in enumerate(self.kernels) if other is kernels]
+            trials = [(self.recorded[place], sizes[place]) for place in places]
+            series.update(zip(places, kernels.slopes.series(points, trials), strict=True))
+        return [series[place] for place in sorted(series)]
 
     def respond(self, excitation: Table, rate: float, point: np.ndarray, draws: Points) -> Table:
         """The first target under other inputs, as (model, time), for a point and some of `draws`.
 
         The residuals against a target of zero give it, so nothing more is compiled.
         """
-        own = next(s for s in self.slopes if "angle" not in dict(s.plan.columns))
-        count = max(_FEWEST_DRAWS, own.plan.lanes)
-        points = np.vstack([point, draws[np.linspace(0, len(draws) - 1, count - 1).astype(int)]])
+        kernels = next(k for k in self.kernels if "angle" not in dict(k.moves.columns))
+        plan = kernels.slopes.plan
+        chosen = np.linspace(0, len(draws) - 1, _FEWEST_DRAWS - 1).astype(int)
         signals = {
             name: np.full((len(excitation), width), float(name == "weight"))
-            for name, width in own.plan.columns
+            for name, width in plan.columns
         }
         start = self.problem.trials[0].initial_angle
         recorded = self._runner.prepare(signals | {"excitation": excitation}, rate, start)
-        values, found = self.problem.space.decode(points), np.empty((count, len(excitation)))
+        jobs = kernels.jobs(plan, kernels.rows(np.vstack([point, draws[chosen]])), recorded)
+        responses = np.empty((len(jobs), plan.lanes, len(excitation)))
 
-        def keep(rows: slice, piece: Piece) -> None:
-            found[rows, piece.start :][:, : piece.kept.shape[2]] = piece.kept[0, :, :, 0]
+        def keep(piece: Piece) -> None:
+            for block, (job, stretch) in enumerate(zip(piece.jobs, piece.stretches, strict=True)):
+                samples = kernels.slopes.residuals(piece, block)[:, 0]
+                responses[job, :, stretch.start : stretch.start + len(samples)] = samples.T
 
-        both = np.stack([values, 0.0 * values])
-        blocks = [slice(first, first + own.plan.lanes) for first in range(0, count, own.plan.lanes)]
-        sinks = [functools.partial(keep, rows) for rows in blocks]
-        self._run(
-            [
-                self._runner.job(own.plan, both[:, b], recorded, s)
-                for b, s in zip(blocks, sinks, strict=True)
-            ]
-        )
-        return found
-
-    def linearize(self, points: Points) -> Linear:
-        """Cost, slope and curvature at each point. A failed point has no slope."""
-        shape = (len(self._recorded), len(points))
-        sums = Linear(*(np.zeros(shape + (self.size,) * order) for order in range(3)))
-
-        def add(trial: int, rows: slice, residuals: np.ndarray, slopes: np.ndarray) -> None:
-            residuals = residuals.reshape(len(residuals), -1)
-            slopes = slopes.reshape(len(slopes), self.size, -1)
-            sums.cost[trial, rows] += (residuals**2).sum(axis=1)
-            sums.slope[trial, rows] += np.einsum("npt,nt->np", slopes, residuals)
-            sums.curvature[trial, rows] += slopes @ slopes.transpose(0, 2, 1)
-
-        self.residuals(points, add)
-        cost, slope, curvature = (total.sum(axis=0) for total in sums)
-        curvature = self.prior.curved(points, cost, curvature)
-        cost, slope = self.prior.apply(points, cost, slope)
-        failed = ~(np.isfinite(cost) & np.isfinite(curvature).all(axis=(1, 2)))
-        slope[failed], curvature[failed] = 0.0, 0.0
-        return Linear(np.where(np.isfinite(cost), cost, np.inf), slope, curvature)
+        execute(jobs, keep)
+        return responses.reshape(-1, len(excitation))[:_FEWEST_DRAWS]
 
 
-def _backward(plan: Plan) -> Plan:
-    """The plan for a cost's gradient. It serves a few starts, not a population."""
-    return dataclasses.replace(plan, derivatives="reverse", lanes=FEWEST_LANES // 2, blocks=1)
+def _prior(objectives: Sequence[Objective], counts: Sequence[int]) -> Prior:
+    return Prior.joined([objective.prior for objective in objectives], counts)
+
+
+class _Share(NamedTuple):
+    """One objective's part of the points that need some kernels."""
+
+    objective: Objective
+    points: slice
+    """Among the points of all objectives."""
+    rows: slice
+    """Among those that need these kernels."""
+
+
+def _by_kernels(
+    objectives: Sequence[Objective], points: Points, counts: Sequence[int]
+) -> Iterator[tuple[Kernels, Points, list[_Share]]]:
+    """Each set of kernels with the points that need it, so that all those are decoded at once."""
+    shares: dict[Kernels, list[_Share]] = {}
+    for objective, count, end in zip(objectives, counts, itertools.accumulate(counts), strict=True):
+        for kernels in dict.fromkeys(objective.kernels):
+            earlier = shares.setdefault(kernels, [])
+            first = earlier[-1].rows.stop if earlier else 0
+            earlier.append(_Share(objective, slice(end - count, end), slice(first, first + count)))
+    for kernels, each in shares.items():
+        yield kernels, np.concatenate([points[share.points] for share in each]), each
+
+
+@dataclasses.dataclass
+class _Work:
+    """The jobs of many subjects, and which points each is for."""
+
+    jobs: list[Job] = dataclasses.field(default_factory=list)
+    kernels: list[Kernels] = dataclasses.field(default_factory=list)
+    """Those of each job."""
+    _trials: list[tuple[int, slice, int, slice]] = dataclasses.field(default_factory=list)
+    """Each trial's number, its jobs, their points each, and all its points."""
+
+    @classmethod
+    def a_lane_each(
+        cls,
+        objectives: Sequence[Objective],
+        points: Points,
+        counts: Sequence[int],
+        plan_for: Callable[[Objective, Kernels, int], Plan],
+    ) -> "_Work":
+        work = cls()
+        for kernels, needing, shares in _by_kernels(objectives, points, counts):
+            rows = kernels.rows(needing)
+            for share in shares:
+                plan = plan_for(share.objective, kernels, share.rows.stop - share.rows.start)
+                jobs_on = functools.partial(kernels.jobs, plan, rows[:, share.rows])
+                work.add(share, kernels, jobs_on, plan.lanes)
+        return work
+
+    def add(
+        self, share: _Share, kernels: Kernels, jobs_on: Callable[[Recorded], list[Job]], each: int
+    ) -> None:
+        """Add the jobs of all a subject's trials that have these kernels, `each` points to a job."""
+        for number, trial in enumerate(share.objective.recorded):
+            if share.objective.kernels[number] is kernels:
+                jobs = jobs_on(trial)
+                places = slice(len(self.jobs), len(self.jobs) + len(jobs))
+                self._trials.append((number, places, each, share.points))
+                self.jobs += jobs
+                self.kernels += [kernels] * len(jobs)
+
+    def totals(self, sums: Float[np.ndarray, "job point *rest"], count: int) -> np.ndarray:
+        """Each point's sums over its trials, added in an order that no other subject changes."""
+        totals = np.zeros((count, *sums.shape[2:]))
+        with np.errstate(all="ignore"):
+            for _, jobs, each, points in sorted(self._trials, key=lambda trial: trial[0]):
+                by_point = sums[jobs, :each].reshape(-1, *sums.shape[2:])
+                totals[points] += by_point[: points.stop - points.start]
+        return totals
+
+
+def _products(
+    objectives: Sequence[Objective], points: Points, counts: Sequence[int], way: Way | None
+) -> Float[np.ndarray, "point column column"]:
+    """The summed products of the residuals, in the first column, and their slopes."""
+    work, divisors = _Work(), np.ones((len(points), 1 + points.shape[1]))
+    for kernels, needing, shares in _by_kernels(objectives, points, counts):
+        slopes = kernels.slopes
+        moves = slopes.moves(needing, way)
+        rows = slopes.rows(needing, moves).reshape(-1, len(needing), slopes.lanes_per_point)
+        for share in shares:
+            divisors[share.points, 1:] = moves[share.rows]
+            jobs_on = functools.partial(slopes.jobs, rows[:, share.rows].reshape(len(rows), -1))
+            work.add(share, kernels, jobs_on, slopes.lanes.points)
+    widest = max(kernels.slopes.lanes.points for kernels in set(work.kernels))
+    sums = np.zeros((len(work.jobs), widest, divisors.shape[1], divisors.shape[1]))
+
+    @np.errstate(all="ignore")
+    def add(piece: Piece) -> None:
+        # Models that share a plan may still use its lanes differently.
+        users = [work.kernels[job].slopes for job in piece.jobs]
+        for lanes, slopes in {slopes.lanes: slopes for slopes in users}.items():
+            using = np.array([user.lanes == lanes for user in users])
+            sums[piece.jobs[using], : lanes.points] += slopes.products(piece)[using]
+
+    execute(work.jobs, add)
+    return work.totals(sums, len(points)) / (divisors[:, :, None] * divisors[:, None])

@@ -1,8 +1,9 @@
 """Trials as the kernels take them, and the errors that the kernels read out."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -16,40 +17,50 @@ from neuromech.models.base import Model, Observation, Sample
 from neuromech.simulation import FixedStep, arguments
 from neuromech.stacking import columns
 
+# From an error in standard deviations of its signal, what is squared in its place.
+Loss: TypeAlias = Callable[[Array], Array]
+
 
 @dataclasses.dataclass(frozen=True)
 class Residuals:
     """Each target's weighted error at one instant.
 
-    The `form` "squared" sums their squares. "by muscle" repeats each error for every muscle,
-    with only that muscle's share of its derivative; it holds where the motion is imposed.
+    The `form` "squared" sums their squares. "by muscle" follows each error with its slope by the
+    prediction, and then with every muscle's share of the prediction.
     """
 
     targets: tuple[Target, ...]
-    loss: Callable[[Array], Array] | None
+    loss: Loss | None
     form: Literal["squared", "each", "by muscle"]
     axes: int
 
     @property
     def builtin(self) -> bool:
+        """See `Readout`."""
         return self.loss is None or getattr(self.loss, "builtin", False)
 
     def __call__(self, observation: Observation, sample: Sample) -> Array:
-        residuals = []
-        for i, target in enumerate(self.targets):
+        readouts = []
+        for number, target in enumerate(self.targets):
             predicted = columns(observation[target.output])
             if self.axes > 1 or target.output == "fiber_length":
                 predicted = predicted[target.column]
+            residual = functools.partial(self._residual, sample, number)
             if self.form == "by muscle":
+                with_slope = jax.jvp(residual, (predicted,), (jnp.ones_like(predicted),))
                 shares = _shares(observation, target)
-                predicted = jax.lax.stop_gradient(predicted[None] - shares) + shares
-            measurement, weight = (_like(predicted, sample[n][i]) for n in ("target", "weight"))
-            error = predicted - measurement
-            if self.loss is not None:
-                spread = _like(error, sample["spread"][i])
-                error = self.loss(error / spread) * spread
-            residuals.append(weight * error)
-        return columns(sum(r * r for r in residuals) if self.form == "squared" else residuals)
+                first = jnp.broadcast_to(columns(with_slope), (2, *shares.shape[1:]))
+                readouts.append(jnp.concatenate([first, shares]))
+            else:
+                readouts.append(residual(predicted))
+        return columns(sum(r * r for r in readouts) if self.form == "squared" else readouts)
+
+    def _residual(self, sample: Sample, number: int, predicted: Array) -> Array:
+        error = predicted - _like(predicted, sample["target"][number])
+        if self.loss is not None:
+            spread = _like(error, sample["spread"][number])
+            error = self.loss(error / spread) * spread
+        return _like(error, sample["weight"][number]) * error
 
 
 def _like(other: Array, value: Array | float) -> Array:
@@ -62,8 +73,8 @@ def _shares(observation: Observation, target: Target) -> Array:
     if target.output == "moment":
         return moments[target.column]
     lengths = columns(observation["fiber_length"])
-    own = (np.arange(len(lengths)) == target.column) & (target.output == "fiber_length")
-    return jnp.where(own.reshape(-1, *[1] * (lengths.ndim - 1)), lengths, 0.0)
+    is_target = (np.arange(len(lengths)) == target.column) & (target.output == "fiber_length")
+    return jnp.where(is_target.reshape(-1, *[1] * (lengths.ndim - 1)), lengths, 0.0)
 
 
 def thin(
@@ -88,7 +99,8 @@ def thin(
         else values[::stride]
         for name, values in signals.items()
     }
-    known, scored = measured(model, trial), trial.mask[::stride]
+    known = measured(model, trial)
+    scored = trial.mask[::stride]
     each = [known[t][::stride] if t in known else np.zeros(len(scored)) for t in targets]
     thinned["target"] = np.stack(each, axis=1)
     thinned["weight"] = np.outer(scored * float(stride), [t in known for t in targets])

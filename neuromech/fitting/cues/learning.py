@@ -4,7 +4,6 @@ The limb stands where its excitation puts it, so each bin is an example of its o
 should be excited as far as the cue asks for its direction.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,11 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jaxtyping import Array, Bool, Float
 
 from neuromech.arrays import Tree
 from neuromech.chain import mixing
 from neuromech.fitting.electrodes import descent
-from neuromech.fitting.electrodes.descent import Arrays, Rule
+from neuromech.fitting.electrodes.descent import Arrays, Optimiser
+from neuromech.fitting.electrodes.together import Learning
 from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.signals.roles.cues import RESTING, at_rest
 
@@ -80,37 +81,35 @@ class Learned(NamedTuple):
     """The fields of a `Mixing` that do not come from the calibration."""
     history: list[float]
     drift: float
-    """See `descent.drift_of`."""
+    """See `Optimiser.drift`."""
     points: np.ndarray = np.empty((1, 0))
     """None of the limb's numbers is learned."""
 
 
-@jax.jit
-def _update(
-    weights: Arrays,
-    state: Tree,
-    batch: tuple[jax.Array, jax.Array, jax.Array],
-    rules: dict[str, Rule],
-    squared_share: float,
-) -> tuple[Arrays, Tree, Arrays, jax.Array]:
-    """One step of Adam.
+class _Batch(NamedTuple):
+    """What one step learns from."""
 
-    The batch is (bin, feature) features, the (bin, muscle) excitations that they want, and which
-    of them each member sees, as (bin, member).
-    """
-    features, wanted, seen = batch
-    known, wanted = jnp.isfinite(wanted)[:, None] & seen[..., None], jnp.nan_to_num(wanted)
+    features: Float[np.ndarray, "bin feature"]
+    wanted: Float[np.ndarray, "bin muscle"]
+    """The excitations, and NaN where they are not known."""
+    seen: Bool[np.ndarray, "bin member"]
+    schedule: np.ndarray
+    squared_share: np.float32
 
-    def loss(weights: Arrays) -> jax.Array:
-        logits = mixing.logits(weights, features, jnp)
-        entropy = known * optax.sigmoid_binary_cross_entropy(logits, wanted[:, None])
-        missed = mixing.net_drive(known * (jax.nn.sigmoid(logits) - wanted[:, None]))
-        total = (1.0 - squared_share) * entropy.sum() + 3.0 * squared_share * jnp.sum(missed**2)
-        return total / len(features)
 
-    cost, gradients = jax.value_and_grad(loss)(weights)
-    gradients = descent.penalised(gradients, weights, rules)
-    return *descent.stepped(weights, gradients, state, rules), cost
+def _step(optimiser: Optimiser, batch: _Batch) -> tuple[Optimiser, Array]:
+    """One step of Adam, and its cost."""
+    known = jnp.isfinite(batch.wanted)[:, None] & batch.seen[..., None]
+    wanted, share = jnp.nan_to_num(batch.wanted)[:, None], batch.squared_share
+
+    def loss(weights: Arrays) -> Array:
+        logits = mixing.logits(weights, batch.features, jnp)
+        entropy = known * optax.sigmoid_binary_cross_entropy(logits, wanted)
+        missed = mixing.net_drive(known * (jax.nn.sigmoid(logits) - wanted))
+        return ((1.0 - share) * entropy.sum() + 3.0 * share * jnp.sum(missed**2)) / len(wanted)
+
+    cost, gradients = jax.value_and_grad(loss)(optimiser.parameters)
+    return optimiser.stepped(optimiser.penalised(gradients), jnp.asarray(batch.schedule)), cost
 
 
 def _wanted(cues: np.ndarray, settings: Settings, *, graded: bool) -> np.ndarray:
@@ -143,49 +142,72 @@ def _varied(
     return smoothed * np.exp(gains), cues
 
 
-def learn(
-    examples: Examples,
-    settings: Settings,
-    rng: np.random.Generator,
-    progress: Callable[[float, float], None],
-) -> Learned:
-    """Learn the networks, and on the way how far a rest that they have not seen moves each axis."""
-    strongest = settings.hardest * np.percentile(mixing.strength(examples.smoothed)[:, 1], 95.0)
-    features = mixing.compressed(examples.smoothed)
-    centre, spread = descent.standardising(features)
-    spread[:, -1] *= settings.slow_spread
-    pulls = np.nan_to_num(np.hstack([examples.cues, -examples.cues]))
-    utmost = (pulls > np.maximum(0.9 * pulls.max(axis=0, keepdims=True), RESTING)).any(axis=1)
-    graded = bool(np.mean(pulls[pulls >= RESTING] < 0.9) > _GRADED_SHARE)
-    sizes = (centre.size, settings.members, settings.units, pulls.shape[1])
-    start = descent.starting_weights(*sizes, rng)
-    weights = jax.tree.map(functools.partial(jnp.asarray, dtype=jnp.float32), start)
-    penalty = settings.penalty * 100.0 * BIN_RATE / len(features)
-    rules = descent.weight_rules(centre.size, settings.rate, penalty, penalty)
-    state, history, last_moves = descent.ADAM.init(weights), [], []
-    held_out = _rests_held_out(examples, settings.members)
-    for step in range(settings.steps):
-        if step == round(settings.apart * settings.steps):
-            resting = (features[held_out.any(axis=1)] - centre[None]) / spread[None]
-            zones = _dead_zones(weights, resting, held_out[held_out.any(axis=1)], settings)
-            held_out = np.zeros_like(held_out)
+class CueLearning(Learning[Learned]):
+    """Learning the networks, and on the way how far an unseen rest moves each axis."""
+
+    def __init__(self, examples: Examples, settings: Settings, rng: np.random.Generator) -> None:
+        self._examples = examples
+        self._settings = settings
+        self._rng = rng
+        strength = mixing.strength(examples.smoothed)[:, 1]
+        self._strongest = settings.hardest * np.percentile(strength, 95.0)
+        self._centre, self._spread = descent.standardising(mixing.compressed(examples.smoothed))
+        self._spread[:, -1] *= settings.slow_spread
+        pulls = np.nan_to_num(np.hstack([examples.cues, -examples.cues]))
+        ends = np.maximum(0.9 * pulls.max(axis=0, keepdims=True), RESTING)
+        self._utmost = (pulls > ends).any(axis=1)
+        self._graded = bool(np.mean(pulls[pulls >= RESTING] < 0.9) > _GRADED_SHARE)
+        self._held_out = _rests_held_out(examples, settings.members)
+        self._history: list[float] = []
+        inputs = self._centre.size
+        start = descent.starting_weights(
+            inputs, settings.members, settings.units, pulls.shape[1], rng
+        )
+        penalty = settings.penalty * 100.0 * BIN_RATE / len(pulls)
+        rules = descent.weight_rules(inputs, settings.rate, penalty, penalty)
+        self.advance = _step
+        self.start = Optimiser.starting(start, rules)
+        self.steps = settings.steps
+
+    def _standardised(self, smoothed: np.ndarray) -> np.ndarray:
+        features = (mixing.compressed(smoothed) - self._centre[None]) / self._spread[None]
+        return features.reshape(len(features), self._centre.size)
+
+    def inputs(self, step: int) -> _Batch:
+        """See `Learning.inputs`."""
+        examples, settings, rng = self._examples, self._settings, self._rng
         rows = rng.choice(len(examples.cues), settings.bins, p=examples.shares)
-        smoothed, cues = _varied(examples, rows, utmost, settings, rng)
-        read = mixing.compressed(mixing.no_stronger_than(smoothed, strongest))
-        inputs = ((read - centre[None]) / spread[None]).reshape(settings.bins, -1)
-        inputs += settings.feature_jitter * rng.standard_normal(inputs.shape)
-        wanted = _wanted(cues, settings, graded=graded)
-        batch = inputs.astype(np.float32), wanted.astype(np.float32), ~held_out[rows]
-        now = descent.paced(rules, step, settings.steps)
-        weights, state, moves, cost = _update(weights, state, batch, now, settings.squared_share)
-        if descent.is_late(step, settings.steps):
-            last_moves.append(moves)
-        history.append(float(cost) / settings.members)
-        progress((step + 1) / settings.steps, history[-1])
-    final = jax.tree.map(np.float64, weights)
-    posing = mixing.Posing(zones, settings.full, float(strongest))
-    numbers = {"centre": centre.ravel(), "spread": spread.ravel(), "weights": final}
-    return Learned(numbers | {"posing": posing}, history, descent.drift_of(last_moves))
+        smoothed, cues = _varied(examples, rows, self._utmost, settings, rng)
+        features = self._standardised(mixing.no_stronger_than(smoothed, self._strongest))
+        features += settings.feature_jitter * rng.standard_normal(features.shape)
+        return _Batch(
+            features.astype(np.float32),
+            _wanted(cues, settings, graded=self._graded).astype(np.float32),
+            ~self._held_out[rows],
+            descent.schedule_at(step, self.steps),
+            np.float32(settings.squared_share),
+        )
+
+    def absorb(self, step: int, outputs: Tree, state: Callable[[], Tree]) -> float:
+        """See `Learning.absorb`."""
+        if step + 1 == round(self._settings.apart * self.steps):
+            rows = self._held_out.any(axis=1)
+            resting = self._standardised(self._examples.smoothed[rows])
+            weights = state().parameters
+            self._zones = _dead_zones(weights, resting, self._held_out[rows], self._settings)
+            self._held_out = np.zeros_like(self._held_out)
+        self._history.append(float(outputs) / self._settings.members)
+        return self._history[-1]
+
+    def finish(self, state: Optimiser) -> Learned:
+        """See `Learning.finish`."""
+        numbers = {
+            "centre": self._centre.ravel(),
+            "spread": self._spread.ravel(),
+            "weights": jax.tree.map(np.float64, state.parameters),
+            "posing": mixing.Posing(self._zones, self._settings.full, float(self._strongest)),
+        }
+        return Learned(numbers, self._history, state.drift)
 
 
 def _rests_held_out(examples: Examples, members: int) -> np.ndarray:
@@ -207,6 +229,6 @@ def _dead_zones(
     least, most = settings.dead_zones
     if not len(resting):
         return (least,) * (weights["offsets"].shape[1] // 2)
-    excitation = mixing.network(jax.device_get(weights), resting.reshape(len(resting), -1))
+    excitation = mixing.network(weights, resting)
     net = np.abs(mixing.net_drive(excitation[held_out]))
     return tuple(np.percentile(net, settings.still, axis=0).clip(least, most).tolist())

@@ -1,7 +1,7 @@
 """The problem of a fit to cues: a drive to learn, for a limb that is given."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,14 @@ from neuromech.chain.exemplars import Exemplars
 from neuromech.chain.preprocessing import Preprocessing
 from neuromech.errors import InputError
 from neuromech.fitting.calibration.unlabelled import Training
-from neuromech.fitting.cues import learning, reaction
-from neuromech.fitting.electrodes.learner import DriveLearner, DriveObjective, DriveTask
+from neuromech.fitting import solve
+from neuromech.fitting.cues import reaction
+from neuromech.fitting.cues.learning import CueLearning, Examples, Settings
+from neuromech.fitting.electrodes.learner import (
+    DriveLearner,
+    DriveTask,
+    drive_objective,
+)
 from neuromech.fitting.electrodes.reliance import reliance
 from neuromech.fitting.methods.base import Method, Outcome, Search
 from neuromech.fitting.results.record import Record
@@ -23,7 +29,7 @@ from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.signals.roles import cues
 from neuromech.signals.roles.inputs import AngleInput
 
-SETTINGS = learning.Settings()
+SETTINGS = Settings()
 # A person's EMG is not yet, or no longer, that of the cue for this many bins around its jumps,
 # and for more where the reaction time is less sure.
 _UNSURE, _MOST_UNSURE = 8, 30
@@ -89,16 +95,14 @@ class CueProblem(DriveTask):
         recipes = (fit.preprocessing for fit in earlier)
         return dataclasses.replace(self, earlier=tuple(r for r in recipes if r and r.exemplars))
 
-    def learn(
-        self, learner: DriveLearner, rng: np.random.Generator, report: Callable[..., None]
-    ) -> learning.Learned:
+    def learning(self, learner: DriveLearner, rng: np.random.Generator) -> CueLearning:
         count = len(self.taught[0])
         days = [self.taught, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
         each_earlier = [_EARLIER_SHARE / len(self.earlier) for _ in self.earlier]
         shares = np.repeat([1.0 - sum(each_earlier), *each_earlier], count)
         envelopes, poses = map(np.concatenate, zip(*days, strict=True))
-        drawn_from = learning.Examples(envelopes, poses, shares / shares.sum(), count)
-        return learning.learn(drawn_from, SETTINGS._replace(**learner.settings), rng, report)
+        drawn_from = Examples(envelopes, poses, shares / shares.sum(), count)
+        return CueLearning(drawn_from, SETTINGS._replace(**learner.settings), rng)
 
     def _poses(self, angles: np.ndarray) -> np.ndarray:
         return angles / limb.full_movement(self.model)
@@ -118,8 +122,10 @@ class CueProblem(DriveTask):
         poses = angles / np.array([[angle.radians for angle in earlier.angles]])
         return np.repeat(held[:, None], len(mixing.SMOOTHERS), axis=1), poses
 
-    def conclude(self, search: Search, outcome: Outcome, assessing: Any) -> dict[str, Any]:
-        objective: DriveObjective = search.objective  # type: ignore[assignment]
+    def conclude(
+        self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
+    ) -> dict[str, Any]:
+        objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
         drive, angles = objective.drive, examples.angles[examples.scored]
         exemplars = Exemplars.of(envelopes / working[None], angles, search.random(1))

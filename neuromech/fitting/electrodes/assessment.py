@@ -84,15 +84,16 @@ def traits(
     rest, peak = np.percentile(excitation, measures.LEVELS, axis=0).reshape(2, -1, 2)
     values = []
     for points in (None, *learned.member_points):
-        for axis, own in enumerate(limbs):
-            changes = {} if points is None else Space(own).values(points[axis])
-            values.append([(own.parameters | changes)[name] for name in lanes.names])
+        for axis, limb in enumerate(limbs):
+            changes = {} if points is None else Space(limb).values(points[axis])
+            numbers = limb.parameters | changes
+            values.append([numbers[name] for name in lanes.names])
     steps = rest.T + measures.efforts(BIN_RATE)[..., None] * (peak - rest).T
     still = np.zeros(steps.shape[::2], np.float32)
     starts = np.tile(examples.initial_angles, len(values) // len(limbs)).astype(np.float32)
     batch = BatchInputs(steps.astype(np.float32), still, starts)
     table = np.array(values, np.float32).T
-    moved = np.asarray(lanes.run(table, batch, lanes.rest(table, batch))[1], float).T
+    moved = np.asarray(lanes.angles(table, batch), float).T
     found = {}
     for axis, item in enumerate(angles):
         its = slice(axis, None, len(limbs))

@@ -1,18 +1,17 @@
 """Adam on a drive's networks: where they start, how fast each array moves, and when it is done."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jaxtyping import Array
 
-from neuromech.arrays import Tree
-
-ADAM = optax.scale_by_adam(b2=0.99)
-Arrays = dict[str, jax.Array]
+_ADAM = optax.scale_by_adam(b2=0.99)
+Arrays = dict[str, Array]
 
 
 class Rule(NamedTuple):
@@ -57,35 +56,58 @@ def weight_rules(
     }
 
 
-def paced(rules: dict[str, Rule], step: int, steps: int) -> dict[str, Rule]:
-    """The rules at one step: the rates rise over ten steps, and then fall along a cosine."""
+class Optimiser(NamedTuple):
+    """Adam on named arrays, as compiled code carries it from step to step."""
+
+    parameters: Arrays
+    moments: optax.ScaleByAdamState
+    rules: dict[str, Rule]
+    late_moves: Arrays
+    """The mean so far of the last steps' moves, before their rates."""
+
+    @classmethod
+    def starting(cls, parameters: Mapping[str, np.ndarray], rules: dict[str, Rule]) -> "Optimiser":
+        """In NumPy's float32."""
+        rules = {
+            name: rule._replace(centre=rule.centre + np.zeros_like(parameters[name]))
+            for name, rule in rules.items()
+        }
+        start, rules = jax.tree.map(np.float32, (dict(parameters), rules))
+        zeros = jax.tree.map(np.zeros_like, start)
+        return cls(
+            start, optax.ScaleByAdamState(jnp.zeros((), np.int32), zeros, zeros), rules, zeros
+        )
+
+    def penalised(self, gradients: Arrays) -> Arrays:
+        """The gradients with those of the penalties."""
+        return {
+            name: jnp.nan_to_num(gradients[name]) + penalty * (self.parameters[name] - centre)
+            for name, (_, penalty, centre) in self.rules.items()
+        }
+
+    def stepped(self, gradients: Arrays, schedule: Array) -> "Optimiser":
+        """After one step, whose place in the learning `schedule_at` gives."""
+        pace, late_share = schedule
+        moves, moments = _ADAM.update(gradients, self.moments)
+        parameters = {
+            name: self.parameters[name] - pace * rule.rate * moves[name]
+            for name, rule in self.rules.items()
+        }
+        late = {name: self.late_moves[name] + late_share * moves[name] for name in self.rules}
+        return Optimiser(parameters, moments, self.rules, late)
+
+    @property
+    def drift(self) -> float:
+        """How steadily the last steps still went one way: 1 if always, and near 0 at a minimum."""
+        # Adam's moves are about ±1 for a steady gradient, and noise about a minimum cancels out.
+        return math.sqrt(np.mean([np.mean(move**2) for move in self.late_moves.values()]))
+
+
+def schedule_at(step: int, steps: int) -> np.ndarray:
+    """A step's pace, and its share in the mean of the late moves.
+
+    The rates rise over ten steps, and then fall along a cosine. The last tenth of steps are late.
+    """
     pace = min(1.0, (step + 1) / 10) * (0.51 + 0.49 * math.cos(math.pi * step / steps))
-    return {name: rule._replace(rate=pace * rule.rate) for name, rule in rules.items()}
-
-
-def penalised(gradients: Arrays, parameters: Arrays, rules: dict[str, Rule]) -> Arrays:
-    """The gradients with those of the penalties."""
-    return {
-        name: jnp.nan_to_num(gradients[name]) + rule.penalty * (parameters[name] - rule.centre)
-        for name, rule in rules.items()
-    }
-
-
-def stepped(
-    parameters: Arrays, gradients: Arrays, state: Tree, rules: dict[str, Rule]
-) -> tuple[Arrays, Tree, Arrays]:
-    """The parameters and Adam's state after one step, and its moves before their rates."""
-    moves, state = ADAM.update(gradients, state)
-    return {name: parameters[name] - rules[name].rate * moves[name] for name in rules}, state, moves
-
-
-def is_late(step: int, steps: int) -> bool:
-    """Whether a step is one of the last, whose moves `drift_of` takes."""
-    return step >= min(0.9 * steps, steps - 5)
-
-
-def drift_of(last_moves: Sequence[Arrays]) -> float:
-    """How steadily some steps still went one way: 1 if always, and near 0 at a minimum."""
-    # Adam's moves are about ±1 for a steady gradient, and noise about a minimum cancels out.
-    mean_moves = jax.tree.map(lambda *steps: np.mean(steps, axis=0), *last_moves)
-    return math.sqrt(np.mean([np.mean(move**2) for move in mean_moves.values()]))
+    first_late = math.ceil(min(0.9 * steps, steps - 5))
+    return np.array([pace, (step >= first_late) / (steps - first_late)], np.float32)

@@ -1,7 +1,6 @@
 """Limbs of one axis side by side, stepped by the engine's own equations once per bin."""
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ from neuromech.models import JointModel
 from neuromech.parameters import entries, substitute, vanishes
 from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.simulation import native, stepping
+from neuromech.simulation.devices import on_host
 
 Values = Float[Array, "parameter lane"]
 Series = Float[Array | np.ndarray, "bin lane"]
@@ -33,15 +33,29 @@ class Lanes:
     """The compiled functions for limbs like `limb`, whose `names` have a value in each lane."""
 
     def __init__(self, limb: JointModel) -> None:
-        self._limb, self.structure = limb, jax.tree.structure(substitute(limb, {"free": ()}))
+        self._limb = limb
+        self.structure = jax.tree.structure(substitute(limb, {"free": ()}))
         self.names = tuple(
             name
             for name, (value, spec) in entries(limb).items()
             if name in limb.bounds or not (spec.skip_zero and vanishes(value))
         )
-        self.rest = jax.jit(self._rest)
-        self.run = _compiled(self._run)
-        self.gradient = _compiled(self._gradient)
+        self._traced_rest = jax.jit(self._rest)
+        self._from_rest = native.jit_with_marks(
+            lambda values, batch: native.marked(self._run)(values, batch, self._rest(values, batch))
+        )
+
+    def empty_carry(self, count: int) -> Tree:
+        """Zeros in the place of the state of so many lanes."""
+        values, series = np.zeros((len(self.names), count), np.float32), np.zeros((1, count))
+        batch = jax.tree.map(np.float32, BatchInputs(np.zeros((1, 2, count)), series, series[0]))
+        shapes = jax.eval_shape(self._traced_rest, values, batch)
+        return jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
+
+    def angles(self, values: Values, batch: BatchInputs) -> Series:
+        """The angle of limbs that start at rest, in the middle of the bin after each."""
+        with on_host():
+            return self._from_rest(values, batch)[1]
 
     def _dynamics(self, values: Values) -> Tree:
         return substitute(self._limb, dict(zip(self.names, values, strict=True))).dynamics()
@@ -74,33 +88,25 @@ class Lanes:
 
         return jax.lax.scan(body, carry, batch[:2])
 
-    def _gradient(
-        self, values: Values, batch: BatchInputs, carry: Tree, target: Series, weight: Series
+    def gradient(
+        self,
+        values: Values,
+        batch: BatchInputs,
+        carry: Tree,
+        from_rest: Array,
+        target: Series,
+        weight: Series,
     ) -> Tree:
         """The weighted squared error's gradient by the values and the excitation; and `_run`."""
+        carry = jax.tree.map(
+            functools.partial(jnp.where, from_rest), self._rest(values, batch), carry
+        )
 
         def cost(values: Values, excitation: Array) -> Tree:
             after, angle = self._run(values, batch._replace(excitation=excitation), carry)
             return jnp.sum(weight * (angle - target) ** 2), (after, angle)
 
         return jax.grad(cost, (0, 1), has_aux=True)(values, batch.excitation)
-
-
-def _compiled(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """As one native function where XLA allows it."""
-    ways = [jax.jit(function)]
-    if native.wanted() and jax.default_backend() == "cpu":
-        marked = lambda *arguments: native.as_one_function(function)(*arguments)  # noqa: E731
-        ways.insert(0, jax.jit(marked, compiler_options=native.OPTIONS))
-
-    def call(*arguments: Tree) -> Tree:
-        try:
-            return ways[0](*arguments)
-        except native.REFUSALS:
-            del ways[:-1]
-            return ways[0](*arguments)
-
-    return call
 
 
 def lanes_for(limb: JointModel) -> Lanes:

@@ -2,8 +2,9 @@
 
 import abc
 import dataclasses
+import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -12,23 +13,34 @@ from neuromech.chain import mixing
 from neuromech.errors import ComputationError, InputError, listing
 from neuromech.fitting import solve
 from neuromech.fitting.calibration.unlabelled import Training
-from neuromech.fitting.methods.base import Method, Outcome, Search, given_settings, is_named
+from neuromech.fitting.electrodes.together import Learning, learn_together
+from neuromech.fitting.methods.base import (
+    BatchedMethod,
+    FitStatus,
+    Method,
+    Outcome,
+    Search,
+    given_settings,
+    in_waves,
+    is_named,
+)
 from neuromech.fitting.methods.gradient import Adam
 from neuromech.fitting.problem import Problem
 from neuromech.fitting.results.record import Record
 from neuromech.keywords import flag
 from neuromech.models import JointModel
 from neuromech.models.space import Space
-from neuromech.simulation.lockstep import Run, out_of_turn
+from neuromech.simulation.devices import current_form
 from neuromech.storage.fingerprint import fingerprint
 
-# Learning has converged when its last steps drift less than this; see `descent.drift_of`.
+# Learning has converged when its last steps drift less than this; see `Optimiser.drift`.
 _SETTLED = 0.25
 _MOST_STARTS = 32
+_SUBJECTS_AT_ONCE = 32
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class DriveLearner(Method):
+class DriveLearner(BatchedMethod):
     """Adam on a drive and a limb together, in reverse mode: the method for unlabelled electrodes.
 
     `starts` networks learn side by side, and the drive is their mean. It has converged if the
@@ -58,49 +70,72 @@ class DriveLearner(Method):
         """Its settings, by the names that they have in learning."""
         return {"steps": self.iterations, "rate": self.learning_rate, "members": self.starts}
 
-    def minimize(self, search: Search) -> Outcome:
-        objective: Any = search.objective
-        if not isinstance(objective, DriveObjective):
-            raise InputError(f"DriveLearner needs {flag('electrodes')}.")
-        share = 0.1 if self.then else 1.0
-        with out_of_turn() as check:
+    def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
+        for wave in in_waves(searches, _SUBJECTS_AT_ONCE if current_form().at_once else 1):
+            outcomes = self._learned(wave)
+            if self.then is not None:
+                outcomes = self._searched_again(wave, self.then)
+            yield from zip(wave, outcomes, strict=True)
 
-            def report(done: float, cost: float) -> None:
-                check()
-                objective.evaluations += 2 * self.starts
-                search.report(share * done, np.array([cost]))
+    def _learned(self, wave: Sequence[Search]) -> list[Outcome]:
+        objectives, share = [drive_objective(search) for search in wave], 0.1 if self.then else 1.0
 
-            learned = objective.problem.learn(self, search.random(), report)
-        if not np.isfinite(learned.history[-1]):
-            raise ComputationError("The limb did not stay finite while it was learned.")
-        objective.learned, points = learned, learned.points.copy()
-        costs, settled = [float(np.mean(learned.history[-10:]))], learned.drift < _SETTLED
-        if self.then is not None:
-            again = [self._again(search, axis, len(points)) for axis in range(len(points))]
-            points = np.array([Space(fit.model).start for fit in again])
-            costs, settled = (
-                [fit.cost for fit in again],
-                all(f.status == "converged" for f in again),
+        def report(place: int, done: float, cost: float) -> None:
+            objectives[place].evaluations += 2 * self.starts
+            wave[place].report(share * done, np.array([cost]))
+
+        learnings = [drive_objective(s).problem.learning(self, s.random()) for s in wave]
+        outcomes = []
+        for objective, learned in zip(objectives, learn_together(learnings, report), strict=True):
+            if not np.isfinite(learned.history[-1]):
+                raise ComputationError("The limb did not stay finite while it was learned.")
+            objective.learned = learned
+            outcomes.append(
+                _outcome(learned.points, learned.history[-10:], learned.drift < _SETTLED)
             )
-            search.report(1.0, np.array([np.mean(costs)]))
-        status = "converged" if settled else "budget_reached"
-        return Outcome(points.reshape(1, -1), np.array([np.mean(costs)]), status)  # type: ignore[arg-type]
+        return outcomes
 
-    def _again(self, search: Search, axis: int, count: int) -> Any:
-        objective: Any = search.objective
-        kept = objective.checkpoint and os.fspath(objective.checkpoint).removesuffix(".npz")
-        assert self.then is not None
-        fit = solve.search(
-            objective.problem.limb_problem(objective, axis),
-            self.then,
-            search.seed,
-            lambda done, _: search.report(0.1 + 0.9 * (axis + done) / count, np.array([np.inf])),
-            kept and f"{kept}.{axis}.npz",
-            objective.run_jobs,
-            uncertainty=False,
-        )
-        objective.evaluations += fit.evaluations
-        return fit
+    def _searched_again(self, wave: Sequence[Search], method: Method) -> list[Outcome]:
+        """Search the limb of every axis of every subject under its learned drive, as one batch."""
+        orders, owners = [], []
+        for search in wave:
+            objective = drive_objective(search)
+            stem = objective.checkpoint and os.fspath(objective.checkpoint).removesuffix(".npz")
+            shares = np.zeros(len(objective.learned.points))
+            for axis in range(len(shares)):
+                progress = functools.partial(_report_axis, search, shares, axis)
+                problem = objective.problem.limb_problem(objective, axis)
+                orders.append(solve.Order(problem, progress, stem and f"{stem}.{axis}.npz"))
+                owners.append(search)
+        fits = dict(solve.search_all(orders, method, wave[0].seed, uncertainty=False))
+        outcomes = []
+        for search in wave:
+            axes = [fits[place] for place, owner in enumerate(owners) if owner is search]
+            search.objective.evaluations += sum(fit.evaluations for fit in axes)
+            points = np.array([Space(fit.model).start for fit in axes])
+            settled = all(fit.status == "converged" for fit in axes)
+            outcomes.append(_outcome(points, [fit.cost for fit in axes], settled))
+            search.report(1.0, outcomes[-1].costs)
+        return outcomes
+
+
+def _outcome(points: np.ndarray, costs: Sequence[float], settled: bool) -> Outcome:
+    """One point, which holds the limbs of all axes."""
+    status: FitStatus = "converged" if settled else "budget_reached"
+    return Outcome(points.reshape(1, -1), np.array([np.mean(costs)]), status)
+
+
+def _report_axis(search: Search, shares: np.ndarray, axis: int, done: float, _: float) -> None:
+    shares[axis] = done
+    search.report(0.1 + 0.9 * shares.mean(), np.array([np.inf]))
+
+
+def drive_objective(search: Search) -> "DriveObjective":
+    """The objective of a search that learns a drive."""
+    objective: object = search.objective
+    if not isinstance(objective, DriveObjective):
+        raise InputError(f"DriveLearner needs {flag('electrodes')}.")
+    return objective
 
 
 class Learned(Protocol):
@@ -120,7 +155,7 @@ class Learned(Protocol):
 
     @property
     def drift(self) -> float:
-        """See `descent.drift_of`."""
+        """See `Optimiser.drift`."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -128,8 +163,7 @@ class DriveObjective:
     """What `DriveLearner` works on. It keeps the drive that goes with the limbs of the outcome."""
 
     problem: "DriveTask"
-    run_jobs: Run
-    checkpoint: Any
+    checkpoint: solve.File | None
     evaluations: int = 0
     learned: Learned = dataclasses.field(init=False)
 
@@ -147,11 +181,14 @@ class DriveTask(solve.Task):
     """The limb of one axis."""
     training: Training
 
+    @property
+    def size(self) -> int:
+        """Drives of any size are learned in one batch."""
+        return 0
+
     @abc.abstractmethod
-    def learn(
-        self, learner: DriveLearner, rng: np.random.Generator, report: Callable[..., None]
-    ) -> Learned:
-        """Learn with the learner's settings, and `report` the share done and the cost."""
+    def learning(self, learner: DriveLearner, rng: np.random.Generator) -> Learning[Learned]:
+        """Set the learning up with the learner's settings."""
 
     @abc.abstractmethod
     def blended(self, earlier: Sequence[Record]) -> Self:
@@ -177,5 +214,5 @@ class DriveTask(solve.Task):
     def digest(self, method: Method, seed: int) -> str:
         return fingerprint(self.training.examples, self.model, self.method_for(method), seed)
 
-    def objective(self, method: Method, run_jobs: Run, checkpoint: Any) -> Any:
-        return DriveObjective(self, run_jobs, checkpoint)
+    def objective(self, method: Method, checkpoint: solve.File | None) -> Any:
+        return DriveObjective(self, checkpoint)

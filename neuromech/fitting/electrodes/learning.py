@@ -6,24 +6,27 @@ steps they share one limb and see all the data.
 """
 
 import collections
-import functools
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, Int
 from scipy import special
 
 from neuromech.arrays import Tree
 from neuromech.chain import mixing
 from neuromech.fitting.calibration.unlabelled import TrainingSet
 from neuromech.fitting.electrodes import descent
-from neuromech.fitting.electrodes.descent import Rule
+from neuromech.fitting.electrodes.descent import Arrays, Optimiser, Rule
 from neuromech.fitting.electrodes.lanes import BatchInputs, Lanes
+from neuromech.fitting.electrodes.together import Learning
 from neuromech.models import JointModel
 from neuromech.models.space import Space
 from neuromech.signals.processing.bands import BIN_RATE
+from neuromech.simulation import native
 
 # The last steps apart, whose errors at a trial's start are kept.
 _TRIES = 60
@@ -89,7 +92,7 @@ class Learned(NamedTuple):
     """The same within a trial's first second, over many tries of its unknown start."""
     history: list[float]
     drift: float
-    """See `descent.drift_of`."""
+    """See `Optimiser.drift`."""
 
     @property
     def numbers(self) -> dict[str, Any]:
@@ -100,12 +103,12 @@ class Learned(NamedTuple):
 class _Limbs(NamedTuple):
     """From logits to the values of every lane's parameters. Each array is (axis, parameter)."""
 
-    free: Any
+    free: Array
     """One-hot, (free parameter, parameter)."""
-    logarithmic: Any
-    low: Any
-    width: Any
-    fixed: Any
+    logarithmic: Array
+    low: Array
+    width: Array
+    fixed: Array
 
     @classmethod
     def of(cls, lanes: Lanes, limbs: Sequence[JointModel]) -> "_Limbs":
@@ -114,43 +117,78 @@ class _Limbs(NamedTuple):
         fixed = np.array(
             [[values[n] for n in lanes.names] for values in (m.parameters for m in limbs)]
         )
-        axes = (np.array(own) for own in zip(*(space.axes for space in spaces), strict=True))
-        return cls(*(jnp.asarray(a, jnp.float32) for a in (free, *axes, fixed * ~free.any(axis=0))))
+        scales = map(np.array, zip(*(space.axes for space in spaces), strict=True))
+        return jax.tree.map(np.float32, cls(free, *scales, fixed * ~free.any(axis=0)))  # type: ignore[arg-type]
 
-    def values(self, logits: jax.Array) -> jax.Array:
+    def values(self, logits: Array) -> Array:
         """(parameter, member, axis) from (member, axis, free parameter)."""
         linear = self.low[None] + self.width[None] * jax.nn.sigmoid(logits)
         log = self.logarithmic[None]
-        own = (log * jnp.exp(log * linear) + (1.0 - log) * linear) @ self.free
-        return (own + self.fixed[None]).transpose(2, 0, 1)
+        varied = (log * jnp.exp(log * linear) + (1.0 - log) * linear) @ self.free
+        return (varied + self.fixed[None]).transpose(2, 0, 1)
 
 
-def _inputs(parameters: Tree, features: jax.Array, limbs: _Limbs) -> tuple[jax.Array, jax.Array]:
-    """The lanes' values and excitations. Lanes run over members, then axes, then streams."""
-    bins, streams, _ = features.shape
-    drive = mixing.network(parameters, features.reshape(bins * streams, -1), jnp)
-    drive = drive.reshape(bins, streams, -1, 2).transpose(0, 3, 2, 1).reshape(bins, 2, -1)
-    values = limbs.values(parameters["limb"])
-    return jnp.repeat(values.reshape(len(values), -1), streams, axis=1), drive
+class _State(NamedTuple):
+    """What goes from one step to the next."""
+
+    optimiser: Optimiser
+    limbs: _Limbs
+    carry: Tree
+    """Where the lanes' limbs have got to."""
 
 
-_forward = jax.jit(_inputs)
+class _Examples(NamedTuple):
+    """What one step learns from. Lanes run over members, then axes, then streams."""
+
+    features: Float[np.ndarray, "bin stream feature"]
+    jitter: Float[np.ndarray, "2 stream feature"]
+    """The scale and the shift that standardise the features, at each stream's own gains."""
+    trial_start: Float[np.ndarray, "bin stream"]
+    target: Float[np.ndarray, "bin stream axis"]
+    weight: Float[np.ndarray, "bin stream member axis"]
+    initial_angle: Float[np.ndarray, " lane"]
+    schedule: np.ndarray
+    flags: np.ndarray
+    """Whether this is the first step, and whether the members share their limb."""
 
 
-@jax.jit
-def _update(
-    parameters: Tree, state: Tree, batch: Tree, cotangents: Tree, rules: Tree, together: jax.Array
-) -> Tree:
-    """One step of Adam, from the cotangents of the lanes' inputs."""
+@dataclasses.dataclass(frozen=True)
+class _Step:
+    """One step of Adam, which gives its cost and the (bin, stream, member, axis) errors."""
 
-    def shared(limb: jax.Array) -> jax.Array:
-        return jnp.where(together, limb.mean(axis=0, keepdims=True), limb)
+    lanes: Lanes
 
-    (gradients,) = jax.vjp(lambda p: _inputs(p, *batch), parameters)[1](cotangents)
-    gradients = descent.penalised(gradients, parameters, rules)
-    gradients["limb"] = shared(gradients["limb"])
-    parameters, state, moves = descent.stepped(parameters, gradients, state, rules)
-    return parameters | {"limb": shared(parameters["limb"])}, state, moves
+    def __call__(self, state: _State, examples: _Examples) -> tuple[_State, tuple[Array, Array]]:
+        bins, streams, members, axes = shape = examples.weight.shape
+        from_rest, together = examples.flags
+        features = examples.features * examples.jitter[:1] + examples.jitter[1:]
+
+        def lane_inputs(parameters: Arrays) -> tuple[Array, Array]:
+            drive = mixing.network(parameters, features.reshape(bins * streams, -1), jnp)
+            drive = drive.reshape(bins, streams, -1, 2).transpose(0, 3, 2, 1).reshape(bins, 2, -1)
+            values = state.limbs.values(parameters["limb"])
+            return jnp.repeat(values.reshape(len(values), -1), streams, axis=1), drive
+
+        def by_lane(series: np.ndarray) -> Array:
+            return jnp.broadcast_to(series, shape).transpose(0, 2, 3, 1).reshape(bins, -1)
+
+        def shared(limb: Array) -> Array:
+            return jnp.where(together, limb.mean(axis=0, keepdims=True), limb)
+
+        (values, excitation), pull_back = jax.vjp(lane_inputs, state.optimiser.parameters)
+        trial_start = by_lane(examples.trial_start[..., None, None])
+        target, weight = by_lane(examples.target[:, :, None]), by_lane(examples.weight)
+        batch = BatchInputs(excitation, trial_start, examples.initial_angle)
+        cotangents, (carry, angle) = native.marked(self.lanes.gradient)(
+            values, batch, state.carry, from_rest, target, weight
+        )
+        gradients = state.optimiser.penalised(pull_back(cotangents)[0])
+        gradients["limb"] = shared(gradients["limb"])
+        optimiser = state.optimiser.stepped(gradients, jnp.asarray(examples.schedule))
+        optimiser.parameters["limb"] = shared(optimiser.parameters["limb"])
+        errors = (angle - target).reshape(bins, members, axes, streams).transpose(0, 3, 1, 2)
+        cost = jnp.sum(weight * (angle - target) ** 2) / members
+        return _State(optimiser, state.limbs, carry), (cost, errors)
 
 
 def _logits(points: Sequence[np.ndarray]) -> np.ndarray:
@@ -158,12 +196,16 @@ def _logits(points: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _starts(
-    limbs: Sequence[JointModel], angles: np.ndarray, size: int, settings: Settings, rng: Any
+    limbs: Sequence[JointModel],
+    angles: np.ndarray,
+    size: int,
+    settings: Settings,
+    rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     points = []
-    for limb, own in zip(limbs, angles.T, strict=True):
-        least = 0.1 * own.std()
-        placed = (min(own.min(), -least), max(own.max(), least), np.median(own))
+    for limb, angle in zip(limbs, angles.T, strict=True):
+        least = 0.1 * angle.std()
+        placed = (min(angle.min(), -least), max(angle.max(), least), np.median(angle))
         points.append(
             Space(limb).encode(limb.free_values | dict(zip(_PLACED, placed, strict=True)))
         )
@@ -173,124 +215,142 @@ def _starts(
     return weights | {"limb": _logits(points) + scatter - scatter.mean(axis=0)}
 
 
-def _rules(start: Tree, seconds: float, settings: Settings) -> dict[str, Rule]:
+def _rules(start: dict[str, np.ndarray], seconds: float, settings: Settings) -> dict[str, Rule]:
     scarcity = 100.0 / seconds
     penalties = (settings.direct_penalty * scarcity, settings.hidden_penalty * scarcity)
     limb = Rule(settings.limb_pace * settings.rate, settings.limb_penalty * scarcity, start["limb"])
     return descent.weight_rules(len(start["direct"]), settings.rate, *penalties) | {"limb": limb}
 
 
-def learn(
-    examples: TrainingSet,
-    lanes: Lanes,
-    limbs: Sequence[JointModel],
-    settings: Settings,
-    rng: np.random.Generator,
-    progress: Callable[[float, float], None],
-    earlier: mixing.Mixing | None = None,
-) -> Learned:
-    """Learn from the examples, starting from one limb per axis.
+class DriveLearning(Learning[Learned]):
+    """Learning from examples, starting from one limb per axis.
 
     With an `earlier` drive, learning goes on from that and from the limbs as they are, and the
     penalties draw every number back to where it was.
     """
-    count, axes = examples.angles.shape
-    members, streams, bins = settings.members, settings.streams, settings.bins
-    seen = examples.features[examples.scored]
-    centre, spread = descent.standardising(seen)
-    # The slowest envelopes can memorise a few cycles, so they count only as the data grow.
-    spread[:, -1] *= 1.0 + (settings.slow_seconds * BIN_RATE / len(seen)) ** 2
-    length = min(1.0, len(seen) / (settings.drift_seconds * BIN_RATE))
-    settings = settings._replace(
-        jitter=settings.jitter * length,
-        feature_jitter=settings.feature_jitter / (1.0 + 2.0 * length**2),
-    )
-    start = _starts(limbs, examples.angles[examples.scored], centre.size, settings, rng)
-    rules = _rules(start, len(seen) / BIN_RATE, settings)
-    if earlier is not None:
-        centre, spread = earlier.centre.reshape(centre.shape), earlier.spread.reshape(centre.shape)
-        as_they_are = _logits([Space(limb).start for limb in limbs])
-        start = earlier.weights | {"limb": np.repeat(as_they_are[None], members, axis=0)}
-        rules = {
-            name: Rule(rule.rate, settings.earlier_pull * rule.penalty, start[name])
-            for name, rule in rules.items()
-        }
-    parameters = jax.tree.map(functools.partial(jnp.asarray, dtype=jnp.float32), start)
-    state, table = descent.ADAM.init(parameters), _Limbs.of(lanes, limbs)
 
-    # The state at a bin's end gives the angle of the next bin.
-    target, counts = (
-        np.roll(examples.angles, -1, axis=0),
-        np.roll(examples.scored & ~examples.trial_start, -1),
-    )
-    block = max(10, len(seen) // (settings.blocks[length == 1.0] * members))
-    held_out = (np.cumsum(counts) // block % members)[:, None] == np.arange(members)
-    masks = [counts[:, None] & kept for kept in (~held_out, np.ones_like(held_out))]
-    variances = examples.angles[examples.scored].var(axis=0)
-    weights = [(m / m.mean(axis=0))[..., None] / (variances * bins * streams * axes) for m in masks]
-    shape = (count, members, axes)
-    columns = [
-        np.ascontiguousarray(np.broadcast_to(values, shape), np.float32).reshape(count, -1)
-        for values in (
-            examples.trial_start[:, None, None],
-            target[:, None],
-            *weights,
+    def __init__(
+        self,
+        examples: TrainingSet,
+        lanes: Lanes,
+        limbs: Sequence[JointModel],
+        settings: Settings,
+        rng: np.random.Generator,
+        earlier: mixing.Mixing | None = None,
+    ) -> None:
+        seen = examples.features[examples.scored]
+        centre, spread = descent.standardising(seen)
+        # The slowest envelopes can memorise a few cycles, so they count only as the data grow.
+        spread[:, -1] *= 1.0 + (settings.slow_seconds * BIN_RATE / len(seen)) ** 2
+        length = min(1.0, len(seen) / (settings.drift_seconds * BIN_RATE))
+        self._settings = settings = settings._replace(
+            jitter=settings.jitter * length,
+            feature_jitter=settings.feature_jitter / (1.0 + 2.0 * length**2),
         )
-    ]
-    initial, scatter = (
-        np.repeat(np.tile(own, members), streams)
-        for own in (examples.initial_angles, settings.start_jitter * np.sqrt(variances))
-    )
-    places, carry, history = np.arange(streams) * count // streams, None, []
-    errors, apart = np.full((count, axes), np.nan), round(settings.apart * settings.steps)
-    early, tries = examples.early & counts, collections.deque[np.ndarray](maxlen=_TRIES)
-    last_moves = []
-    for step in range(settings.steps):
-        rows = (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
-        trial_start, wanted, weight = (
-            c[rows].swapaxes(1, 2).reshape(bins, -1)
-            for c in (*columns[:2], columns[2 + (step >= apart)])
-        )
-        features = _jittered(examples.features[rows], centre, spread, settings, rng)
-        values, excitation = _forward(parameters, features, table)
-        starts = initial + scatter * rng.uniform(-1.0, 1.0, len(initial))
-        batch = BatchInputs(excitation, trial_start, starts.astype(np.float32))
-        carry = lanes.rest(values, batch) if carry is None else carry
-        cotangents, (carry, angle) = lanes.gradient(values, batch, carry, wanted, weight)
-        missed = np.asarray(angle) - wanted
-        if step < apart:
-            own = missed.reshape(bins, members, axes, streams).transpose(0, 3, 1, 2)
-            errors[rows] = own[held_out[rows]].reshape(bins, streams, axes)
-            tries.append(own[held_out[rows] & early[rows][..., None]])
-            members_apart = parameters
-        paced = descent.paced(rules, step, settings.steps)
-        parameters, state, moves = _update(
-            parameters, state, (features, table), cotangents, paced, step >= apart
-        )
-        if descent.is_late(step, settings.steps):
-            last_moves.append(moves)
-        history.append(float(np.sum(weight * missed**2)) / members)
-        progress((step + 1) / settings.steps, history[-1])
-    errors[~counts] = np.nan
-    final, separate = (jax.tree.map(np.float64, own) for own in (parameters, members_apart))
-    points, member_points = special.expit(final.pop("limb")[0]), special.expit(separate.pop("limb"))
-    missed_by = (errors, np.concatenate(tries))
-    drift = descent.drift_of(last_moves)
-    standard = (centre.ravel(), spread.ravel())
-    return Learned(*standard, final, points, member_points, separate, *missed_by, history, drift)
+        start = _starts(limbs, examples.angles[examples.scored], centre.size, settings, rng)
+        rules = _rules(start, len(seen) / BIN_RATE, settings)
+        if earlier is not None:
+            centre = earlier.centre.reshape(centre.shape)
+            spread = earlier.spread.reshape(centre.shape)
+            as_they_are = _logits([Space(limb).start for limb in limbs])
+            start = earlier.weights | {"limb": np.repeat(as_they_are[None], settings.members, 0)}
+            rules = {
+                name: Rule(rule.rate, settings.earlier_pull * rule.penalty, start[name])
+                for name, rule in rules.items()
+            }
+        self._examples = examples
+        self._rng = rng
+        self._centre = centre
+        self._spread = spread
+        self._weigh(max(10, len(seen) // (settings.blocks[length == 1.0] * settings.members)))
+        self._apart = round(settings.apart * settings.steps)
+        self._errors = np.full(examples.angles.shape, np.nan)
+        self._start_errors = collections.deque[np.ndarray](maxlen=_TRIES)
+        self._history: list[float] = []
+        self.advance = _Step(lanes)
+        self.steps = settings.steps
+        carry = lanes.empty_carry(len(self._initial))
+        self.start = _State(Optimiser.starting(start, rules), _Limbs.of(lanes, limbs), carry)
 
+    def _weigh(self, block: int) -> None:
+        """Give each member a fold of blocks to go without, and each bin its weight in the cost."""
+        examples, settings = self._examples, self._settings
+        # The state at a bin's end gives the angle of the next bin.
+        self._target = np.roll(examples.angles, -1, axis=0).astype(np.float32)
+        self._counts = np.roll(examples.scored & ~examples.trial_start, -1)
+        self._fold = np.cumsum(self._counts) // block % settings.members
+        seen = self._fold[:, None] != np.arange(settings.members)
+        masks = [self._counts[:, None] & kept for kept in (seen, np.ones_like(seen))]
+        variances = examples.angles[examples.scored].var(axis=0)
+        total = variances * settings.bins * settings.streams * len(variances)
+        self._weights = [
+            ((m / m.mean(axis=0))[..., None] / total).astype(np.float32) for m in masks
+        ]
+        self._initial, self._scatter = (
+            np.repeat(np.tile(per_axis, settings.members), settings.streams)
+            for per_axis in (examples.initial_angles, settings.start_jitter * np.sqrt(variances))
+        )
 
-def _jittered(
-    features: np.ndarray, centre: np.ndarray, spread: np.ndarray, settings: Settings, rng: Any
-) -> np.ndarray:
-    """Standardised (bin, stream, feature), with each stream's channels at gains of their own."""
-    streams, (bands, channels) = features.shape[1], features.shape[-2:]
-    gains = settings.jitter * rng.standard_normal((streams, 1, 1, channels))
-    gains = gains + settings.band_jitter * rng.standard_normal((streams, 1, bands, channels))
-    scale = np.stack([np.ones_like(gains), np.exp(0.5 * gains)], axis=1) / spread
-    shift = (np.stack([gains, np.zeros_like(gains)], axis=1) - centre) / spread
-    shift += settings.feature_jitter * rng.standard_normal(shift.shape)
-    flat = features.reshape(*features.shape[:2], -1)
-    flat *= scale.reshape(flat.shape[1:]).astype(np.float32)
-    flat += shift.reshape(flat.shape[1:]).astype(np.float32)
-    return flat
+    def _rows(self, step: int) -> Int[np.ndarray, "bin stream"]:
+        count, bins, streams = len(self._counts), self._settings.bins, self._settings.streams
+        places = np.arange(streams) * count // streams
+        return (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
+
+    def inputs(self, step: int) -> _Examples:
+        """See `Learning.inputs`."""
+        rows, together = self._rows(step), step >= self._apart
+        jitter = self._jitter()
+        initial = self._initial + self._scatter * self._rng.uniform(-1.0, 1.0, len(self._initial))
+        return _Examples(
+            self._examples.features.take(rows, axis=0).reshape(*rows.shape, -1),
+            jitter,
+            self._examples.trial_start[rows].astype(np.float32),
+            self._target.take(rows, axis=0),
+            self._weights[together].take(rows, axis=0),
+            initial.astype(np.float32),
+            descent.schedule_at(step, self.steps),
+            np.array([step == 0, together]),
+        )
+
+    def _jitter(self) -> Float[np.ndarray, "2 stream feature"]:
+        settings, noise = self._settings, self._rng.standard_normal
+        bands, channels = self._centre.shape[-2:]
+        gains = settings.jitter * noise((settings.streams, 1, 1, channels))
+        gains = gains + settings.band_jitter * noise((settings.streams, 1, bands, channels))
+        scale = np.stack([np.ones_like(gains), np.exp(0.5 * gains)], axis=1) / self._spread
+        shift = (np.stack([gains, np.zeros_like(gains)], axis=1) - self._centre) / self._spread
+        shift += settings.feature_jitter * noise(shift.shape)
+        return np.array([scale, shift], np.float32).reshape(2, settings.streams, -1)
+
+    def absorb(self, step: int, outputs: Tree, state: Callable[[], Tree]) -> float:
+        """See `Learning.absorb`."""
+        cost, errors = outputs
+        if step < self._apart:
+            rows = self._rows(step)
+            unseen = np.take_along_axis(errors, self._fold[rows][..., None, None], axis=2)[:, :, 0]
+            self._errors[rows] = unseen
+            self._start_errors.append(unseen[self._examples.early[rows] & self._counts[rows]])
+        # These are the members whose errors the last step apart will show.
+        if step == self._apart - 2:
+            self._members = state().optimiser.parameters
+        self._history.append(float(cost))
+        return self._history[-1]
+
+    def finish(self, state: _State) -> Learned:
+        """See `Learning.finish`."""
+        self._errors[~self._counts] = np.nan
+        weights, member_weights = jax.tree.map(
+            np.float64, (state.optimiser.parameters, self._members)
+        )
+        return Learned(
+            centre=self._centre.ravel(),
+            spread=self._spread.ravel(),
+            points=special.expit(weights.pop("limb")[0]),
+            weights=weights,
+            member_points=special.expit(member_weights.pop("limb")),
+            member_weights=member_weights,
+            errors=self._errors,
+            start_errors=np.concatenate(self._start_errors),
+            history=self._history,
+            drift=state.optimiser.drift,
+        )

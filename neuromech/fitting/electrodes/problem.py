@@ -1,7 +1,7 @@
 """The problem of a fit to electrodes and measured angles: a drive, and a limb for each axis."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +13,13 @@ from neuromech.fitting import solve
 from neuromech.fitting.calibration.unlabelled import Training, as_read_by
 from neuromech.fitting.electrodes import assessment
 from neuromech.fitting.electrodes.lanes import lanes_for
-from neuromech.fitting.electrodes.learner import DriveLearner, DriveObjective, DriveTask
-from neuromech.fitting.electrodes.learning import Learned, Settings, learn
+from neuromech.fitting.electrodes.learner import (
+    DriveLearner,
+    DriveObjective,
+    DriveTask,
+    drive_objective,
+)
+from neuromech.fitting.electrodes.learning import DriveLearning, Settings
 from neuromech.fitting.electrodes.reliance import reliance
 from neuromech.fitting.methods.base import Outcome, Search, given_settings
 from neuromech.fitting.problem import Problem
@@ -72,16 +77,14 @@ class DriveProblem(DriveTask):
         limbs = limb.separated(model)
         return type(self)(limbs[0], training, limbs, 0.0 * self.middles, recipe.mixing)
 
-    def learn(
-        self, learner: DriveLearner, rng: np.random.Generator, report: Callable[..., None]
-    ) -> Learned:
+    def learning(self, learner: DriveLearner, rng: np.random.Generator) -> DriveLearning:
         settings = SETTINGS._replace(**learner.settings)
         if self.earlier and (members := len(self.earlier.weights["offsets"])) != settings.members:
             if "starts" in given_settings(learner):
                 raise InputError(f"The earlier fit has {members} networks, so starts must be that.")
             settings = settings._replace(members=members)
         examples, lanes = self.training.examples, lanes_for(self.model)
-        return learn(examples, lanes, self.limbs, settings, rng, report, self.earlier)
+        return DriveLearning(examples, lanes, self.limbs, settings, rng, self.earlier)
 
     def limb_problem(self, objective: DriveObjective, axis: int) -> Problem:
         examples, start = self.training.examples, self.limbs[axis]
@@ -96,8 +99,10 @@ class DriveProblem(DriveTask):
         model = start.with_parameters(Space(start).values(objective.learned.points[axis]))
         return Problem(model, trials, step=1.0 / BIN_RATE)
 
-    def conclude(self, search: Search, outcome: Outcome, assessing: Any) -> dict[str, Any]:
-        objective: Any = search.objective
+    def conclude(
+        self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
+    ) -> dict[str, Any]:
+        objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
         points = outcome.points.reshape(len(self.limbs), -1)
         fitted = [m.with_parameters(Space(m).values(p)) for m, p in zip(self.limbs, points)]  # noqa: B905

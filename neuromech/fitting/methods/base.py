@@ -3,13 +3,19 @@
 import abc
 import contextlib
 import dataclasses
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
+from neuromech.arrays import Costs, Points
 from neuromech.errors import ComputationError, InputError
+from neuromech.fitting.cost.base import Group
 from neuromech.fitting.cost.objective import Objective
+from neuromech.simulation.devices import current_form
 from neuromech.storage.checkpoint import Checkpoint
 
 # Called with the share of the work that is done, and the best cost so far.
@@ -18,14 +24,22 @@ FitStatus: TypeAlias = Literal["converged", "budget_reached"]
 MAX_POINTS = 200_000
 # Random points are told apart on about this many seconds of long data.
 SCREENING_SECONDS = 30.0
+# Below this, 1 - R² is the rounding of float32 and the error of the step.
+SETTLED_FLOOR = 1e-7
+_SUBJECTS_ON_A_CPU, _SUBJECTS_ON_AN_ACCELERATOR = 32, 256
+# The points that are screened at once, for each of those subjects.
+_MOST_SCREENED = 512
 
 
 class Outcome(NamedTuple):
-    """Where a method ended: its last points in the unit cube, with their costs."""
+    """Where a method ended."""
 
-    points: np.ndarray
-    costs: np.ndarray
+    points: Points
+    """Its last points in the unit cube, as (point, parameter). The best becomes the fit."""
+    costs: Costs
+    """The cost of each."""
     status: FitStatus
+    """Either "converged", or "budget_reached" if the method ran out of iterations first."""
 
 
 def checked_seed(seed: int) -> int:
@@ -35,8 +49,20 @@ def checked_seed(seed: int) -> int:
     return int(seed)
 
 
+def subjects_at_once() -> int:
+    """How many subjects a method searches side by side on this thread's device."""
+    return _SUBJECTS_ON_AN_ACCELERATOR if current_form().at_once else _SUBJECTS_ON_A_CPU
+
+
 class Search:
-    """One run of a method: its objective and seed, and the record of its progress."""
+    """One run of a method on one subject: its objective and seed, and the record of its progress.
+
+    Args:
+        objective: Gives `cost`, `gradient` and `linearize` at points of the unit cube.
+        seed: For all the method's random numbers.
+        progress: Called with the share of the work done and the best cost so far.
+        checkpoint: Where `save` keeps the method's state.
+    """
 
     def __init__(
         self,
@@ -48,14 +74,28 @@ class Search:
         self.objective = objective
         self.seed = checked_seed(seed)
         self.history: list[tuple[int, float]] = []
-        self._progress, self._checkpoint, self._best = progress, checkpoint, np.inf
+        self._progress = progress
+        self._checkpoint = checkpoint
+        self._best = np.inf
 
     def random(self, *stream: int) -> np.random.Generator:
-        """A generator that depends on the seed and `stream` alone."""
+        """Make random numbers that a resumed search can make again.
+
+        Args:
+            *stream: Whole numbers that tell one use from another, such as a generation's number.
+
+        Returns:
+            A generator that depends on the seed and `stream` alone.
+        """
         return np.random.default_rng([self.seed, *stream])
 
-    def report(self, done: float, costs: np.ndarray) -> None:
-        """Note the best cost so far, with `done` from 0 to 1."""
+    def report(self, done: float, costs: Costs) -> None:
+        """Record the best cost so far, and show the progress.
+
+        Args:
+            done: The share of the work that is done, from 0 to 1.
+            costs: Those of the newest points.
+        """
         self._best = min(float(costs.min()), self._best)
         self.history.append((self.objective.evaluations, self._best))
         if self._progress is not None:
@@ -66,17 +106,34 @@ class Search:
         self._best = np.inf
 
     def excerpt(self, seconds: float, *, coarse: bool = False) -> Objective:
-        """See `Objective.excerpt`. An objective of another class is taken whole."""
+        """Make a cheaper objective, for the early part of a search.
+
+        Args:
+            seconds: About how much of long data to keep, from all over the recording.
+            coarse: Also simulate at twice the step.
+
+        Returns:
+            An objective whose simulations count in this one's. It is the same one where nothing
+            would be saved, or if it is of another class than a fit's.
+        """
         whole = self.objective
         return whole.excerpt(seconds, coarse=coarse) if isinstance(whole, Objective) else whole
 
-    def save(self, **state: Any) -> None:
-        """Offer arrays from which the method could go on after an interruption."""
+    def save(self, **state: ArrayLike) -> None:
+        """Offer arrays from which the method could go on after an interruption.
+
+        Args:
+            **state: The arrays by name. They are written at most once a second.
+        """
         if self._checkpoint is not None:
             self._checkpoint.save({**state, "history": self.history})
 
     def resume(self) -> dict[str, np.ndarray] | None:
-        """The arrays of an earlier `save`, if any, with the history and the count restored."""
+        """Restore the history and the count of evaluations from an earlier `save`.
+
+        Returns:
+            The arrays that were saved, or None if there is nothing to resume.
+        """
         state = None if self._checkpoint is None else self._checkpoint.load()
         if state is not None:
             self.history = [(int(count), cost) for count, cost in state.pop("history").tolist()]
@@ -91,24 +148,64 @@ class Search:
         gradient_only: bool = False,
         rough: Objective | None = None,
         on: Objective | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The best `keep` of `count` random points and the model's own values, best first.
+    ) -> tuple[Points, Costs]:
+        """Find starts among random points and the model's own values.
 
-        They are told apart on a `rough` objective, by default an excerpt of long data. The best are
-        then scored `on` another, by default the whole.
+        Args:
+            count: How many points to try.
+            keep: How many of them to keep.
+            gradient_only: The method will need `gradient` and not `linearize`. That is compiled
+                on another core meanwhile.
+            rough: The objective that tells the points apart, by default an excerpt of long data.
+            on: The objective that scores the best, by default the whole.
+
+        Returns:
+            The kept points as (point, parameter), the best first, and their costs.
         """
-        points = self.random().random((max(count, keep), self.objective.size))
-        points[0] = self.objective.problem.space.start
-        rough, on = rough or self.excerpt(SCREENING_SECONDS), on or self.objective
-        with contextlib.ExitStack() as beside:
-            if isinstance(self.objective, Objective):
-                beside.enter_context(self.objective.compiling_derivatives(gradient_only))
-            points, costs = best_of(points, rough.cost(points), keep)
-            if rough is not on:
-                points, costs = best_of(points, on.cost(points), keep)
+        objectives = [rough or self.excerpt(SCREENING_SECONDS)], [on or self.objective]
+        return screen_all([self], count, keep, *objectives, gradient_only=gradient_only)[0]
+
+
+def screen_all(
+    searches: Sequence[Search],
+    count: int,
+    keep: int,
+    roughs: Sequence[Objective],
+    finals: Sequence[Objective],
+    *,
+    gradient_only: bool = False,
+) -> list[tuple[Points, Costs]]:
+    """`Search.screen` for several searches, which share their calls."""
+    count, first = max(count, keep), searches[0].objective
+    together = max(1, _MOST_SCREENED * subjects_at_once() // count)
+    starts = []
+    with contextlib.ExitStack() as beside:
+        if isinstance(first, Objective):
+            beside.enter_context(first.compiling_derivatives(gradient_only))
+        for begin in range(0, len(searches), together):
+            some = slice(begin, begin + together)
+            points = np.stack(
+                [search.random().random((count, first.size)) for search in searches[some]]
+            )
+            points[:, 0] = [search.objective.problem.space.start for search in searches[some]]
+            starts += _best_on(roughs[some], points, keep)
+        if again := [place for place, final in enumerate(finals) if final is not roughs[place]]:
+            points = np.stack([starts[place][0] for place in again])
+            rescored = _best_on([finals[place] for place in again], points, keep)
+            for place, start in zip(again, rescored, strict=True):
+                starts[place] = start
+    for search, (_, costs) in zip(searches, starts, strict=True):
         require_finite(costs)
-        self.report(0.0, costs)
-        return points, costs
+        search.report(0.0, costs)
+    return starts
+
+
+def _best_on(
+    objectives: Sequence[Objective], points: Float[np.ndarray, "subject point parameter"], keep: int
+) -> list[tuple[Points, Costs]]:
+    group = Group(objectives, [points.shape[1]] * len(points))
+    costs = group.cost(points.reshape(-1, points.shape[2])).reshape(points.shape[:2])
+    return [best_of(*subject, keep) for subject in zip(points, costs, strict=True)]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -123,7 +220,7 @@ class Method(abc.ABC):
     # How it was made is no setting, so it stays out of `vars`.
     __slots__ = ("__dict__", "__weakref__", "_made")
 
-    def __new__(cls, *_: Any, **settings: Any) -> Self:
+    def __new__(cls, *_: object, **settings: object) -> Self:
         method = super().__new__(cls)
         object.__setattr__(method, "_made", {"given": tuple(settings), "named": True})
         return method
@@ -134,16 +231,65 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def minimize(self, search: Search) -> Outcome:
-        """Search with `search.objective`, calling `search.report` along the way."""
+        """Search for one subject's parameters.
+
+        Args:
+            search: Score points with its `objective`, and call its `report` along the way.
+
+        Returns:
+            The last points with their costs, and whether the search converged.
+        """
 
     def require_counts(self, **least: int) -> None:
-        """Refuse settings that are not whole numbers from a least value up to the limit."""
+        """Refuse settings that are not whole numbers from a least value up to 200,000.
+
+        Args:
+            **least: The least value of each setting, by its name.
+        """
         for name, floor in least.items():
-            value: Any = getattr(self, name)
+            value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, int) or value < floor:
                 raise InputError(f"{name} must be a whole number from {floor} up, not {value!r}.")
             if value > MAX_POINTS:
                 raise InputError(f"{name} is {value:,}; the limit is {MAX_POINTS:,}.")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class BatchedMethod(Method):
+    """A method for which subjects are an array axis. One subject is a batch of one."""
+
+    def minimize(self, search: Search) -> Outcome:
+        """Search for one subject's parameters.
+
+        Args:
+            search: The objective, the seed and the record of progress.
+
+        Returns:
+            The last points with their costs, and whether the search converged.
+        """
+        ((_, outcome),) = self._minimize_all([search])
+        return outcome
+
+    @abc.abstractmethod
+    def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
+        """See `minimize_all`."""
+
+
+def minimize_all(method: Method, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
+    """Each search with its outcome, as they end. Searches are drawn when there is room for them.
+
+    All must have as many free parameters. A method with its own `minimize` takes them in turn.
+    """
+    if isinstance(method, BatchedMethod) and type(method).minimize is BatchedMethod.minimize:
+        return method._minimize_all(searches)
+    return ((search, method.minimize(search)) for search in searches)
+
+
+def in_waves(searches: Iterable[Search], size: int) -> Iterator[list[Search]]:
+    """The searches, so many at a time."""
+    waiting = iter(searches)
+    while wave := list(itertools.islice(waiting, size)):
+        yield wave
 
 
 def given_settings(method: Method) -> dict[str, Any]:
@@ -162,7 +308,7 @@ def is_named(method: Method) -> bool:
     return method._made["named"]  # type: ignore[attr-defined]
 
 
-def best_of(points: np.ndarray, costs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def best_of(points: Points, costs: Costs, count: int) -> tuple[Points, Costs]:
     """The `count` points of least cost, best first, and their costs."""
     order = np.argsort(costs, kind="stable")[:count]
     return points[order], costs[order]
@@ -174,31 +320,8 @@ def require_finite(costs: np.ndarray) -> None:
         raise ComputationError("No parameters within the bounds gave a finite simulation.")
 
 
-def pinned(points: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """Which coordinates sit on a bound that the cost pushes them against."""
-    return ((points <= 0.0) & (slope > 0.0)) | ((points >= 1.0) & (slope < 0.0))
-
-
-def take_best(
-    objective: Objective, points: np.ndarray, costs: np.ndarray, moves: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Try each point's moves, (point, move, parameter), in one batch.
-
-    Gives the new points and costs, and the index of the move taken, or -1 where none helped.
-    """
-    tried = np.clip(points[:, None] + moves, 0.0, 1.0)
-    found = objective.cost(tried.reshape(-1, objective.size)).reshape(moves.shape[:2])
-    rows, choice = np.arange(len(points)), found.argmin(axis=1)
-    better = found[rows, choice] < costs
-    return (
-        np.where(better[:, None], tried[rows, choice], points),
-        np.where(better, found[rows, choice], costs),
-        np.where(better, choice, -1),
-    )
-
-
 def has_settled(bests: list[float], *, window: int, tolerance: float) -> bool:
     """Whether the best cost fell by less than the share `tolerance` over `window` rounds."""
-    # Below this, 1 - R² is the rounding of float32 and the error of the step.
-    floor = 1e-7
-    return len(bests) > window and bests[-1 - window] - bests[-1] <= tolerance * bests[-1] + floor
+    if len(bests) <= window:
+        return False
+    return bests[-1 - window] - bests[-1] <= tolerance * bests[-1] + SETTLED_FLOOR

@@ -1,54 +1,103 @@
-"""Adam and L-BFGS from optax, each from several screened starts at once."""
+"""Adam and L-BFGS from optax, each from several screened starts of many subjects at once."""
 
+import abc
 import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
+import jax
 import numpy as np
+from jaxtyping import Float
 
+from neuromech.arrays import Points
 from neuromech.errors import InputError
+from neuromech.fitting.cost.base import Group
 from neuromech.fitting.methods.base import (
-    Method,
+    SCREENING_SECONDS,
+    BatchedMethod,
+    FitStatus,
     Outcome,
     Search,
-    best_of,
     has_settled,
-    pinned,
-    take_best,
+    in_waves,
+    screen_all,
+    subjects_at_once,
 )
+from neuromech.fitting.methods.moves import Moves, pinned, take_best
 from neuromech.simulation.solvers import computing_in
 
+if TYPE_CHECKING:
+    import optax
+
+Starts = Float[np.ndarray, "subject start parameter"]
+StartCosts = Float[np.ndarray, "subject start"]
 _STEP_LADDER = 2.0 ** np.arange(3, -13, -1)
+_USUAL_STARTS = 6
+_in_float64 = functools.partial(computing_in, np.dtype(np.float64))
 
 
-def _steepest_moves(points: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """(point, move, parameter): steps of many lengths down the gradient, within the bounds."""
+def _steepest_moves(points: Points, slope: Points) -> Moves:
+    """Steps of many lengths down the gradient, within the bounds."""
     gradient = np.where(pinned(points, slope), 0.0, 2.0 * slope)
     steepest = gradient / (16.0 * np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-300)
     return -steepest[:, None] * _STEP_LADDER[::2, None]
 
 
-def _directions(transformation: Any, points: np.ndarray) -> Callable[..., np.ndarray]:
-    """An optax transformation as a function of gradients and points, with a state per point."""
-    import jax
+class _Directions:
+    """A compiled optax transformation, with a state for each start of each subject.
 
-    in_float64 = functools.partial(computing_in, np.dtype(np.float64))
-    update = jax.jit(jax.vmap(transformation.update))
-    with in_float64():
-        state = jax.jit(jax.vmap(transformation.init))(points)
+    Its arrays always have room for as many subjects, so that none is rounded by its company.
+    """
 
-    def direction(gradients: np.ndarray, points: np.ndarray) -> np.ndarray:
-        nonlocal state
-        with in_float64():
-            updates, state = update(gradients, state, points)
-        return np.nan_to_num(np.asarray(updates), posinf=0.0, neginf=0.0)
+    def __init__(
+        self, transformation: "optax.GradientTransformation", points: Starts, room: int
+    ) -> None:
+        self._update = jax.jit(jax.vmap(jax.vmap(transformation.update)))
+        self._points = np.zeros((room, *points.shape[1:]))
+        with _in_float64():
+            self._state = jax.jit(jax.vmap(jax.vmap(transformation.init)))(self._points)
 
-    return direction
+    def __call__(self, subjects: np.ndarray, gradients: Points, points: Points) -> Points:
+        """The direction at each of these subjects' points, which stand one after the other."""
+        all_gradients, shape = np.zeros_like(self._points), (-1, *self._points.shape[1:])
+        all_points = self._points.copy()
+        all_gradients[subjects] = gradients.reshape(shape)
+        all_points[subjects] = points.reshape(shape)
+        with _in_float64():
+            updates, self._state = self._update(all_gradients, self._state, all_points)
+        directions = np.asarray(updates)[subjects].reshape(points.shape)
+        return np.nan_to_num(directions, posinf=0.0, neginf=0.0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Adam(Method):
+class _FromGradients(BatchedMethod):
+    """A method that screens a wave of subjects, and then follows all their gradients."""
+
+    screen: int
+    starts: int
+
+    @property
+    def _room(self) -> int:
+        return max(1, subjects_at_once() * _USUAL_STARTS // max(self.starts, _USUAL_STARTS))
+
+    def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
+        for wave in in_waves(searches, self._room):
+            roughs = [search.excerpt(SCREENING_SECONDS) for search in wave]
+            wholes = [search.objective for search in wave]
+            starts = screen_all(wave, self.screen, self.starts, roughs, wholes, gradient_only=True)
+            points, costs = map(np.stack, zip(*starts, strict=True))
+            yield from self._descend(wave, points, costs)
+
+    @abc.abstractmethod
+    def _descend(
+        self, wave: Sequence[Search], points: Starts, costs: StartCosts
+    ) -> Iterator[tuple[Search, Outcome]]:
+        """Each search of the wave with its outcome, as they end."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Adam(_FromGradients):
     """Adam on the logarithm of the cost, with a cosine decay, projected onto the bounds.
 
     `learning_rate` is in shares of each parameter's range.
@@ -66,32 +115,38 @@ class Adam(Method):
         if not self.learning_rate > 0.0:
             raise InputError(f"learning_rate must be positive, not {self.learning_rate}.")
 
-    def minimize(self, search: Search) -> Outcome:
+    def _descend(
+        self, wave: Sequence[Search], points: Starts, costs: StartCosts
+    ) -> Iterator[tuple[Search, Outcome]]:
         import optax
 
-        points, best_costs = search.screen(self.screen, self.starts, gradient_only=True)
-        best_points, bests = points.copy(), []
         decay = optax.cosine_decay_schedule(self.learning_rate, self.iterations, alpha=0.01)
-        direction = _directions(optax.adam(decay, b2=0.99), points)
+        direction = _Directions(optax.adam(decay, b2=0.99), points, self._room)
+        objectives, subjects = [search.objective for search in wave], np.arange(len(wave))
+        group = Group(objectives, [self.starts] * len(wave))
+        now, bests = points.reshape(-1, points.shape[2]).copy(), []
         for iteration in range(1, self.iterations + 1):
-            costs, slope = search.objective.gradient(points)
-            better = costs < best_costs
-            best_points[better], best_costs[better] = points[better], costs[better]
-            search.report(iteration / self.iterations, best_costs)
-            bests.append(float(best_costs.min()))
-            gradient = 2.0 * slope / np.maximum(costs, 1e-9)[:, None]
-            points = np.clip(points + direction(gradient, points), 0.0, 1.0)
+            cost, slope = group.gradient(now)
+            better = cost.reshape(costs.shape) < costs
+            points[better], costs[better] = now[better.ravel()], cost[better.ravel()]
+            for search, subject_costs in zip(wave, costs, strict=True):
+                search.report(iteration / self.iterations, subject_costs)
+            bests.append(costs.min(axis=1))
+            gradient = 2.0 * slope / np.maximum(cost, 1e-9)[:, None]
+            now = np.clip(now + direction(subjects, gradient, now), 0.0, 1.0)
         # A cost also stands still where the steps are too small, so a longer one is tried.
-        best, cost = best_of(best_points, best_costs, 1)
-        moves = _steepest_moves(best, search.objective.gradient(best)[1])
-        bests += [float(take_best(search.objective, best, cost, moves)[1][0])]
-        settled = has_settled(bests[:-1], window=20, tolerance=1e-2)
-        settled = settled and has_settled(bests, window=1, tolerance=0.05)
-        return Outcome(best_points, best_costs, "converged" if settled else "budget_reached")
+        group, best = Group(objectives, [1] * len(wave)), points[subjects, costs.argmin(axis=1)]
+        moves = _steepest_moves(best, group.gradient(best)[1])
+        bests.append(take_best(group, best, bests[-1], moves)[1])
+        for subject, history in enumerate(np.transpose(bests).tolist()):
+            settled = has_settled(history[:-1], window=20, tolerance=1e-2)
+            settled = settled and has_settled(history, window=1, tolerance=0.05)
+            status: FitStatus = "converged" if settled else "budget_reached"
+            yield wave[subject], Outcome(points[subject], costs[subject], status)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class LBFGS(Method):
+class LBFGS(_FromGradients):
     """L-BFGS projected onto the bounds, with all trial step lengths simulated in one batch.
 
     It has converged when 10 iterations lower the best cost by less than the share `tolerance`.
@@ -108,23 +163,35 @@ class LBFGS(Method):
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, iterations=1, memory=1)
 
-    def minimize(self, search: Search) -> Outcome:
+    def _descend(
+        self, wave: Sequence[Search], points: Starts, costs: StartCosts
+    ) -> Iterator[tuple[Search, Outcome]]:
         import optax
 
-        points, costs = search.screen(self.screen, self.starts, gradient_only=True)
-        direction = _directions(optax.scale_by_lbfgs(memory_size=self.memory), points)
-        bests = []
+        direction = _Directions(optax.scale_by_lbfgs(memory_size=self.memory), points, self._room)
+        bests: dict[int, list[float]] = {subject: [] for subject in range(len(wave))}
         for iteration in range(1, self.iterations + 1):
-            slope = search.objective.gradient(points)[1]
-            held = pinned(points, slope)
-            gradient = np.where(held, 0.0, 2.0 * slope)
-            newton = np.where(held, 0.0, direction(gradient, points))
+            going = np.array(list(bests))
+            group = Group(
+                [wave[subject].objective for subject in going], [self.starts] * len(going)
+            )
+            now = points[going].reshape(-1, points.shape[2])
+            slope = group.gradient(now)[1]
+            held = pinned(now, slope)
+            newton = np.where(held, 0.0, direction(going, np.where(held, 0.0, 2.0 * slope), now))
             # Near a bound the quasi-Newton direction may not descend; the gradient always does.
             along_newton = -newton[:, None] * _STEP_LADDER[:12, None]
-            moves = np.hstack([along_newton, _steepest_moves(points, slope)])
-            points, costs, _ = take_best(search.objective, points, costs, moves)
-            search.report(iteration / self.iterations, costs)
-            bests.append(float(costs.min()))
-            if has_settled(bests, window=10, tolerance=self.tolerance):
-                return Outcome(points, costs, "converged")
-        return Outcome(points, costs, "budget_reached")
+            moves = np.hstack([along_newton, _steepest_moves(now, slope)])
+            now, cost, _ = take_best(group, now, costs[going].ravel(), moves)
+            points[going] = now.reshape(-1, *points.shape[1:])
+            costs[going] = cost.reshape(len(going), -1)
+            for subject in going.tolist():
+                wave[subject].report(iteration / self.iterations, costs[subject])
+                bests[subject].append(float(costs[subject].min()))
+                settled = has_settled(bests[subject], window=10, tolerance=self.tolerance)
+                if settled or iteration == self.iterations:
+                    del bests[subject]
+                    status: FitStatus = "converged" if settled else "budget_reached"
+                    yield wave[subject], Outcome(points[subject], costs[subject], status)
+            if not bests:
+                return

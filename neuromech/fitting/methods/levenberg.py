@@ -1,37 +1,75 @@
 """Screened multi-start Levenberg-Marquardt."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable
-from itertools import pairwise
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from neuromech.arrays import Costs, Points
 from neuromech.errors import InputError
-from neuromech.fitting.cost.objective import Linear, Objective
+from neuromech.fitting.cost.base import Group
+from neuromech.fitting.cost.objective import Objective
 from neuromech.fitting.methods.base import (
     SCREENING_SECONDS,
-    Method,
+    BatchedMethod,
     Outcome,
     Search,
     best_of,
-    has_settled,
-    pinned,
-    take_best,
+    screen_all,
 )
+from neuromech.fitting.methods.descents import CULL_EVERY, LONGEST_WINDOW, Descents
 
-# Every iteration tries these multiples of the last damping that worked, all in one batch.
-_DAMPING_LADDER = 4.0 ** np.arange(-4, 4)
-_CULL_EVERY = 5
-_FINALISTS_SECONDS, _LAST = 120.0, 1
-_NOTHING = np.array([np.inf])
+_FINALISTS_SECONDS = 120.0
 FOR_A_WHOLE_LIMB = {"screen": 1, "starts": 1, "finalists": 1, "tolerance": 1e-2, "seconds": 20.0}
 
 
+class _Stage(NamedTuple):
+    """One descent of a search."""
+
+    objective: Objective
+    starts: int
+    iterations: int
+    rough: bool = False
+    """Its costs cannot be compared with those of the later stages."""
+    near: bool = False
+    """It starts near its end, on more data than the stage before."""
+
+
+@dataclasses.dataclass
+class _Course:
+    """A search on its way through its stages."""
+
+    search: Search
+    stages: list[_Stage]
+    points: Points
+    costs: Costs
+    scored_on: Objective
+    """The objective that `costs` are of."""
+    number: int = 0
+    """That of the stage under way."""
+
+    def __post_init__(self) -> None:
+        # About what each stage will take, for the progress that is shown.
+        work = [getattr(s.objective.problem, "seconds", 1.0) * s.starts for s in self.stages]
+        self._marks = (np.cumsum([0.0, *work]) / sum(work)).tolist()
+
+    @property
+    def stage(self) -> _Stage:
+        return self.stages[self.number]
+
+    def report(self, iteration: int, cost: float) -> None:
+        stage, (first, last) = self.stage, self._marks[self.number : self.number + 2]
+        # Most descents end long before their budget does.
+        done = max(iteration / stage.iterations, math.tanh(iteration / (4 if stage.near else 10)))
+        shown = np.array([np.inf if stage.rough else cost])
+        self.search.report(first + done * (last - first), shown)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class LevenbergMarquardt(Method):
+class LevenbergMarquardt(BatchedMethod):
     """Screen random points, then descend from the best within the bounds.
 
     Of the `starts`, the worse half is dropped every 5 iterations until `finalists` are left.
@@ -58,91 +96,108 @@ class LevenbergMarquardt(Method):
         if not self.seconds >= 1.0:
             raise InputError(f"seconds must be 1 or more, not {self.seconds}.")
 
-    def minimize(self, search: Search) -> Outcome:
-        culls = _CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
-        whole, final = search.objective, search.excerpt(_FINALISTS_SECONDS)
-        rough = search.excerpt(SCREENING_SECONDS, coarse=0 < 2 * culls <= self.iterations)
-        points, costs = search.screen(self.screen, self.starts, rough=rough, on=final)
-        stages = [(final, self.finalists, self.iterations)]
-        if rough is not final and culls < self.iterations:
-            stages = [(rough, self.starts, culls), (final, self.finalists, self.iterations - culls)]
-        if final is not whole:
-            stages.append((whole, _LAST, self.iterations))
-        # About what each stage will take, for the progress that is shown.
-        work = [getattr(own.problem, "seconds", 1.0) * count for own, count, _ in stages]
-        marks, last = (np.cumsum([0.0, *work]) / sum(work)).tolist(), final
-        for (objective, count, iterations), span in zip(stages, pairwise(marks), strict=True):
-            if objective is not last:
-                costs, last = objective.cost(points), objective
-                points, costs = best_of(points, costs, count)
-            if last_of_long := objective is whole and whole is not final:
-                search.forget_best()
-            # Rough costs cannot be compared with the others.
-            shown = objective is final or objective is whole
-
-            def report(done: float, costs: Costs, span: Any = span, shown: bool = shown) -> None:
-                search.report(span[0] + done * (span[1] - span[0]), costs if shown else _NOTHING)
-
-            points, costs, status = self._descend(
-                objective, points, costs, iterations, report, last_of_long
-            )
-        return Outcome(points, costs, status)
+    def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
+        return self._descend_all(searches, self.starts, self._screened)
 
     def descend(self, search: Search, points: Points, costs: Costs) -> Outcome:
-        """The descent alone, from given points."""
-        return self._descend(search.objective, points, costs, self.iterations, search.report)
+        """Descend from given points, without any screening.
 
-    def _descend(
+        Args:
+            search: The objective and the record of progress.
+            points: The starts in the unit cube, as (point, parameter).
+            costs: The cost of each.
+
+        Returns:
+            Where the starts that were kept have ended.
+        """
+        ((_, outcome),) = self._polish_all([(search, points, costs)])
+        return outcome
+
+    def _polish_all(
+        self, starts: Sequence[tuple[Search, Points, Costs]]
+    ) -> Iterator[tuple[Search, Outcome]]:
+        """`descend` for several searches side by side."""
+        courses = {}
+        for search, points, costs in starts:
+            stage = _Stage(search.objective, len(points), self.iterations)
+            courses[search] = _Course(search, [stage], points, costs, search.objective)
+        most = max(len(points) for _, points, _ in starts)
+        return self._descend_all(courses, most, lambda admitted: [courses[s] for s in admitted])
+
+    def _screened(self, searches: Sequence[Search]) -> list[_Course]:
+        culls = CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
+        coarse = 0 < 2 * culls <= self.iterations
+        finals = [search.excerpt(_FINALISTS_SECONDS) for search in searches]
+        roughs = [search.excerpt(SCREENING_SECONDS, coarse=coarse) for search in searches]
+        starts = screen_all(searches, self.screen, self.starts, roughs, finals)
+        courses = []
+        for search, rough, final, start in zip(searches, roughs, finals, starts, strict=True):
+            stages = [_Stage(final, self.starts, self.iterations)]
+            if rough is not final and 0 < culls < self.iterations:
+                stages = [
+                    _Stage(rough, self.starts, culls, rough=True),
+                    _Stage(final, self.finalists, self.iterations - culls),
+                ]
+            if final is not search.objective:
+                stages.append(_Stage(search.objective, 1, self.iterations, near=True))
+            courses.append(_Course(search, stages, *start, scored_on=final))
+        return courses
+
+    def _descend_all(
         self,
-        objective: Objective,
-        points: Points,
-        costs: Costs,
-        iterations: int,
-        report: Callable[[float, Costs], None],
-        near: bool = False,
-    ) -> Outcome:
-        damping = np.maximum(np.minimum(costs, 10.0), 1e-6)
-        bests: list[float] = []
-        for iteration in range(1, iterations + 1):
-            ladder = damping[:, None] * _DAMPING_LADDER
-            moves = damped_moves(points, objective.linearize(points), ladder)
-            points, costs, taken = take_best(objective, points, costs, moves)
-            damping = np.where(taken < 0, 256.0 * damping, damping * _DAMPING_LADDER[taken])
-            damping = np.clip(damping, 1e-9, 1e6)
-            # Most descents end long before their budget does.
-            report(
-                max(iteration / iterations, math.tanh(iteration / (4.0 if near else 10.0))), costs
-            )
-            if len(points) > self.finalists:
-                if iteration % _CULL_EVERY == 0 and iteration < iterations:
-                    keep = np.argsort(costs, kind="stable")[: max(self.finalists, len(costs) // 2)]
-                    points, costs, damping = points[keep], costs[keep], damping[keep]
-                continue
-            bests.append(float(costs.min()))
-            if has_settled(bests, window=2 if near else 5, tolerance=self.tolerance):
-                return Outcome(points, costs, "converged")
-        return Outcome(points, costs, "budget_reached")
+        searches: Iterable[Search],
+        starts: int,
+        admit: Callable[[Sequence[Search]], list[_Course]],
+    ) -> Iterator[tuple[Search, Outcome]]:
+        """Keep the places of one `Descents` filled, until all the searches have ended."""
+        waiting = iter(searches)
+        if (first := next(waiting, None)) is None:
+            return
+        waiting = itertools.chain([first], waiting)
+        descents = Descents(starts, first.objective.size, self.finalists, self.tolerance)
+        courses: dict[int, _Course] = {}
+        beginning: dict[int, _Course] = {}
+        while True:
+            free = [place for place in range(descents.places) if place not in courses]
+            # Newcomers wait until there are enough of them to fill the calls of their screening.
+            if 4 * len(free) >= descents.places and (
+                new := [*itertools.islice(waiting, len(free))]
+            ):
+                beginning |= zip(free, admit(new), strict=False)
+                courses |= beginning
+            if not courses:
+                return
+            _begin_stages(descents, beginning)
+            ended, beginning = descents.iterate(), {}
+            for place, course in courses.items():
+                course.report(*descents.progress(place))
+            for place, outcome in ended.items():
+                course = courses[place]
+                if course.stage is course.stages[-1]:
+                    yield courses.pop(place).search, outcome
+                else:
+                    course.points, course.costs = outcome.points, outcome.costs
+                    course.scored_on = course.stage.objective
+                    course.number += 1
+                    beginning[place] = course
 
 
-def damped_moves(points: Points, linear: Linear, damping: np.ndarray) -> np.ndarray:
-    """The Gauss-Newton move of each point at each of its dampings, within the unit cube.
-
-    A coordinate that a move would carry out of the cube stops at the bound, and the others
-    are solved again to make up for it.
-    """
-    size, owners = points.shape[1], np.repeat(np.arange(len(points)), damping.shape[1])
-    held, diagonal = pinned(points, linear.slope)[owners], np.arange(size)
-    moves, open_ = np.zeros(held.shape), np.arange(len(held))
-    for _ in range(3):
-        own, stopped = owners[open_], held[open_]
-        system = linear.curvature[own]
-        system[stopped] = 0.0
-        system[:, diagonal, diagonal] += np.where(stopped, 1.0, damping.ravel()[open_, None])
-        move = np.linalg.solve(
-            system, np.where(stopped, moves[open_], -linear.slope[own])[..., None]
+def _begin_stages(descents: Descents, courses: dict[int, _Course]) -> None:
+    """Start each course's stage in its place, from the points that are best on its objective."""
+    if moved := [c for c in courses.values() if c.stage.objective is not c.scored_on]:
+        group = Group([c.stage.objective for c in moved], [len(c.points) for c in moved])
+        costs = group.split(group.cost(np.concatenate([course.points for course in moved])))
+        for course, rescored in zip(moved, costs, strict=True):
+            course.points, course.costs = best_of(course.points, rescored, course.stage.starts)
+    for place, course in courses.items():
+        stage = course.stage
+        if stage.near:
+            course.search.forget_best()
+        descents.begin(
+            place,
+            stage.objective,
+            course.points,
+            course.costs,
+            iterations=stage.iterations,
+            window=2 if stage.near else LONGEST_WINDOW,
         )
-        moves[open_] = np.clip(points[own] + move[..., 0], 0.0, 1.0) - points[own]
-        clipped = np.abs(moves[open_] - move[..., 0]) > 1e-12
-        held[open_] |= clipped
-        open_ = open_[clipped.any(axis=1)]
-    return moves.reshape(*damping.shape, size)

@@ -101,6 +101,13 @@ class NewDay(Subject):
     def _with(self, **changes: Any) -> "NewDay":
         return self._of(super()._with(**changes), self.earlier, self.ring)
 
+    @classmethod
+    def _fit_all(
+        cls, subjects: Sequence[Subject], method: str | Method, seed: int
+    ) -> Iterator[tuple[int, Fit]]:
+        """In turn, since each day's searches depend on its own check."""
+        return enumerate(day.fit(method=method, seed=seed, uncertainty=False) for day in subjects)
+
     def resumed(self, digest: str | None, method: str | Method, seed: int) -> Subject:
         return self
 

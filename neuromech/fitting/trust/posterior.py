@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from neuromech.fitting.cost.base import Group
 from neuromech.fitting.cost.objective import Objective
-from neuromech.fitting.methods.base import take_best
-from neuromech.fitting.methods.levenberg import damped_moves
+from neuromech.fitting.cost.prior import prior_precision
+from neuromech.fitting.methods.moves import DAMPINGS, damped_moves, take_best
 from neuromech.fitting.trust.noise import Noise, estimate_noise
 from neuromech.fitting.trust.truncated import truncated_normal
 
@@ -20,7 +21,7 @@ _TRIAL_GAP = 400
 _LEAST_ERROR = 1e-3
 UNIFORM_PRECISION = 12.0
 _WALKERS, _ROUNDS, _CHAINS = 18, 3, 144
-_LADDER = 4.0 ** np.arange(0.0, 7.0)
+_LADDER = 4.0 ** np.arange(DAMPINGS)
 # Residuals and slopes of about this many seconds, over all points, are held at once.
 _HELD_SECONDS = 7200.0
 # Long data get fewer walkers, as many as make up these seconds.
@@ -60,27 +61,19 @@ def _series(objective: Objective, points: np.ndarray) -> list[list[_Series]]:
     firsts = np.cumsum([0, *(count + _TRIAL_GAP for count in counts)])
     shape = (len(objective.problem.targets), firsts[-1] - _TRIAL_GAP)
     scored = np.zeros(shape, bool)
-    for (_, own), size, first, count in zip(objective.scoring, sizes, firsts, counts, strict=False):
-        scored[:, first : first + count] = np.add.reduceat(own, np.arange(0, len(own), size)).T
-    sums = np.zeros((len(points), *shape, 1 + objective.size))
-    costs = np.zeros((len(sizes), len(points), shape[0]))
-    done: dict[tuple[int, int], int] = {}
-
-    def add(trial: int, rows: slice, residuals: np.ndarray, slopes: np.ndarray) -> None:
-        both = np.hstack([residuals[:, None], slopes])
-        both[~np.isfinite(both)] = 0.0
-        start = done.get((trial, rows.start), 0)
-        done[trial, rows.start] = start + both.shape[2]
-        blocks = np.arange(start, start + both.shape[2]) // sizes[trial]
-        edges = np.flatnonzero(np.diff(blocks, prepend=-1))
-        costs[trial, rows] += (both[:, 0] ** 2).sum(axis=1)
-        summed = np.add.reduceat(both, edges, axis=2) / np.sqrt(sizes[trial])
-        sums[rows, :, firsts[trial] + blocks[edges]] += summed.transpose(0, 3, 2, 1)
-
-    objective.residuals(points, add)
+    for (_, mask), size, first, count in zip(
+        objective.scoring, sizes, firsts, counts, strict=False
+    ):
+        scored[:, first : first + count] = np.add.reduceat(mask, np.arange(0, len(mask), size)).T
+    residuals = np.zeros((len(points), *shape))
+    slopes = np.zeros((*residuals.shape, objective.size))
+    trials = objective.series(points, sizes)
+    for trial, size, first, count in zip(trials, sizes, firsts, counts, strict=False):
+        residuals[:, :, first : first + count] = trial.residuals.swapaxes(1, 2) / np.sqrt(size)
+        slopes[:, :, first : first + count] = trial.slopes.swapaxes(1, 2) / np.sqrt(size)
+    costs = np.sum([trial.squares for trial in trials], axis=0)
     return [
-        [_Series(mask, cost, t[:, 0], t[:, 1:]) for mask, cost, t in zip(scored, *own, strict=True)]
-        for own in zip(costs.sum(axis=0), sums, strict=True)
+        list(map(_Series, scored, *point)) for point in zip(costs, residuals, slopes, strict=True)
     ]
 
 
@@ -116,8 +109,9 @@ def _into_valley(
             break
         here = walkers[astray]
         damping = np.minimum(costs[astray], 10.0)[:, None] * _LADDER
-        moves = damped_moves(here, objective.linearize(here), damping)
-        walkers[astray], costs[astray], _ = take_best(objective, here, costs[astray], moves)
+        group = Group([objective], [len(here)])
+        moves = damped_moves(here, group.linearize(here), damping)
+        walkers[astray], costs[astray], _ = take_best(group, here, costs[astray], moves)
     return walkers[costs <= enough] if (costs <= enough).any() else point[None]
 
 
@@ -134,7 +128,8 @@ def posterior(
     back down into the valley, the model is linearised again at each, and the draws of all those
     Gaussians are pooled.
     """
-    problem, prior = objective.problem, objective.prior
+    problem = objective.problem
+    prior = prior_precision(problem.space)
     (series,) = _series(objective, point[None])
     gram, cost = _gram(series), max(sum(s.cost for s in series), _LEAST_ERROR**2)
     # Within its bounds, a parameter that does little can absorb little.
@@ -144,8 +139,8 @@ def posterior(
 
     def draw(points: np.ndarray, gaussians: Sequence, *, chains: int, sweeps: int) -> np.ndarray:
         precisions, pulls, _ = map(np.array, zip(*gaussians, strict=True))
-        pulls = pulls + prior.precision * (prior.centre - points)
-        precisions = precisions + np.diag(prior.precision)
+        pulls = pulls + prior * (problem.space.start - points)
+        precisions = precisions + np.diag(prior)
         return truncated_normal(precisions, pulls, points, rng, chains=chains, sweeps=sweeps)
 
     at_fit = precision, _, meat = _gaussian(series, noises)

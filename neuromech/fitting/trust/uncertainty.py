@@ -17,7 +17,8 @@ from neuromech.fitting.trust.traits import Trait
 from neuromech.models import Model
 from neuromech.models.space import Space
 from neuromech.simulation import FixedStep
-from neuromech.simulation.runner import Runner, execute
+from neuromech.simulation.devices import HOST
+from neuromech.simulation.runner import Runner
 
 LEVEL = 0.9
 Z = 1.6448536
@@ -70,17 +71,13 @@ class Uncertainty:
         space, solver = Space(model), FixedStep(max_step=usual_step([trial]), precision="float32")
         signals, rate = thin(model, solver, targets, trial)
         signals["weight"][:] = 1.0
-        runner, covariance = Runner(model, space.names, solver), np.array(self.covariance)
+        runner = Runner(model, space.names, solver, HOST)
         recorded = runner.prepare(signals, rate, trial.initial_angle)
-        pieces = []
-
-        def keep(_: slice, __: np.ndarray, slopes: np.ndarray) -> None:
-            rows = slopes[0].reshape(len(covariance), -1)
-            pieces.append(((covariance @ rows) * rows).sum(axis=0).reshape(slopes.shape[2:]))
-
-        at = space.linearized(space.encode(model.free_values)[None])
-        execute(list(Slopes(space, runner, recorded, targets).jobs(*at, keep)))
-        coarse = np.sqrt(np.maximum(np.concatenate(pieces), 0.0))
+        point = space.encode(model.free_values)[None]
+        (series,) = Slopes(space, runner, recorded, targets).series(point, [(recorded, 1)])
+        slopes = series.slopes[0]
+        variances = np.einsum("stp,stp->st", np.tensordot(slopes, self.covariance, 1), slopes)
+        coarse = np.sqrt(np.maximum(variances, 0.0))
         every, time = np.arange(len(trial.excitation)) / trial.rate, np.arange(len(coarse)) / rate
         return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
 
