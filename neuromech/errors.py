@@ -68,7 +68,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """The closest known name as a question to append to a message, or nothing."""
     by_fold = {candidate.casefold(): candidate for candidate in known}
     close = difflib.get_close_matches(name.casefold(), by_fold, n=1, cutoff=0.4)
-    holding = [own for own in by_fold if len(name) > 2 and name.casefold() in own]
+    holding = [folded for folded in by_fold if len(name) > 2 and name.casefold() in folded]
     close = holding if len(holding) == 1 else close
     return f' Did you mean "{by_fold[close[0]]}"?' if close else ""
 

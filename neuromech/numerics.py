@@ -53,8 +53,8 @@ def quotient(top: Scalar, bottom: Scalar) -> Scalar:
 
 @quotient.defjvp
 def _quotient_slope(values: Any, tangents: Any) -> tuple[Scalar, Scalar]:
-    result = quotient(*values)
-    return result, (tangents[0] - result * tangents[1]) / values[1]
+    ratio = quotient(*values)
+    return ratio, (tangents[0] - ratio * tangents[1]) / values[1]
 
 
 def also_reading(value: Scalar, *others: Scalar) -> Scalar:
@@ -91,8 +91,8 @@ def exp(exponent: Scalar) -> Array:
 
 @exp.defjvp
 def _exp_slope(values: Any, tangents: Any) -> tuple[Array, Array]:
-    result = exp(*values)
-    return result, result * tangents[0]
+    exponential = exp(*values)
+    return exponential, exponential * tangents[0]
 
 
 def sin_cos(angle: Scalar) -> tuple[Scalar, Scalar]:

@@ -93,14 +93,14 @@ class Component(eqx.Module):
 @functools.cache
 def _fields(cls: type) -> tuple[tuple[str, Spec | None], ...]:
     """A component's fields that are not static, with the specification of each parameter."""
-    own = (f for f in dataclasses.fields(cls) if not f.metadata.get("static"))
-    return tuple((f.name, f.metadata.get("spec")) for f in own)
+    dynamic_fields = (f for f in dataclasses.fields(cls) if not f.metadata.get("static"))
+    return tuple((f.name, f.metadata.get("spec")) for f in dynamic_fields)
 
 
 def _children(node: Any) -> dict[str, Any]:
     if isinstance(node, Component):
-        held = vars(node)
-        return {name: held[name] for name, _ in _fields(type(node))}
+        attributes = vars(node)
+        return {name: attributes[name] for name, _ in _fields(type(node))}
     return dict(node) if isinstance(node, Mapping) else {}
 
 
@@ -133,16 +133,16 @@ def elements(name: str, value: Any) -> dict[str, float]:
 
 def split_element(name: str) -> tuple[str, tuple[int, ...]]:
     """The parameter that a name refers to, and the index of its element if it has one."""
-    found = _ELEMENT.fullmatch(name)
-    return (found[1], tuple(map(int, found[2].split(",")))) if found else (name, ())
+    match = _ELEMENT.fullmatch(name)
+    return (match[1], tuple(map(int, match[2].split(",")))) if match else (name, ())
 
 
-def entry(known: Mapping[str, tuple[Any, Spec]], name: str) -> tuple[Any, Spec]:
+def entry(parameters: Mapping[str, tuple[Any, Spec]], name: str) -> tuple[Any, Spec]:
     """One of `entries` or one of its elements, or an error that offers the closest name."""
     whole, index = split_element(name)
-    if whole not in known:
-        raise InputError(f'The model has no parameter "{whole}".{suggestion(whole, known)}')
-    value, spec = known[whole]
+    if whole not in parameters:
+        raise InputError(f'The model has no parameter "{whole}".{suggestion(whole, parameters)}')
+    value, spec = parameters[whole]
     if not index:
         return value, spec
     shape = np.shape(value)
@@ -161,11 +161,11 @@ def _with_elements(whole: Any, values: Mapping[tuple[int, ...], Any]) -> Any:
     index = (..., *np.array(list(values)).T)
     library: Any = jnp if is_traced((whole, list(values.values()))) else np
     new = library.stack(library.broadcast_arrays(*values.values()), axis=-1)
-    result = library.array(library.broadcast_to(whole, new.shape[:-1] + np.shape(whole)), float)
+    updated = library.array(library.broadcast_to(whole, new.shape[:-1] + np.shape(whole)), float)
     if library is jnp:
-        return result.at[index].set(new)
-    result[index] = new
-    return result
+        return updated.at[index].set(new)
+    updated[index] = new
+    return updated
 
 
 def substitute(node: C, values: Mapping[str, Any]) -> C:
@@ -185,7 +185,9 @@ def substitute(node: C, values: Mapping[str, Any]) -> C:
             changes[head] = value
     children = _children(node) | changes
     changes |= {head: substitute(children[head], inner) for head, inner in nested.items()}
-    changes |= {head: _with_elements(children[head], own) for head, own in indexed.items()}
+    changes |= {
+        head: _with_elements(children[head], by_index) for head, by_index in indexed.items()
+    }
     if isinstance(node, Mapping):
         return OrderedDict({**node, **changes})  # type: ignore[return-value]
     return dataclasses.replace(node, **changes)

@@ -32,8 +32,10 @@ def view(result: Any) -> View:
 
 
 def _view(result: Any) -> View:
-    ours = next(cls for cls in type(result).__mro__ if cls.__module__.startswith("neuromech."))
-    importlib.import_module(f"neuromech.report.views.{ours.__module__.split('.')[1]}")
+    builtin_class = next(
+        cls for cls in type(result).__mro__ if cls.__module__.startswith("neuromech.")
+    )
+    importlib.import_module(f"neuromech.report.views.{builtin_class.__module__.split('.')[1]}")
     return view(result)
 
 

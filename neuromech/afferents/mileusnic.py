@@ -94,8 +94,8 @@ class MileusnicSpindle(Spindle):
     def _rates(self, lengths: Array, sensory: Array) -> tuple[Array, Array]:
         strained = sensory - (_SENSORY_THRESHOLD - _SENSORY_REST)
         bag1, bag2, chain = (self.primary_gain * fibre for fibre in at_least(strained, 0.0))
-        both = (2.0 * bag1, bag2 + chain)
-        primary = jnp.maximum(*both) + _OCCLUSION * jnp.minimum(*both)
+        encoders = (2.0 * bag1, bag2 + chain)
+        primary = jnp.maximum(*encoders) + _OCCLUSION * jnp.minimum(*encoders)
         polar = lengths[None] - _SENSORY_REST - sensory
         secondary = _SECONDARY_LENGTH * (
             _SECONDARY_ON_SENSORY / _SENSORY_REST * strained

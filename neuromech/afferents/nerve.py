@@ -54,19 +54,19 @@ def nerve_activity(
             f"{recording.start:g} to {recording.end:g} s. Give their times in s."
         )
     now = recording.time + 1e-9
-    kept = np.searchsorted(times, now) == np.searchsorted(times + blanking, now)
-    if not kept.any():
+    unblanked = np.searchsorted(times, now) == np.searchsorted(times + blanking, now)
+    if not unblanked.any():
         raise InputError(f'A blanking of {blanking:g} s leaves nothing of "{name}". Shorten it.')
 
     # Bridging the artefacts before the filter keeps them from ringing on past the blanking.
-    bridged = np.interp(now, now[kept], raw[kept])
+    bridged = np.interp(now, now[unblanked], raw[unblanked])
     edges = (_BAND[0], min(_BAND[1], 0.45 * rate))
     sections = signal.butter(_ORDER, edges, "bandpass", fs=rate, output="sos")
-    rectified = np.abs(signal.sosfilt(sections, bridged - bridged[0])) * kept
+    rectified = np.abs(signal.sosfilt(sections, bridged - bridged[0])) * unblanked
     window = round(smoothing * rate / width) // 2 * 2 + 1
     area, weight = (
         ndimage.uniform_filter1d(v[: bins * width].reshape(bins, width).sum(axis=1), window)
-        for v in (rectified, kept.astype(float))
+        for v in (rectified, unblanked.astype(float))
     )
     level = np.divide(area, weight, out=np.full(bins, np.nan), where=weight > 1e-9)
     return Channel(name, level, rate / width, recording.unit, recording.start + width / 2 / rate)

@@ -25,7 +25,12 @@ class Receptor(Component):
         for name, values in given.items():
             if not is_traced(values) and not np.isfinite(values).all():
                 raise InputError(f"{name} has a value that is not finite.")
-            own = np.shape(values)
-            if len(own) > len(shape) or own != shape[len(shape) - len(own) :]:
-                raise InputError(f"{name} has shape {own}, which does not fit {first}'s {shape}.")
+            signal_shape = np.shape(values)
+            if (
+                len(signal_shape) > len(shape)
+                or signal_shape != shape[len(shape) - len(signal_shape) :]
+            ):
+                raise InputError(
+                    f"{name} has shape {signal_shape}, which does not fit {first}'s {shape}."
+                )
         return [jnp.broadcast_to(jnp.asarray(v, dtype=float), shape) for v in given.values()]

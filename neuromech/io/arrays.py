@@ -25,10 +25,12 @@ def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = 
         name, pairs = name or "The array", _array(source)
     if names is not None:
         names = names.split(",") if isinstance(names, str) else list(names)
-        own = len(source.columns) if hasattr(source, "iloc") else len(pairs)
-        if len(names) != own:
-            raise InputError(f"{name} has {own} columns, but {len(names)} names are given.")
-        pairs[len(pairs) - own :] = zip(map(str, names), (c for _, c in pairs[-own:]), strict=True)
+        width = len(source.columns) if hasattr(source, "iloc") else len(pairs)
+        if len(names) != width:
+            raise InputError(f"{name} has {width} columns, but {len(names)} names are given.")
+        pairs[len(pairs) - width :] = zip(
+            map(str, names), (c for _, c in pairs[-width:]), strict=True
+        )
     labels: list[Label] = [label(key) for key, _ in pairs]
     arrays = [np.asanyarray(column) for _, column in pairs]
     if any(array.ndim != 1 for array in arrays) or len({len(array) for array in arrays}) > 1:
@@ -74,8 +76,8 @@ def _array(source: Any) -> list[tuple[str, Any]]:
     if array.dtype.names:
         return [(key, array[key]) for key in array.dtype.names]
     if array.ndim not in (1, 2):
-        given = f"an array of shape {array.shape}" if array.ndim else type(source).__name__
-        raise InputError(f"read takes a path, a table or a (time, channel) array, not {given}.")
+        described = f"an array of shape {array.shape}" if array.ndim else type(source).__name__
+        raise InputError(f"read takes a path, a table or a (time, channel) array, not {described}.")
     array = array[:, None] if array.ndim == 1 else array
     if array.shape[1] > min(max(len(array), 256), MAX_CHANNELS):
         raise InputError(

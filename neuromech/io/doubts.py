@@ -37,11 +37,11 @@ def about_rates(recording: Recording, settled: Sequence[bool]) -> Recording:
         recording: What one file holds.
         settled: For each channel, whether the user has stated its rate.
     """
-    alike: dict[tuple[float | None, float], dict[int, int]] = defaultdict(dict)
+    lengths_by_clock: dict[tuple[float | None, float], dict[int, int]] = defaultdict(dict)
     for i, channel in enumerate(recording.channels):
-        alike[channel.rate, channel.start][i] = len(channel.values)
+        lengths_by_clock[channel.rate, channel.start][i] = len(channel.values)
     doubts: dict[int, str] = {}
-    for (rate, _), lengths in alike.items():
+    for (rate, _), lengths in lengths_by_clock.items():
         longest, slower = max(lengths.values()), defaultdict(list)
         for i, length in lengths.items():
             if not settled[i] and (ratio := _simple_ratio(longest, length)):
@@ -184,8 +184,8 @@ def _padding(channel: Channel) -> int:
     if values[-_LEAST_PADDING:].any() or channel.labels:
         return 0
     signal = np.trim_zeros(values, "b")
-    some = signal[:: 1 + len(signal) // _HEAD]
-    if len(signal) < _FEWEST or len(np.unique(some)) <= min(_LEVELS, len(signal) / 2):
+    sample = signal[:: 1 + len(signal) // _HEAD]
+    if len(signal) < _FEWEST or len(np.unique(sample)) <= min(_LEVELS, len(signal) / 2):
         return 0
     starts, ends = runs(signal == 0.0)
     zeros, power = len(values) - len(signal), np.nan_to_num(signal[-48:]) ** 2
@@ -198,11 +198,11 @@ def _padding(channel: Channel) -> int:
 
 def _ask_of_padding(subject: str, channel: Channel) -> None:
     zeros = _padding(channel)
-    kept = len(channel.values) - zeros
-    end = f"{channel.start + kept / channel.rate:.9g}" if channel.rate else "END"
+    length = len(channel.values) - zeros
+    end = f"{channel.start + length / channel.rate:.9g}" if channel.rate else "END"
     note(
         "padding",
-        f"{subject} breaks off after {kept:,} samples, and ends in {zeros:,} zeros. Are they "
+        f"{subject} breaks off after {length:,} samples, and ends in {zeros:,} zeros. Are they "
         f"padding? {flag('crop', f'{channel.start:.9g}:{end}')} leaves them out. If the channel is "
         f"slower than the others, state its rate too, with {flag('rates')}.",
         Severity.SERIOUS,

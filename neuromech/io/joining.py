@@ -33,16 +33,19 @@ def joined(first: Recording, second: Recording, *, offset: float, clock: str | N
         channels = _on_events(first, second, clock)
     elif first.origin is not None and second.origin is not None:
         offset += (second.origin - first.origin + _DAY / 2.0) % _DAY - _DAY / 2.0
-    for recording, own in ((first, first.channels), (second, channels)):
-        if any(channel.rate is None for channel in own):
+    for recording, file_channels in ((first, first.channels), (second, channels)):
+        if any(channel.rate is None for channel in file_channels):
             raise InputError(
                 f"{recording.name} has no sample rate to align it by. Give it with "
                 f"{flag('rate', 'HZ')}."
             )
     channels = [channel.shifted(offset) for channel in channels]
     (a, b), (c, d) = (
-        (min(channel.start for channel in own), max(channel.end for channel in own))
-        for own in (first.channels, channels)
+        (
+            min(channel.start for channel in file_channels),
+            max(channel.end for channel in file_channels),
+        )
+        for file_channels in (first.channels, channels)
     )
     spans = f"{first.name} covers {a:g} to {b:g} s and {second.name} {c:g} to {d:g} s"
     if min(b, d) <= max(a, c):
@@ -69,8 +72,8 @@ def joined(first: Recording, second: Recording, *, offset: float, clock: str | N
             for c in channels
         ]
     events = {name: times + offset for name, times in second.events.items()} | dict(first.events)
-    both, mass = (*first.channels, *channels), first.mass or second.mass
-    return dataclasses.replace(first, channels=both, events=events, mass=mass)
+    all_channels, mass = (*first.channels, *channels), first.mass or second.mass
+    return dataclasses.replace(first, channels=all_channels, events=events, mass=mass)
 
 
 def _on_events(first: Recording, second: Recording, key: str) -> list[Channel]:

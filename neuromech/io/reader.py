@@ -37,12 +37,12 @@ def read(source: Any, **options: Any) -> Recording:
 
 def as_recording(source: Any, **options: Any) -> Recording:
     """Whatever `read` takes, as a recording; that very one if it is one already."""
-    given = {name: value for name, value in options.items() if value is not None}
-    return source if isinstance(source, Recording) and not given else read(source, **given)
+    stated = {name: value for name, value in options.items() if value is not None}
+    return source if isinstance(source, Recording) and not stated else read(source, **stated)
 
 
-def _read(source: Any, given: ReadOptions) -> Recording:
-    hints, join = given.hints, given.join
+def _read(source: Any, options: ReadOptions) -> Recording:
+    hints, join = options.hints, options.join
     several = isinstance(join, list | tuple) and all(map(_is_path, join))
     others = [
         companion(other, Path(source) if _is_path(source) else None)
@@ -50,33 +50,33 @@ def _read(source: Any, given: ReadOptions) -> Recording:
         else (other, None)
         for other in (join if several else () if join is None else (join,))
     ]
-    parts = _open_together(source, others, hints, given.names)
+    parts = _open_together(source, others, hints, options.names)
     if hints.rate is not None:
         parts = _with_rate(parts, hints.rate)
-    parts, settled = _with_rates(parts, given.rates or {})
+    parts, settled = _with_rates(parts, options.rates or {})
     sources = [source, *(other for other, _ in others)]
-    guessed = [_is_path(one) and leaves_layout_open(Path(one)) for one in sources]
+    open_layout = [_is_path(origin) and leaves_layout_open(Path(origin)) for origin in sources]
     parts = [
         doubts.about_rates(part, skipped) if doubted else part
-        for part, skipped, doubted in zip(parts, settled, guessed, strict=True)
+        for part, skipped, doubted in zip(parts, settled, open_layout, strict=True)
     ]
-    add = functools.partial(joined, offset=given.offset, clock=given.join_clock)
+    add = functools.partial(joined, offset=options.offset, clock=options.join_clock)
     recording = functools.reduce(add, parts)
-    recording = _restated(recording, given.units or {}, given.shift or {})
-    if given.crop is not None:
-        recording = _cropped(recording, as_text(given.crop))
-    if any(guessed):
+    recording = _restated(recording, options.units or {}, options.shift or {})
+    if options.crop is not None:
+        recording = _cropped(recording, as_text(options.crop))
+    if any(open_layout):
         channels = [
             doubts.about_values(part).channels if doubted else part.channels
-            for part, doubted in zip(_divided(recording.channels, parts), guessed, strict=True)
+            for part, doubted in zip(_divided(recording.channels, parts), open_layout, strict=True)
         ]
         recording = dataclasses.replace(recording, channels=tuple(itertools.chain(*channels)))
-    kinds = {*(given.repair or ()), *["dropouts"] * given.dropouts}
+    kinds = {*(options.repair or ()), *["dropouts"] * options.dropouts}
     recording = repair.artefacts(recording, kinds)
-    if given.fill_gaps is not None:
-        recording = repair.fill_gaps(recording, given.fill_gaps)
-    if given.notch is not None:
-        return repair.notch(recording, given.notch)
+    if options.fill_gaps is not None:
+        recording = repair.fill_gaps(recording, options.fill_gaps)
+    if options.notch is not None:
+        return repair.notch(recording, options.notch)
     return repair.found_hum(recording) if "hum" in kinds else recording
 
 
@@ -86,19 +86,19 @@ def read_all(sources: Any, open_one: Callable[[Any], Recording] = as_recording) 
     sources = list(sources) if several else [sources]
     if sources and isinstance(sources[0], list | tuple | numbers.Number):
         sources = [sources]
-    found, paths = [], {Path(os.path.abspath(s)) for s in sources if _is_path(s)}  # noqa: PTH100
+    recordings, paths = [], {Path(os.path.abspath(s)) for s in sources if _is_path(s)}  # noqa: PTH100
     for source in sources:
         path = Path(os.path.abspath(source)) if _is_path(source) else Path()  # noqa: PTH100
         twins = [other for other in paths if other.name == path.name]
         if len(twins) < 2:
-            found.append(open_one(source))
+            recordings.append(open_one(source))
             continue
         depth = next(
             n for n in itertools.count(2) if len({t.parts[-n:] for t in twins}) == len(twins)
         )
         name = Path(*path.parts[-depth:]).as_posix()
-        found.append(dataclasses.replace(open_one(named(source, name)), name=name))
-    return found
+        recordings.append(dataclasses.replace(open_one(named(source, name)), name=name))
+    return recordings
 
 
 def _restated(recording: Recording, units: Any, shifts: Any) -> Recording:
@@ -121,9 +121,9 @@ def _cropped(recording: Recording, text: str) -> Recording:
     span, *more = parse_spans(text, extent, name=recording.name)
     if more:
         raise InputError(f"{flag('crop')} takes one span, not {text}.")
-    kept = [channel.between(*span) for channel in channels]
+    cropped = [channel.between(*span) for channel in channels]
     events = {k: times[inside(times, [span])] for k, times in recording.events.items()}
-    return dataclasses.replace(recording, channels=tuple(kept), events=events)
+    return dataclasses.replace(recording, channels=tuple(cropped), events=events)
 
 
 def _is_path(source: Any) -> bool:
@@ -195,9 +195,9 @@ def _divided(channels: Sequence[Channel], parts: list[Recording]) -> list[Record
 def _with_rates(parts: list[Recording], rates: Any) -> tuple[list[Recording], list[list[bool]]]:
     """The parts with the rates that the user states, and which channels of each have one."""
     channels = [channel for part in parts for channel in part.channels]
-    every, stated = Recording(tuple(channels), parts[0].name), set()
+    combined, stated = Recording(tuple(channels), parts[0].name), set()
     for keys, rate in rates.items():
-        for i in map(every.index, every.split(keys)):
+        for i in map(combined.index, combined.split(keys)):
             channels[i] = dataclasses.replace(channels[i], rate=rate, recorded=None)
             stated.add(i)
     marks = (i in stated for i in itertools.count())
@@ -208,7 +208,7 @@ def _with_rates(parts: list[Recording], rates: Any) -> tuple[list[Recording], li
 def _with_rate(parts: list[Recording], rate: float) -> list[Recording]:
     """The rate goes to the channels that have none. If all have one, it must agree with theirs."""
     rates = [channel.rate for part in parts for channel in part.channels]
-    if not any(own is None or math.isclose(own, rate, rel_tol=0.01) for own in rates):
+    if not any(stated is None or math.isclose(stated, rate, rel_tol=0.01) for stated in rates):
         raise InputError(
             f"{parts[0].name} is sampled at {rates[0]:g} Hz by its own account, not at {rate:g} "
             f"Hz. Leave out {flag('rate')}, which is for files without one, or add "

@@ -141,15 +141,15 @@ class Model(Component):
     @property
     def free_values(self) -> dict[str, float]:
         """The numbers that a fit may change, with an array's elements one by one."""
-        known = entries(self)
-        found = (elements(name, entry(known, name)[0]) for name, _ in self.free)
-        return {name: value for own in found for name, value in own.items()}
+        all_entries = entries(self)
+        by_parameter = (elements(name, entry(all_entries, name)[0]) for name, _ in self.free)
+        return {name: value for numbers in by_parameter for name, value in numbers.items()}
 
     def with_parameters(self, values: Mapping[str, Any]) -> Self:
         """A copy with new values. Works under `jit`, `grad` and `vmap`."""
-        cleaned, known = {}, entries(self)
+        cleaned, all_entries = {}, entries(self)
         for name, value in values.items():
-            wanted = np.shape(entry(known, name)[0])
+            wanted = np.shape(entry(all_entries, name)[0])
             try:
                 shape = np.shape(value)
                 convert: Any = functools.partial(np.array, dtype=float) if shape else float
@@ -168,13 +168,13 @@ class Model(Component):
 
     def with_bounds(self, bounds: Mapping[str, Bounds | tuple[float, float] | None]) -> Self:
         """A copy in which these parameters are free within bounds, or fixed for None."""
-        merged, known = self.bounds, entries(self)
-        for name, given in bounds.items():
-            spec = entry(known, name)[1]
-            if given is None:
+        merged, all_entries = self.bounds, entries(self)
+        for name, limits in bounds.items():
+            spec = entry(all_entries, name)[1]
+            if limits is None:
                 merged.pop(name, None)
                 continue
-            merged[name] = given if isinstance(given, Bounds) else Bounds(*given)
+            merged[name] = limits if isinstance(limits, Bounds) else Bounds(*limits)
             if merged[name].relative:
                 self.reference(name, {})
             merged[name].check(name, spec)

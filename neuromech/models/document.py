@@ -92,8 +92,8 @@ def _refuse_strays(table: Mapping[str, Any], known: Any, place: str) -> None:
             raise InputError(f'Unknown key "{place}{key}".{hint}')
 
 
-def _build(base: type, given: Any, place: str, bounds: dict[str, Bounds]) -> Any:
-    table = _table(given, place)
+def _build(base: type, description: Any, place: str, bounds: dict[str, Bounds]) -> Any:
+    table = _table(description, place)
     cls = _choose(base, table.pop("kind", getattr(base, "unnamed_kind", None)), place)
     fields = {field.name: field for field in dataclasses.fields(cls) if field.name != "free"}
     _refuse_strays(table, fields, place)
@@ -139,25 +139,25 @@ def _value(value: Any, place: str) -> Any:
     return np.reshape(numbers, array.shape)
 
 
-def _number(given: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> Any:
+def _number(entry: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> Any:
     spec: Spec = field.metadata["spec"]
     read = _value if spec.array else _real
-    if not isinstance(given, Mapping):
-        return read(given, name)
-    _refuse_strays(given, _ENTRY_KEYS, f"{name}.")
-    factor = units.to_si(str(given.get("unit", spec.unit)), spec.unit, place=name)
-    if "bounds" in given:
-        ends = given["bounds"]
+    if not isinstance(entry, Mapping):
+        return read(entry, name)
+    _refuse_strays(entry, _ENTRY_KEYS, f"{name}.")
+    factor = units.to_si(str(entry.get("unit", spec.unit)), spec.unit, place=name)
+    if "bounds" in entry:
+        ends = entry["bounds"]
         if not isinstance(ends, list | tuple) or len(ends) != 2:
             raise InputError(f"The bounds of {name} must be [lower, upper], not {ends!r}.")
-        relative = _setting(given.get("relative", False), bool, f"{name}.relative")
+        relative = _setting(entry.get("relative", False), bool, f"{name}.relative")
         lower, upper = (_real(end, f"Each bound of {name}") for end in ends)
         per_unit = 1.0 if relative else factor
-        scale = given.get("scale", "auto")
-        prior = _real(given["prior"], f"{name}.prior") if "prior" in given else None
+        scale = entry.get("scale", "auto")
+        prior = _real(entry["prior"], f"{name}.prior") if "prior" in entry else None
         bounds[name] = Bounds(lower * per_unit, upper * per_unit, scale, relative, prior)
-    if "value" in given:
-        return read(given["value"], name) * factor
+    if "value" in entry:
+        return read(entry["value"], name) * factor
     if field.default is dataclasses.MISSING:
         raise InputError(f"{name} has no value.")
     return float(field.default)

@@ -108,8 +108,10 @@ class Drive(Component):
         width = max(1, *map(len, members))
         weights = [channel.weight for channel in self.channels.values()]
         # Shorter rows are filled up with the first channel, at no weight.
-        rows = [[weights[i] for i in own] + [0.0] * (width - len(own)) for own in members]
-        reads = tuple(i for own in members for i in (*own, *[0] * (width - len(own))))
+        rows = [
+            [weights[i] for i in indices] + [0.0] * (width - len(indices)) for indices in members
+        ]
+        reads = tuple(i for indices in members for i in (*indices, *[0] * (width - len(indices))))
         return Feed(_matrix(rows), self._responses(groups), mean=True), reads
 
     def _responses(self, groups: Sequence[str]) -> Response:
@@ -160,7 +162,7 @@ class SynergyDrive(Drive):
     shares: Float[Array, "muscle synergy"] = parameter(at_least=0.0, array=True)
 
     def check(self) -> None:
-        mixed, shares = (np.shape(own)[-2:] for own in (self.unmixing, self.shares))
+        mixed, shares = (np.shape(matrix)[-2:] for matrix in (self.unmixing, self.shares))
         if mixed[1:] != (len(self.channels),) or shares != (len(self.unmeasured), mixed[0]):
             raise InputError("unmixing must be (synergy, channel), and shares (muscle, synergy).")
 
@@ -169,10 +171,10 @@ class SynergyDrive(Drive):
         rows = [[c.weight if c.group == group else 0.0 for c in channels] for group in groups]
         shares, unmixing = _matrix(self.shares), _matrix(self.unmixing)
         none = [0.0] * len(unmixing)
-        own = [
+        muscle_shares = [
             list(shares[self.unmeasured.index(i)]) if i in self.unmeasured else none for i in places
         ]
-        borrowed = (_matrix(own), _matrix([unmixing] * len(places)))
+        borrowed = (_matrix(muscle_shares), _matrix([unmixing] * len(places)))
         return Feed(_matrix(rows), self._responses(groups), True, borrowed), None
 
 

@@ -90,8 +90,8 @@ class JointModel(Model):
         names, groups = list(self.muscles), self.membership
         paths = on_common_axes([self.paths[name] for name in names])
         # Surfaces stand apart, so that muscles are of one kind whatever they cross.
-        own = (None if type(path) is SurfacePath else path for path in paths)
-        parts, sets, surfaces = list(zip(self.muscles.values(), own, strict=True)), [], []
+        plain_paths = (None if type(path) is SurfacePath else path for path in paths)
+        parts, sets, surfaces = list(zip(self.muscles.values(), plain_paths, strict=True)), [], []
         for kind in kinds(parts):
             together, order = None, range(len(kind))
             if parts[kind[0]][1] is None:
@@ -133,8 +133,10 @@ class JointModel(Model):
 
         Equinox walks the whole model at each call of a method, so loops take this over `group_of`.
         """
-        known = {name: group for group, members in reversed(self.groups) for name in members}
-        return [known.get(name, name) for name in self.muscles]
+        group_by_muscle = {
+            name: group for group, members in reversed(self.groups) for name in members
+        }
+        return [group_by_muscle.get(name, name) for name in self.muscles]
 
     def group_of(self, muscle: str) -> str:
         """The group whose excitation the muscle receives."""
@@ -152,7 +154,9 @@ class JointModel(Model):
                 return [self.drive.unmeasured[split_element(rest[0])[1][0]]]
             if rest[0] in ("groups", "channels"):
                 group = rest[1] if rest[0] == "groups" else self.drive.channels[rest[1]].group
-                return [i for i, own in enumerate(self.membership) if own == group]
+                return [
+                    i for i, muscle_group in enumerate(self.membership) if muscle_group == group
+                ]
         return list(range(len(names)))
 
     def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
@@ -182,7 +186,12 @@ class JointModel(Model):
                 )
             return self
         if isinstance(self.drive, SynergyDrive):
-            plain = Drive(*(getattr(self.drive, own.name) for own in dataclasses.fields(Drive)))
+            plain = Drive(
+                *(
+                    getattr(self.drive, drive_field.name)
+                    for drive_field in dataclasses.fields(Drive)
+                )
+            )
             free = tuple(pair for pair in self.free if not pair[0].startswith("drive.shares"))
             return dataclasses.replace(self, drive=plain, free=free).with_channels(counts)
         for group in counts:
@@ -202,8 +211,8 @@ class JointModel(Model):
             raise InputError(f"Every muscle of {listing(empty)} already has its own channel.")
         idle = [
             f"muscles.{m}."
-            for m, own in zip(self.muscles, model.membership, strict=True)
-            if own not in counts
+            for m, muscle_group in zip(self.muscles, model.membership, strict=True)
+            if muscle_group not in counts
         ]
         dropped = ("drive.channels.", "drive.groups.", *idle)
         bounds = {name: ends for name, ends in old.items() if not name.startswith(dropped)}

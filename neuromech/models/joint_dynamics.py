@@ -73,18 +73,20 @@ class StackedJoint(eqx.Module):
     def geometry(self, angles: np.ndarray) -> np.ndarray:
         """(time, column): the lengths and arms of all surfaces, from (time, axis) angles."""
         pose = dict(zip(self.axis_names, angles.T, strict=True))
-        found = (own.geometry(pose) for own in self.surfaces if own)
-        return np.concatenate([x for length, arms in found for x in (length, *arms.values())]).T
+        geometries = (surfaces.geometry(pose) for surfaces in self.surfaces if surfaces)
+        return np.concatenate(
+            [x for length, arms in geometries for x in (length, *arms.values())]
+        ).T
 
     def dynamics(self) -> "JointDynamics":
         """The equations of motion."""
 
-        def unit(own: MuscleSet) -> _Unit:
-            feed = None if own.feed is None else own.feed.curve()
-            return _Unit(Contraction(own.muscle), own.path, feed)
+        def unit(muscle_set: MuscleSet) -> _Unit:
+            feed = None if muscle_set.feed is None else muscle_set.feed.curve()
+            return _Unit(Contraction(muscle_set.muscle), muscle_set.path, feed)
 
-        units = tuple(each(unit, len(own.places), own) for own in self.sets)
-        layout = tuple((own.places, own.reads) for own in self.sets)
+        units = tuple(each(unit, len(muscle_set.places), muscle_set) for muscle_set in self.sets)
+        layout = tuple((muscle_set.places, muscle_set.reads) for muscle_set in self.sets)
         return JointDynamics(self.axes, units, self.axis_names, layout, self.surfaces)
 
 
@@ -105,18 +107,20 @@ class _Pull(NamedTuple):
     def moments(self, muscle: MuscleState) -> dict[str, Scalar]:
         return {axis: muscle.tendon_force * arm for axis, arm in self.arms.items()}
 
-    def felt(self, own: Impedance) -> dict[str, Impedance]:
+    def felt(self, impedance: Impedance) -> dict[str, Impedance]:
         """The muscle's impedance about each axis, bounding its coupling to the others."""
-        reach, felt = _sum(map(jnp.abs, self.arms.values())), {}
+        reach, about_axes = _sum(map(jnp.abs, self.arms.values())), {}
         for axis, arm in self.arms.items():
             leverage = arm * arm if len(self.arms) == 1 else jnp.abs(arm) * reach
-            felt[axis] = Impedance(*(0.0 if vanishes(value) else value * leverage for value in own))
-        return felt
+            about_axes[axis] = Impedance(
+                *(0.0 if vanishes(value) else value * leverage for value in impedance)
+            )
+        return about_axes
 
 
 def _sum(terms: Iterable[Scalar]) -> Scalar:
-    kept = [term for term in terms if not vanishes(term)]
-    return functools.reduce(operator.add, kept) if kept else 0.0
+    nonzero = [term for term in terms if not vanishes(term)]
+    return functools.reduce(operator.add, nonzero) if nonzero else 0.0
 
 
 class JointDynamics(Dynamics):
@@ -142,13 +146,15 @@ class JointDynamics(Dynamics):
 
         angles = tuple(sample.get("angle", initial_angle))
         rest = [jnp.zeros_like(angle) for angle in angles]
-        found = self._each(settle, columns(sample["excitation"]), angles, rest, sample)
-        return self._state(angles, rest, *zip(*found, strict=True), sample=sample)
+        by_kind = self._each(settle, columns(sample["excitation"]), angles, rest, sample)
+        return self._state(angles, rest, *zip(*by_kind, strict=True), sample=sample)
 
     def step(self, state: JointState, before: Sample, after: Sample, dt: Scalar) -> JointState:
         def advance(contraction: Contraction, pull: _Pull, old: MuscleState) -> Tree:
-            muscle, own = contraction.step(old, pull.excitation, pull.length, pull.stretching, dt)
-            return muscle, pull.moments(muscle), pull.felt(own)
+            muscle, impedance = contraction.step(
+                old, pull.excitation, pull.length, pull.stretching, dt
+            )
+            return muscle, pull.moments(muscle), pull.felt(impedance)
 
         if "angle" in after:
             angles, velocities = list(after["angle"]), list(after["velocity"])
@@ -160,21 +166,25 @@ class JointDynamics(Dynamics):
                 for old in state.axes
             ]
         inputs = 0.5 * (columns(before["excitation"]) + columns(after["excitation"]))
-        found = self._each(advance, inputs, angles, velocities, after, state.muscles)
-        muscles, moments, impedances = zip(*found, strict=True)
+        by_kind = self._each(advance, inputs, angles, velocities, after, state.muscles)
+        muscles, moments, impedances = zip(*by_kind, strict=True)
         if "angle" in after:
             return self._state(angles, velocities, muscles, moments, sample=after)
 
         axes = []
         for i, (name, axis) in enumerate(zip(self.axis_names, self.axes, strict=True)):
             moment, torque, stiffness = self._torque(i, angles[i], moments, after)
-            crossing = [own[name] for own in impedances if name in own]
-            felt = Impedance(*(_sum(total(own[k]) for own in crossing) for k in (0, 1)))
-            inertia = at_least(axis.inertia, (stiffness + felt.stiffness) * (dt * dt / _STIFFEST))
+            crossing = [by_axis[name] for by_axis in impedances if name in by_axis]
+            muscle_impedance = Impedance(
+                *(_sum(total(of_kind[k]) for of_kind in crossing) for k in (0, 1))
+            )
+            inertia = at_least(
+                axis.inertia, (stiffness + muscle_impedance.stiffness) * (dt * dt / _STIFFEST)
+            )
             torque, damping = torque - axis.damping * midway[i], axis.damping
-            if not vanishes(felt.damping):
-                torque = torque - felt.damping * (midway[i] - velocities[i])
-                damping = damping + felt.damping
+            if not vanishes(muscle_impedance.damping):
+                torque = torque - muscle_impedance.damping * (midway[i] - velocities[i])
+                damping = damping + muscle_impedance.damping
             acceleration = quotient(torque, inertia + 0.5 * dt * damping)
             velocity = midway[i] + 0.5 * dt * acceleration
             trend = (velocity - state.axes[i].velocity) * (1.0 / dt)
@@ -189,7 +199,7 @@ class JointDynamics(Dynamics):
             return values[0] if len(values) == 1 else values
 
         def per_muscle(field: str) -> PerMuscle:
-            return self._in_order([getattr(own, field) for own in state.muscles])
+            return self._in_order([getattr(muscles, field) for muscles in state.muscles])
 
         pairs = list(zip(state.moments, state.muscles, strict=True))
         return {
@@ -199,7 +209,7 @@ class JointDynamics(Dynamics):
             "fiber_velocity": per_muscle("fiber_velocity"),
             "tendon_force": per_muscle("tendon_force"),
             "_moments": tuple(
-                self._in_order([own.get(axis, jnp.zeros_like(m.reach)) for own, m in pairs])
+                self._in_order([moments.get(axis, jnp.zeros_like(m.reach)) for moments, m in pairs])
                 for axis in self.axis_names
             ),
         }
@@ -241,17 +251,17 @@ class JointDynamics(Dynamics):
         )
 
     def evaluate(self, coordinates: Tree, sample: Sample) -> tuple[JointState, Tree]:
-        def derive(contraction: Contraction, pull: _Pull, own: tuple[Scalar, Scalar]) -> Tree:
-            muscle, *rates = contraction.evaluate(*own, *pull[:3])
+        def derive(contraction: Contraction, pull: _Pull, fibre: tuple[Scalar, Scalar]) -> Tree:
+            muscle, *rates = contraction.evaluate(*fibre, *pull[:3])
             return muscle, pull.moments(muscle), tuple(rates)
 
         angles, velocities, fibres = coordinates
         if "angle" in sample:
             angles, velocities = list(sample["angle"]), list(sample["velocity"])
-        found = self._each(
+        by_kind = self._each(
             derive, columns(sample["excitation"]), angles, velocities, sample, fibres
         )
-        muscles, moments, rates = zip(*found, strict=True)
+        muscles, moments, rates = zip(*by_kind, strict=True)
         state = self._state(angles, velocities, muscles, moments, sample=sample)
         return state, (list(velocities), [axis.acceleration for axis in state.axes], list(rates))
 
@@ -268,32 +278,45 @@ class JointDynamics(Dynamics):
         pose = dict(zip(self.axis_names, angles, strict=True))
         speeds = dict(zip(self.axis_names, velocities, strict=True))
 
-        def one(unit: _Unit, own: Tree, state: Tree, given: Tree) -> T:
-            length, arms = given if unit.path is None else unit.path.geometry(pose)
+        def of_muscle(unit: _Unit, read_inputs: Tree, state: Tree, geometry: Tree) -> T:
+            length, arms = geometry if unit.path is None else unit.path.geometry(pose)
             stretching = -_sum(arm * speeds[axis] for axis, arm in arms.items())
-            excitation = own if unit.feed is None else unit.feed(inputs if own is None else own)
+            excitation = (
+                read_inputs
+                if unit.feed is None
+                else unit.feed(inputs if read_inputs is None else read_inputs)
+            )
             return function(unit.contraction, _Pull(excitation, length, stretching, arms), state)
 
-        found, used = [], 0
+        by_kind, used = [], 0
         for kind, (unit, (places, reads)) in enumerate(zip(self.units, self.layout, strict=True)):
-            own = None if reads is None else take(inputs, reads)
-            if own is not None and unit.feed is not None:
-                own = own.reshape(len(places), -1, *own.shape[1:])
-            given = None
-            if (together := self.surfaces[kind]) and "geometry" in sample:
+            kind_inputs = None if reads is None else take(inputs, reads)
+            if kind_inputs is not None and unit.feed is not None:
+                kind_inputs = kind_inputs.reshape(len(places), -1, *kind_inputs.shape[1:])
+            kind_geometry = None
+            if (surfaces := self.surfaces[kind]) and "geometry" in sample:
                 rows = columns(sample["geometry"])[used:]
                 length, *arms = (
-                    rows[k * len(places) :][: len(places)] for k in range(1 + len(together.axes))
+                    rows[k * len(places) :][: len(places)] for k in range(1 + len(surfaces.axes))
                 )
-                given = length, dict(zip(together.axes, arms, strict=True))
+                kind_geometry = length, dict(zip(surfaces.axes, arms, strict=True))
                 used += len(places) * (1 + len(arms))
-            elif together:
-                given = together.geometry(pose)
-            found.append(each(one, len(places), unit, own, states and states[kind], given))
-        return found
+            elif surfaces:
+                kind_geometry = surfaces.geometry(pose)
+            by_kind.append(
+                each(
+                    of_muscle,
+                    len(places),
+                    unit,
+                    kind_inputs,
+                    states and states[kind],
+                    kind_geometry,
+                )
+            )
+        return by_kind
 
     def _in_order(self, by_kind: Sequence[Tree]) -> PerMuscle:
-        places = [place for own, _ in self.layout for place in own]
+        places = [place for kind_places, _ in self.layout for place in kind_places]
         return take(jnp.concatenate(by_kind), np.argsort(places).tolist())
 
     def _torque(
@@ -301,7 +324,7 @@ class JointDynamics(Dynamics):
     ) -> tuple[Scalar, Scalar, Scalar]:
         """The muscles' moment, all torque but the damper's, and the passive stiffness."""
         name = self.axis_names[index]
-        moment = _sum(total(own[name]) for own in moments if name in own)
+        moment = _sum(total(by_axis[name]) for by_axis in moments if name in by_axis)
         passive, stiffness = self.axes[index].passive(angle)
         external = sample["torque"][index] if "torque" in sample else 0.0
         return moment, _sum([moment, passive, external]), stiffness

@@ -89,9 +89,9 @@ class Loop(Model):
     @property
     def limb(self) -> JointModel:
         """The joint whose angle is controlled."""
-        own = self.prosthesis or (self.body.limb if isinstance(self.body, PMI) else self.body)
-        assert isinstance(own, JointModel)
-        return own
+        joint = self.prosthesis or (self.body.limb if isinstance(self.body, PMI) else self.body)
+        assert isinstance(joint, JointModel)
+        return joint
 
     def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
         part, _, within = name.partition(".")
@@ -185,14 +185,17 @@ class LoopDynamics(Dynamics):
         (swing, load, delay), person = self.task, self.person
         plan, push, *noises = midway(before, after)
         turn = swing * plan + self._correction(state)
-        meant = [at_least(1.0 + side * turn, 0.0) for side in (1.0, -1.0)]
-        made = [own * (1.0 + person.motor_noise * n) for own, n in zip(meant, noises, strict=False)]
-        real, for_limb = self._samples(made, load * push)
-        ideal, _ = self._samples(meant, jnp.zeros_like(push))
+        intended = [at_least(1.0 + side * turn, 0.0) for side in (1.0, -1.0)]
+        produced = [
+            command * (1.0 + person.motor_noise * n)
+            for command, n in zip(intended, noises, strict=False)
+        ]
+        real, for_limb = self._samples(produced, load * push)
+        ideal, _ = self._samples(intended, jnp.zeros_like(push))
 
         # The fusimotor drive follows the command as it was meant, without the muscle's noise.
         levels = (person.effort,) * 2 if self.residual else self.tones
-        envelopes = [command * level for command, level in zip(meant, levels, strict=True)]
+        envelopes = [command * level for command, level in zip(intended, levels, strict=True)]
 
         def advance(body: Tree, spindles: Tree, sample: Sample) -> Tree:
             zero = jnp.zeros_like(plan)
@@ -206,25 +209,25 @@ class LoopDynamics(Dynamics):
         bodies, spindles, rates = jax.vmap(advance)(state.bodies, state.spindles, samples)
         limb = self.prosthesis and self.prosthesis.step(state.prosthesis, for_limb, for_limb, dt)
         lines, smoothed = [], []
-        for i, (felt, foreseen) in enumerate(rates):
+        for i, (felt, predicted) in enumerate(rates):
             # Well below their rate, the spikes of renewal processes are white noise.
             scatter = person.variability * jnp.sqrt(at_least(person.fibers * felt, 1e-12))
-            signal: Scalar = (person.fibers * (felt - foreseen) + scatter * noises[2 + i]) / FIBERS
+            signal: Scalar = (person.fibers * (felt - predicted) + scatter * noises[2 + i]) / FIBERS
             line = []
             for old in state.lines[i]:
                 signal = _lagged(old, signal, delay / STAGES, dt)
                 line.append(signal)
             lines.append(tuple(line))
-            each = zip(state.smoothed[i], SMOOTHERS, strict=True)
-            smoothed.append(tuple(_lagged(old, signal, lag, dt) for old, lag in each))
+            smoothers = zip(state.smoothed[i], SMOOTHERS, strict=True)
+            smoothed.append(tuple(_lagged(old, signal, lag, dt) for old, lag in smoothers))
         firing = tuple(pair[0] for pair in rates)
         return _State(bodies, spindles, firing, limb, state.rest, tuple(lines), tuple(smoothed))
 
     def observe(self, state: _State) -> Observation:
-        limb, own = (
+        limb, limb_state = (
             (self.prosthesis, state.prosthesis) if self.prosthesis else (self.body, _real(state))
         )
-        angle = limb.observe(own)["angle"]
+        angle = limb.observe(limb_state)["angle"]
         return {
             "angle": angle[0] if isinstance(angle, tuple) else angle,
             "correction": self._correction(state),
@@ -237,7 +240,7 @@ class LoopDynamics(Dynamics):
 
     def faults(self, state: _State) -> tuple[Flag, Flag]:
         parts = ((self.body, _real(state)), (self.prosthesis, state.prosthesis))
-        return any_fault(part.faults(own) for part, own in parts if part is not None)
+        return any_fault(part.faults(part_state) for part, part_state in parts if part is not None)
 
     def _correction(self, state: _State) -> Scalar:
         rows = enumerate(state.smoothed)
@@ -249,12 +252,12 @@ class LoopDynamics(Dynamics):
 
     def _samples(self, commands: Sequence[Scalar], torque: Scalar) -> tuple[Sample, Sample]:
         """For the body and for the limb, from commands that are shares of their means."""
-        pulls = [tone * own for tone, own in zip(self.tones, commands, strict=True)]
+        pulls = [tone * command for tone, command in zip(self.tones, commands, strict=True)]
         limb = {
             "excitation": by_group(pulls, self.groups),
             "torque": (torque, *[jnp.zeros_like(torque)] * (self.axes - 1)),
         }
-        efforts = tuple(self.person.effort * own for own in commands)
+        efforts = tuple(self.person.effort * command for command in commands)
         body = limb | {"excitation": efforts, "limb_efforts": tuple(pulls)}
         return body if self.residual else limb, limb
 
@@ -269,7 +272,7 @@ def _filled(state: Tree, zero: Scalar) -> Tree:
 
 
 def _paired(first: Tree, second: Tree) -> Tree:
-    return jax.tree.map(lambda *both: jnp.stack(jnp.broadcast_arrays(*both)), first, second)
+    return jax.tree.map(lambda *leaves: jnp.stack(jnp.broadcast_arrays(*leaves)), first, second)
 
 
 def _real(state: _State) -> Tree:

@@ -66,14 +66,14 @@ class Space:
         if not self._relative:
             return {}
         named = dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))
-        found = {i: np.asarray(reference(named)) for i, reference in self._relative.items()}
-        for i, reference in found.items():
+        references = {i: np.asarray(reference(named)) for i, reference in self._relative.items()}
+        for i, reference in references.items():
             if np.any(reference <= 0.0):
                 raise InputError(
                     f"The relative bounds of {self.names[i]} give a length of zero or less: "
                     "the muscle's optimal_fiber_length can exceed its path. Lower its bounds."
                 )
-        return found
+        return references
 
     def decode(self, points: np.ndarray, *, given: Sequence[int] = ()) -> np.ndarray:
         """Parameter values in SI units, from points of the unit cube.
@@ -108,7 +108,9 @@ class Space:
         """Gradients by the values, as gradients by the coordinates of rows of points."""
         if self._relative:
             pairs = zip(points, by_values, strict=True)
-            return np.array([self.linearized(point[None])[1][0] @ own for point, own in pairs])
+            return np.array(
+                [self.linearized(point[None])[1][0] @ gradient for point, gradient in pairs]
+            )
         logarithmic, _, width = self.axes
         return by_values * width * np.where(logarithmic, self.decode(points), 1.0)
 
@@ -116,13 +118,13 @@ class Space:
     def limits(self) -> np.ndarray:
         """(2, name): the least and the greatest value that each parameter can take."""
         size = len(self.names)
-        found = self.decode(np.outer([0.0, 1.0], np.ones(size)))
+        extremes = self.decode(np.outer([0.0, 1.0], np.ones(size)))
         if self._relative:
             # Each value rises or falls with every coordinate, so its extremes lie in corners.
             rises = self.linearized(np.full((1, size), 0.5))[1][0].T > 0.0
             for i in self._relative:
-                found[:, i] = self.decode(np.array([~rises[i], rises[i]], float))[:, i]
-        return found
+                extremes[:, i] = self.decode(np.array([~rises[i], rises[i]], float))[:, i]
+        return extremes
 
     def values(self, point: np.ndarray) -> dict[str, float]:
         """The named values of one point."""

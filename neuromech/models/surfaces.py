@@ -26,11 +26,11 @@ MAX_ORDER, MAX_CROSSED = 20, 12
 def powers(axes: int, order: int) -> np.ndarray:
     """Each term's degree in each axis, as (term, axis), by rising total degree."""
     picks = (
-        own
+        pick
         for degree in range(order + 1)
-        for own in itertools.combinations_with_replacement(range(axes), degree)
+        for pick in itertools.combinations_with_replacement(range(axes), degree)
     )
-    return np.array([np.bincount(np.array(own, int), minlength=axes) for own in picks])
+    return np.array([np.bincount(np.array(pick, int), minlength=axes) for pick in picks])
 
 
 def basis(places: Any, order: int, *, slopes: bool = True) -> Any:
@@ -40,22 +40,25 @@ def basis(places: Any, order: int, *, slopes: bool = True) -> Any:
     """
     library: Any = jnp if isinstance(places, jax.Array) else np
 
-    def onward(held: Any, _: None = None) -> Any:
-        (before, was_rising), (now, rising) = held
+    def onward(pair: Any, _: None = None) -> Any:
+        (before, was_rising), (now, rising) = pair
         later = (2.0 * places * now - before, 2.0 * (now + places * rising) - was_rising)
-        return (held[1], later), held[0]
+        return (pair[1], later), pair[0]
 
     one, rows = library.ones_like(places), []
-    held = ((one, 0.0 * one), (places, one))
+    latest = ((one, 0.0 * one), (places, one))
     if library is jnp:
-        tables = jax.lax.scan(onward, held, length=order + 1)[1]
+        tables = jax.lax.scan(onward, latest, length=order + 1)[1]
     else:
         for _ in range(order + 1):
-            held, row = onward(held)
+            latest, row = onward(latest)
             rows.append(row)
         tables = np.swapaxes(rows, 0, 1)
     degrees = enumerate(powers(len(places), order).T)
-    factors = [[table[:, axis][own] for table in tables[: 1 + slopes]] for axis, own in degrees]
+    factors = [
+        [table[:, axis][term_degrees] for table in tables[: 1 + slopes]]
+        for axis, term_degrees in degrees
+    ]
     outputs = range(-1, len(places) * slopes)
     return library.stack([math.prod(f[i == k] for i, f in enumerate(factors)) for k in outputs], 1)
 
@@ -66,8 +69,8 @@ def _weighed(table: Any, terms: Any) -> Any:
         return (jnp if isinstance(terms, jax.Array) else np).tensordot(table.T, terms, 1)
 
     # XLA has no product of matrices within a loop that it compiles as one function.
-    def add(total: Array, both: Any) -> tuple[Array, None]:
-        return total + both[0][None] * both[1][:, None], None
+    def add(total: Array, term: Any) -> tuple[Array, None]:
+        return total + term[0][None] * term[1][:, None], None
 
     shape = (terms.shape[1], table.shape[1], max(table.shape[2], terms.shape[2]))
     return jax.lax.scan(add, jnp.zeros(shape, table.dtype), (table, terms))[0].swapaxes(0, 1)
@@ -107,19 +110,21 @@ class SurfacePath(Path):
 
     def of_several(self, table: Any, angles: Angles) -> tuple[PerMuscle, dict[str, PerMuscle]]:
         """`geometry` for a (term, muscle, row) table of coefficients, which may have lanes too."""
-        given = [angles[axis] for axis in self.axes]
-        library: Any = jnp if any(isinstance(x, jax.Array) for x in (table, *given)) else np
-        turned = library.stack(library.broadcast_arrays(*given))
+        crossed_angles = [angles[axis] for axis in self.axes]
+        library: Any = (
+            jnp if any(isinstance(x, jax.Array) for x in (table, *crossed_angles)) else np
+        )
+        turned = library.stack(library.broadcast_arrays(*crossed_angles))
         low, high = np.reshape(np.transpose(self.ranges), (2, -1, *[1] * (turned.ndim - 1)))
         low, scales = (
-            own.astype(library.result_type(turned, 1.0)) for own in (low, 2.0 / (high - low))
+            array.astype(library.result_type(turned, 1.0)) for array in (low, 2.0 / (high - low))
         )
         places = (turned - low) * scales - 1.0
         inside = library.where(abs(places) > 1.0, library.sign(places), places)
         count, muscles, rows, *lanes = table.shape
         terms = basis(inside, self._order(count), slopes=rows == 1)
-        found = _weighed(table.reshape(count, -1, *lanes), terms)
-        length, *arms = found.reshape(muscles, -1, *found.shape[2:]).swapaxes(0, 1)
+        weighed = _weighed(table.reshape(count, -1, *lanes), terms)
+        length, *arms = weighed.reshape(muscles, -1, *weighed.shape[2:]).swapaxes(0, 1)
         if rows == 1:
             arms = [-scale[None] * slope for scale, slope in zip(scales, arms, strict=True)]
         for arm, beyond in zip(arms, (places - inside) / scales, strict=True):
@@ -145,28 +150,29 @@ class Surfaces(eqx.Module):
     def of(cls, paths: Sequence[Any]) -> tuple["Surfaces", list[int]]:
         """With the places of the paths in the order in which it gives them."""
         groups = kinds(paths)
-        stacks = tuple(stack([paths[i] for i in own]) for own in groups)
+        stacks = tuple(stack([paths[i] for i in group]) for group in groups)
         stacks = tuple(
-            dataclasses.replace(own, coefficients=_terms_first(own.coefficients)) for own in stacks
+            dataclasses.replace(stacked, coefficients=_terms_first(stacked.coefficients))
+            for stacked in stacks
         )
-        return cls(stacks), [i for own in groups for i in own]
+        return cls(stacks), [i for group in groups for i in group]
 
     @property
     def axes(self) -> tuple[str, ...]:
         """Those that any of them crosses."""
-        return tuple(dict.fromkeys(axis for own in self.stacks for axis in own.axes))
+        return tuple(dict.fromkeys(axis for stacked in self.stacks for axis in stacked.axes))
 
     def geometry(self, angles: Angles) -> tuple[PerMuscle, dict[str, PerMuscle]]:
         """Of all its muscles, with an arm about each of `axes`."""
-        found = [own.of_several(own.coefficients, angles) for own in self.stacks]
-        lanes = np.broadcast_shapes(*(length.shape[1:] for length, _ in found))
-        library: Any = jnp if isinstance(found[0][0], jax.Array) else np
+        geometries = [stacked.of_several(stacked.coefficients, angles) for stacked in self.stacks]
+        lanes = np.broadcast_shapes(*(length.shape[1:] for length, _ in geometries))
+        library: Any = jnp if isinstance(geometries[0][0], jax.Array) else np
 
         def joined(parts: Sequence[Any]) -> PerMuscle:
             return library.concatenate([library.broadcast_to(x, (len(x), *lanes)) for x in parts])
 
-        return joined([length for length, _ in found]), {
-            axis: joined([arms.get(axis, 0.0 * length) for length, arms in found])
+        return joined([length for length, _ in geometries]), {
+            axis: joined([arms.get(axis, 0.0 * length) for length, arms in geometries])
             for axis in self.axes
         }
 

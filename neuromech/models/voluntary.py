@@ -74,8 +74,10 @@ class VoluntaryDynamics(Dynamics):
         sides = jnp.stack([zero + 1.0, zero - 1.0])
         stops = jnp.stack([zero + stop for stop in self.stops])
         others = (zero,) * (len(initial_angle) - 1)
-        both: Tree = jax.vmap(lambda side, stop: self._holding(side, (stop, *others)))(sides, stops)
-        holding = (both[0], both[1])
+        at_stops: Tree = jax.vmap(lambda side, stop: self._holding(side, (stop, *others)))(
+            sides, stops
+        )
+        holding = (at_stops[0], at_stops[1])
         return self.body.start(self._scaled(sample, holding), initial_angle), holding
 
     def step(self, state: Tree, before: Sample, after: Sample, dt: Scalar) -> Tree:

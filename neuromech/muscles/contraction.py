@@ -156,12 +156,12 @@ class Contraction(eqx.Module):
         still = jnp.zeros_like(reach)
         if self.muscle.rigid_tendon:
             return self._rigid(activation, path_length, path_velocity)[0], activation_rate, still
-        held = at_least(reach, self.shortest)
-        at = self._loading(activation, held, self._slack_reach(path_length))
+        bounded_reach = at_least(reach, self.shortest)
+        at = self._loading(activation, bounded_reach, self._slack_reach(path_length))
         velocity = self.curves.balance(at.load, self._damped(0.0), at.capacity, activation)
         velocity = jnp.where((reach <= self.shortest) & (velocity < 0.0), 0.0, velocity)
         force = at.tendon_force * self.muscle.max_isometric_force
-        state = MuscleState(activation, held, still, velocity * self.top_speed, force)
+        state = MuscleState(activation, bounded_reach, still, velocity * self.top_speed, force)
         return state, activation_rate, velocity * self.muscle.max_contraction_velocity * at.secant
 
     def stiffness(self, state: MuscleState, path_length: Scalar) -> Scalar:
@@ -178,8 +178,8 @@ class Contraction(eqx.Module):
         if not self.muscle.rigid_tendon:
             at = self._loading(state.activation, state.reach, self._slack_reach(path_length))
             # A fibre on its descending limb must not cancel the tendon in the sum.
-            both = at_least(slope + at.tendon_stiffness, 0.5 * at.tendon_stiffness + 1e-9)
-            slope = slope * at.tendon_stiffness / both
+            summed = at_least(slope + at.tendon_stiffness, 0.5 * at.tendon_stiffness + 1e-9)
+            slope = slope * at.tendon_stiffness / summed
         taut = state.tendon_force > 0.0
         return jnp.where(taut, slope * self.muscle.max_isometric_force * self.per_optimal, 0.0)
 

@@ -43,9 +43,11 @@ class Spline(NamedTuple):
         nodes = [node for chain in chains for node in chain.nodes]
         # A corner that is thrown away leads from each chain to the next.
         curviness = [value for chain in chains for value in (*chain.curviness, 0.0)][:-1]
-        cuts = [own for chain in chains for own in (*chain.cuts, ())][:-1]
+        cuts = [corner_cuts for chain in chains for corner_cuts in (*chain.cuts, ())][:-1]
         count = len(nodes)
-        flat = columns([*(v for own in zip(*nodes, strict=True) for v in own), *curviness])
+        flat = columns(
+            [*(v for coordinate in zip(*nodes, strict=True) for v in coordinate), *curviness]
+        )
         x, y, slope, curved = (flat[k * count : (k + 1) * count] for k in range(4))
         x, y, slope = _sampled(x, y, slope, 0.1 + 0.8 * curved, cuts)
         width = x[1:] - x[:-1]
@@ -65,12 +67,14 @@ class Spline(NamedTuple):
                 0.0 * x[-1:],
             ),
         )
-        early, late, end = (jnp.stack(own, axis=1) for own in zip(*pieces, strict=True))
+        early, late, end = (jnp.stack(piece, axis=1) for piece in zip(*pieces, strict=True))
         table = jnp.concatenate([jnp.stack([early, late], 1).reshape(-1, *end.shape[1:]), end])
-        sizes = np.array([2 * sum(1 + len(own) for own in chain.cuts) + 2 for chain in chains])
-        firsts, kept = np.cumsum(sizes) - sizes, np.ones(table.shape[:2], table.dtype)
-        kept[firsts + sizes - 2, 3] = 0.0
-        table = table * kept.reshape(*kept.shape, *[1] * (table.ndim - 2))
+        sizes = np.array(
+            [2 * sum(1 + len(corner_cuts) for corner_cuts in chain.cuts) + 2 for chain in chains]
+        )
+        firsts, mask = np.cumsum(sizes) - sizes, np.ones(table.shape[:2], table.dtype)
+        mask[firsts + sizes - 2, 3] = 0.0
+        table = table * mask.reshape(*mask.shape, *[1] * (table.ndim - 2))
         return [
             cls(table[first : first + size - 1]) for first, size in zip(firsts, sizes, strict=True)
         ]
@@ -100,10 +104,10 @@ class Spline(NamedTuple):
         shape = jnp.broadcast_shapes(jnp.shape(like), self.table.shape[2:])
         more = (1,) * (2 + len(shape) - self.table.ndim)
         table = self.table.reshape(*self.table.shape[:2], *more, *self.table.shape[2:])
-        held, changes = table[0], table[1:] - table[:-1]
+        selected, changes = table[0], table[1:] - table[:-1]
         for piece, change in zip(table[1:], changes, strict=True):
-            held = held + reached(piece[0], piece[1]).astype(table.dtype)[None] * change
-        return jax.lax.optimization_barrier(held)
+            selected = selected + reached(piece[0], piece[1]).astype(table.dtype)[None] * change
+        return jax.lax.optimization_barrier(selected)
 
 
 def _sampled(
@@ -119,11 +123,11 @@ def _sampled(
     width = x[1:] - x[:-1]
     meet = (y[1:] - y[:-1] - width * slope[1:]) / jnp.where(straight, 1.0, turn)
     meet = jnp.where(straight, 0.5 * width, meet)
-    corners = [k for k, own in enumerate(cuts) for _ in (0.0, *own)]
-    u: Any = np.array([place for own in cuts for place in (0.0, *own)]).reshape(
+    corners = [k for k, corner_cuts in enumerate(cuts) for _ in (0.0, *corner_cuts)]
+    u: Any = np.array([place for corner_cuts in cuts for place in (0.0, *corner_cuts)]).reshape(
         -1, *[1] * (x.ndim - 1)
     )
-    c, ahead, behind = (take(own, corners) for own in (reach, meet, width - meet))
+    c, ahead, behind = (take(by_corner, corners) for by_corner in (reach, meet, width - meet))
     v = 1.0 - u
     near, far = 5.0 * u * v**4 + 10.0 * u**2 * v**3, 10.0 * u**3 * v**2 + 5.0 * u**4 * v
     # How far a point has come along the first tangent and along the second, and how fast.
@@ -131,12 +135,13 @@ def _sampled(
     bending = 30.0 * (1.0 - c) * (u * v) ** 2
     paces = ahead * (5.0 * c * v**4 + bending), behind * (5.0 * c * u**4 + bending)
     into, out = take(slope, corners), take(slope[1:], corners)
-    found = (
+    points = (
         take(x, corners) + first + second,
         take(y, corners) + first * into + second * out,
         (paces[0] * into + paces[1] * out) / (paces[0] + paces[1]),
     )
     xs, ys, slopes = (
-        jnp.concatenate([own, ends[-1:]]) for own, ends in zip(found, (x, y, slope), strict=True)
+        jnp.concatenate([inner, ends[-1:]])
+        for inner, ends in zip(points, (x, y, slope), strict=True)
     )
     return xs, ys, slopes

@@ -155,15 +155,15 @@ class Recording(Result):
 
     def index(self, key: str) -> int:
         """The position, from 0, of the channel that `key` names."""
-        found = self._matches(key)
-        if len(found) > 1:
+        matches = self._matches(key)
+        if len(matches) > 1:
             raise InputError(
-                f'{self.name} has {len(found)} channels called "{key.strip()}". '
-                f"Choose by number: {listing(f'@{i + 1}' for i in found)}."
+                f'{self.name} has {len(matches)} channels called "{key.strip()}". '
+                f"Choose by number: {listing(f'@{i + 1}' for i in matches)}."
             )
-        if not found:
+        if not matches:
             raise unknown(self.name, "channel", key.strip(), self.names)
-        return found[0]
+        return matches[0]
 
     def __contains__(self, key: str) -> bool:
         return bool(self._matches(key))
@@ -184,7 +184,7 @@ class Recording(Result):
         named = [key.strip() for key in keys if key.strip()]
         if not named:
             raise InputError(f"No channel was named. {self.name} has: {listing(self.names)}.")
-        return [own for key in named for own in self._expanded(key)]
+        return [expanded for key in named for expanded in self._expanded(key)]
 
     def _expanded(self, key: str) -> list[str]:
         if key in self:
@@ -207,16 +207,16 @@ class Recording(Result):
         # Only the star is special: brackets are common in channels' names.
         pattern = re.sub(r"[?\[]", r"[\g<0>]", fold(key))
         # A name finds its channel again in a file of another order, so a number is the last resort.
-        found = [
+        keys = [
             name if name and self._matches(name) == [index] else f"@{index + 1}"
             for index, name in enumerate(map(str.strip, self.names))
             if fnmatch.fnmatchcase(fold(name), pattern)
         ]
-        if not found:
+        if not keys:
             raise InputError(
                 f'No channel of {self.name} matches "{key}". It has: {listing(self.names)}.'
             )
-        return found
+        return keys
 
     def select(self, keys: str | Sequence[str]) -> tuple[Channel, ...]:
         """Several channels, as `split` reads `keys`."""
@@ -259,8 +259,8 @@ def overlap(channels: Sequence[Channel]) -> tuple[float, float]:
 
 def grouped_events(pairs: Iterable[tuple[str, float]]) -> dict[str, np.ndarray]:
     """`Recording.events` from each event's name and time."""
-    found: dict[str, list[float]] = {}
+    times_by_name: dict[str, list[float]] = {}
     for name, time in pairs:
         if math.isfinite(time):
-            found.setdefault(name or "event", []).append(time)
-    return {name: np.sort(times) for name, times in found.items()}
+            times_by_name.setdefault(name or "event", []).append(time)
+    return {name: np.sort(times) for name, times in times_by_name.items()}

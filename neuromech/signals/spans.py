@@ -17,11 +17,11 @@ _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*"
 MAX_SPANS = 2000
 
 
-def is_pair(given: Any) -> bool:
+def is_pair(candidate: Any) -> bool:
     """Whether something is a start and an end in s, of which one may be None."""
-    if not isinstance(given, list | tuple | np.ndarray) or len(given) != 2:
+    if not isinstance(candidate, list | tuple | np.ndarray) or len(candidate) != 2:
         return False
-    ends = [end for end in given if end is not None]
+    ends = [end for end in candidate if end is not None]
     return bool(ends) and all(isinstance(end, numbers.Real) for end in ends)
 
 
@@ -42,10 +42,10 @@ def as_text(spans: Any) -> str:
     )
 
 
-def _is_mask(given: Any) -> bool:
-    if isinstance(given, list | tuple):
-        return len(given) > 2 and isinstance(given[0], bool | np.bool_)
-    return getattr(getattr(given, "dtype", None), "kind", "") == "b"
+def _is_mask(candidate: Any) -> bool:
+    if isinstance(candidate, list | tuple):
+        return len(candidate) > 2 and isinstance(candidate[0], bool | np.bool_)
+    return getattr(getattr(candidate, "dtype", None), "kind", "") == "b"
 
 
 def for_each(train: Any, recordings: Sequence[Recording]) -> list[str | None]:
@@ -58,12 +58,15 @@ def for_each(train: Any, recordings: Sequence[Recording]) -> list[str | None]:
         listed = False
     if listed and count == 1 < len(train) and all(map(is_pair, train)):
         listed = False
-    each = list(train) if listed else [train] * count
-    if not count or len(each) != count:
-        raise InputError(f"{count} recordings came with {len(each)} training spans.")
+    per_recording = list(train) if listed else [train] * count
+    if not count or len(per_recording) != count:
+        raise InputError(f"{count} recordings came with {len(per_recording)} training spans.")
     with blaming("train"):
-        each = [_masked(m, r) if _is_mask(m) else m for m, r in zip(each, recordings, strict=True)]
-        return [None if spans is None else as_text(spans) for spans in each]
+        per_recording = [
+            _masked(m, r) if _is_mask(m) else m
+            for m, r in zip(per_recording, recordings, strict=True)
+        ]
+        return [None if spans is None else as_text(spans) for spans in per_recording]
 
 
 def _masked(mask: Any, recording: Recording) -> list[Span] | str:
@@ -131,8 +134,8 @@ def _where(recording: Recording, key: str, values: str, extent: Span) -> list[Sp
 
 
 def _parse(text: str, extent: Span, name: str) -> Span:
-    found = re.fullmatch(f"{_END}:{_END}", text)
-    if not found:
+    match = re.fullmatch(f"{_END}:{_END}", text)
+    if not match:
         raise InputError(f'"{text}" is not a span. Write START:END, such as 12:15 or 0:50%.')
     first, last = extent
 
@@ -141,8 +144,8 @@ def _parse(text: str, extent: Span, name: str) -> Span:
             return default
         return first + float(number) / 100.0 * (last - first) if unit == "%" else float(number)
 
-    start = seconds(found[1], found[2] or found[4], first)
-    end = seconds(found[3], found[4] or found[2], last)
+    start = seconds(match[1], match[2] or match[4], first)
+    end = seconds(match[3], match[4] or match[2], last)
     # A recording's length is rarely a round number, so a near miss at either end passes.
     slack = min(0.05, 0.005 * (last - first))
     if not (first - slack <= min(start, end) and max(start, end) <= last + slack):

@@ -56,13 +56,13 @@ def _has_locks(folder: Path) -> bool:
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Hold a folder. Whatever was made for that, and stays empty, is removed again."""
-    made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
+    created = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)
 
     def tidy() -> None:
         with contextlib.suppress(OSError):
             (folder / _LOCK).unlink(missing_ok=True)
-            for parent in made:
+            for parent in created:
                 parent.rmdir()
 
     # The lock is let go before the tidying, which is for its holder alone.

@@ -55,9 +55,9 @@ def arranged(table: Mapping[str, T], order: Any, place: str) -> dict[str, T]:
         "also names": [name for name in counts if name not in table],
         "repeats": [name for name in table if counts[name] > 1],
     }
-    if said := [f"{fault} {listing(names)}" for fault, names in faults.items() if names]:
+    if complaints := [f"{fault} {listing(names)}" for fault, names in faults.items() if names]:
         raise InputError(
-            f"{place} must name each entry once, but it {' and '.join(said)}. Correct it, or "
+            f"{place} must name each entry once, but it {' and '.join(complaints)}. Correct it, or "
             "remove it to take the order of the file."
         )
     return {name: table[name] for name in order}
@@ -97,11 +97,11 @@ def format_of(path: Path) -> Any:
     return document.get("format") if isinstance(document, dict) else None
 
 
-def check_version(found: Any, newest: int, subject: str = "It") -> None:
+def check_version(version: Any, newest: int, subject: str = "It") -> None:
     """Refuse what a later release wrote."""
-    if isinstance(found, bool) or not isinstance(found, int) or not 1 <= found <= newest:
+    if isinstance(version, bool) or not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(
-            f"{subject} has format version {found!r}; this release reads up to {newest}. "
+            f"{subject} has format version {version!r}; this release reads up to {newest}. "
             "Upgrade neuromech."
         )
 

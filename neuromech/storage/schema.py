@@ -58,12 +58,12 @@ def study_in(path: Path, table: Mapping[str, Any], schema: type[T]) -> Iterator[
 def resolve(text: str, base: Path) -> Path:
     """A path in a file: relative to `base`, with `~`, `${NAME}` and `${NAME:-default}`."""
 
-    def expand(found: re.Match[str]) -> str:
-        if value := os.environ.get(found[1]):
-            return str(Path(value).absolute()) if found.start() == 0 else value
-        if found[2] is None:
-            raise InputError(f'The path "{text}" needs the environment variable {found[1]}.')
-        return found[2]
+    def expand(match: re.Match[str]) -> str:
+        if value := os.environ.get(match[1]):
+            return str(Path(value).absolute()) if match.start() == 0 else value
+        if match[2] is None:
+            raise InputError(f'The path "{text}" needs the environment variable {match[1]}.')
+        return match[2]
 
     expanded = re.sub(r"\$\{(\w+)(?::-([^}]*))?\}", expand, text).replace("\\", "/")
     return base / Path(expanded).expanduser()

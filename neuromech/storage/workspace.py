@@ -30,7 +30,7 @@ def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool)
     or with `force` removed; so are those of the same study, once it has finished.
     """
     state = folder / STATE
-    manifest, kept = state / "run.json", state / "state"
+    manifest, saved_work = state / "run.json", state / "state"
     check_output(folder, results, force=force or manifest.exists())
     state.mkdir(parents=True, exist_ok=True)
 
@@ -49,11 +49,11 @@ def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool)
         if earlier.get("study") != digest or (force and earlier.get("finished")):
             # Until the new manifest is in place, what is left counts as another study's.
             manifest.unlink(missing_ok=True)
-            for path in (kept, *(folder / name for name in results)):
+            for path in (saved_work, *(folder / name for name in results)):
                 _remove(path)
             record(finished=False)
-        kept.mkdir(exist_ok=True)
-        yield kept
+        saved_work.mkdir(exist_ok=True)
+        yield saved_work
         record(finished=True)
 
 

@@ -76,8 +76,8 @@ def test_mileusnic_agrees_with_a_stiff_solver_under_changing_drive():
     ours = MileusnicSpindle.cat().endings(
         length(TIME), rate=1000.0, dynamic=dynamic(TIME), static=static(TIME)
     )
-    for found, expected in zip(ours, published_equations(length, dynamic, static), strict=True):
-        assert np.abs(found - expected).max() < 0.01 * expected.max()
+    for firing, expected in zip(ours, published_equations(length, dynamic, static), strict=True):
+        assert np.abs(firing - expected).max() < 0.01 * expected.max()
 
 
 def test_mileusnic_has_the_gradient_of_finite_differences():

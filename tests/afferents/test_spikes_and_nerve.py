@@ -56,12 +56,12 @@ def test_nerve_activity_recovers_a_level_under_artefacts_and_hum():
     stimuli = np.arange(5.0, 8.99, 0.025)
     raw[np.searchsorted(time, stimuli)[:, None] + np.arange(2, 8)] += 500.0
     channel = nm.Channel("ENG", raw, 6000.0, "uV", 5.0)
-    found = nerve_activity(channel, stimuli)
-    assert (found.rate, found.unit) == (250.0, "uV")
+    activity = nerve_activity(channel, stimuli)
+    assert (activity.rate, activity.unit) == (250.0, "uV")
     # The mean of a rectified sine is 2 / pi of its amplitude.
-    levels = np.interp([6.0, 7.0, 8.0], found.time, found.values)
+    levels = np.interp([6.0, 7.0, 8.0], activity.time, activity.values)
     np.testing.assert_allclose(levels, np.array([1, 2, 3]) * 2 / np.pi, rtol=0.05)
-    assert nerve_activity(channel).values.mean() > 10 * found.values.mean()
+    assert nerve_activity(channel).values.mean() > 10 * activity.values.mean()
     with pytest.raises(nm.InputError, match="times in s"):
         nerve_activity(channel, 1000.0 * stimuli)
     with pytest.raises(nm.InputError, match="leaves nothing"):

@@ -50,10 +50,10 @@ def c3d_bytes(
 
     def encoded(value):
         if isinstance(value, str | list):
-            texts = [own.encode("cp1252") for own in np.atleast_1d(value)]
+            texts = [text.encode("cp1252") for text in np.atleast_1d(value)]
             width = max(map(len, texts))
             shape = [width] if isinstance(value, str) else [width, len(texts)]
-            return bytes([255, len(shape), *shape]) + b"".join(own.ljust(width) for own in texts)
+            return bytes([255, len(shape), *shape]) + b"".join(text.ljust(width) for text in texts)
         whole = np.asarray(value).dtype.kind == "i"
         return bytes([2 if whole else 4, np.ndim(value), *np.shape(value)]) + (
             words if whole else reals

@@ -42,10 +42,10 @@ def coded():
 
     def read(source, **options):
         recording, caught = _read(source, options)
-        said = {}
+        notices = {}
         for warning in (one.message for one in caught if one.category is nm.DataWarning):
-            said[warning.code] = f"{said.get(warning.code, '')}{warning}\n"
-        return recording, said
+            notices[warning.code] = f"{notices.get(warning.code, '')}{warning}\n"
+        return recording, notices
 
     return read
 

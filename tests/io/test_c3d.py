@@ -123,16 +123,18 @@ def test_force_plates_are_calibrated_and_summed(saved, noted):
     samples, matrix = rng.integers(-99, 99, (20, 8)), rng.integers(1, 9, (6, 6, 1)).astype(float)
     summed = nm.read(saved(plate(3, samples), "a.c3d"))["Plate1.Fz"]
     np.testing.assert_array_equal(summed.values, samples[:, :4].sum(axis=1))
-    found, said = noted(saved(plate(4, samples[:, :6]), "a.c3d"))
-    assert (found["@1"].unit, "cannot be calibrated" in said) == ("", True)
-    found = nm.read(path := saved(plate(4, samples[:, :6], CAL_MATRIX=matrix), "a.c3d")).channels[
-        ::-1
-    ]
-    np.testing.assert_array_equal([c.values for c in found], matrix[..., 0] @ samples[:, 5::-1].T)
-    assert [c.unit for c in found[2:4]] == ["N", "Nmm"]
+    uncalibrated, notices = noted(saved(plate(4, samples[:, :6]), "a.c3d"))
+    assert (uncalibrated["@1"].unit, "cannot be calibrated" in notices) == ("", True)
+    channels = nm.read(
+        path := saved(plate(4, samples[:, :6], CAL_MATRIX=matrix), "a.c3d")
+    ).channels[::-1]
+    np.testing.assert_array_equal(
+        [c.values for c in channels], matrix[..., 0] @ samples[:, 5::-1].T
+    )
+    assert [c.unit for c in channels[2:4]] == ["N", "Nmm"]
     ezc3d = pytest.importorskip("ezc3d", reason="needs the peers extra")
     theirs = ezc3d.c3d(str(path), extract_forceplat_data=True)["data"]["platform"][0]["force"]
-    np.testing.assert_allclose(np.abs([c.values for c in found[:3]]), np.abs(theirs), atol=1e-6)
+    np.testing.assert_allclose(np.abs([c.values for c in channels[:3]]), np.abs(theirs), atol=1e-6)
 
 
 def test_plug_in_gait_goes_through_gait_as_it_is(cli, saved):
@@ -141,12 +143,12 @@ def test_plug_in_gait_goes_through_gait_as_it_is(cli, saved):
     assert (recording.mass, sum(map(len, recording.events.values()))) == (70.0, 15)
     np.testing.assert_array_equal(recording.events["Right Foot Strike"], 0.5 + np.arange(8))
     assert np.isnan(recording["RAnklePower.Z"].values).sum() == 3
-    found = cli(
+    summary = cli(
         "gait", path, "--angle", "RAnkleAngles.X", "--moment", "RAnkleMoment.X", "--json"
     ).json
-    assert (found["cycles"], found["stride_s"]) == (7, pytest.approx(1.0))
-    assert found["net_work_j_kg"] == pytest.approx(work, rel=0.01)
-    assert "external moment in N mm per kg" in found["warnings"][0]
+    assert (summary["cycles"], summary["stride_s"]) == (7, pytest.approx(1.0))
+    assert summary["net_work_j_kg"] == pytest.approx(work, rel=0.01)
+    assert "external moment in N mm per kg" in summary["warnings"][0]
 
 
 @pytest.mark.filterwarnings("ignore::neuromech.DataWarning")

@@ -123,12 +123,12 @@ def series(times, header="time"):
         ),
     ],
 )
-def test_forms_of_time(saved, noted, header, write, origin, said):
+def test_forms_of_time(saved, noted, header, write, origin, notices):
     recording, notes = noted(saved(series(map(write, range(100)), header)))
     (channel,) = recording.channels
     assert (channel.rate, channel.start, len(channel.values)) == (100.0, 0.0, 100)
     assert recording.origin == origin
-    assert said in notes and bool(said) == bool(notes)
+    assert notices in notes and bool(notices) == bool(notes)
 
 
 def test_options_settle_the_time_column(saved):
@@ -198,10 +198,10 @@ def test_a_column_that_begins_late_is_kept_and_a_marker_column_is_not(saved):
         ("time,a,b\n0,1.5,1\n0.01,2.5,1\n0.02,3.5,1\n0.03,4\n", "line 5: the last line is cut off"),
     ],
 )
-def test_what_is_left_out_is_reported(saved, noted, text, said):
+def test_what_is_left_out_is_reported(saved, noted, text, notices):
     recording, notes = noted(saved(text))
     assert recording["a"].values.tolist() == A
-    assert said in notes
+    assert notices in notes
 
 
 def test_a_channel_that_fills_every_tenth_row_has_its_own_rate(saved, noted):

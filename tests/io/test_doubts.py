@@ -51,8 +51,8 @@ def test_without_a_vendors_layout_no_misread_is_silent(
     path = saved(content) if isinstance(content, str) else mat(tmp_path, content)
     with pytest.warns(nm.DataWarning) as caught:
         nm.read(path)
-    said = [one.message for one in caught if one.message.severity > Severity.ROUTINE]
-    assert any(one.code == code and re.search(words, str(one)) for one in said), said
+    notices = [one.message for one in caught if one.message.severity > Severity.ROUTINE]
+    assert any(one.code == code and re.search(words, str(one)) for one in notices), notices
 
 
 def test_the_public_examples_are_not_silent_either(no_vendors, data, coded):
@@ -95,9 +95,9 @@ def test_200_clean_recordings_get_no_word(tmp_path):
 def test_a_column_that_ends_at_a_simple_ratio_is_asked_about(saved, coded, length, ratio):
     values = signals(length, int(length * ratio)).round(3).tolist()
     path = saved(table([[a, c if i < length else None] for i, (a, _, c) in enumerate(values)]))
-    found, said = coded(path, rate=1080)
-    assert (found["@1"].doubts, bool(found["@2"].doubts)) == ((), True)
-    answer = re.search(r'--rates "(.*)"', said["rate_doubted"])[1]
+    recording, notices = coded(path, rate=1080)
+    assert (recording["@1"].doubts, bool(recording["@2"].doubts)) == ((), True)
+    answer = re.search(r'--rates "(.*)"', notices["rate_doubted"])[1]
     assert nm.read(path, rate=1080, rates=answer)["@2"].rate == 1080 / ratio
 
 
@@ -172,15 +172,15 @@ def test_a_clock_in_a_cell_and_a_counter_that_starts_again(tmp_path, coded):
         tmp_path, {"x": writers.cell(np.arange(4000) / 500, np.arange(4000) % 256, VALUES[:, 0])}
     )
     assert '"x(1)" (and likewise "x(2)") rises' in coded(path)[1]["ramp"]
-    found, _ = coded(path, time="x(1)")
-    assert (found.names, found["x(3)"].rate) == (("x(2)", "x(3)"), 500.0)
+    recording, _ = coded(path, time="x(1)")
+    assert (recording.names, recording["x(3)"].rate) == (("x(2)", "x(3)"), 500.0)
 
 
 def test_a_matrix_of_times_gives_each_row_its_own(tmp_path):
     time = np.arange(4000)[None] / np.array([[1000.0], [1000.0], [100.0]])
     time[2, 400:] = 0.0
-    found = nm.read(mat(tmp_path, {"t": time, "x": VALUES.T}))
-    assert [(c.rate, len(c.values)) for c in found.channels] == [(1e3, 4000)] * 2 + [(100, 400)]
+    recording = nm.read(mat(tmp_path, {"t": time, "x": VALUES.T}))
+    assert [(c.rate, len(c.values)) for c in recording.channels] == [(1e3, 4000)] * 2 + [(100, 400)]
 
 
 @pytest.mark.parametrize(
@@ -194,8 +194,8 @@ def test_a_matrix_of_times_gives_each_row_its_own(tmp_path):
     ],
 )
 def test_index_is_a_finger_unless_it_counts(column, is_channel):
-    found = nm.read({"time": np.arange(200) / 100, "index": column, "ring": VALUES[:200, 0]})
-    assert found.names == ("index",) * is_channel + ("ring",)
+    recording = nm.read({"time": np.arange(200) / 100, "index": column, "ring": VALUES[:200, 0]})
+    assert recording.names == ("index",) * is_channel + ("ring",)
 
 
 @pytest.mark.parametrize(
@@ -208,8 +208,8 @@ def test_a_named_time_column_may_be_in_either_file(saved, first, second):
         )
         for title, name, rate in ((first, "emg", 1000), (second, "angle", 200))
     ]
-    found = nm.read(paths[0], join=paths[1], time="Header")
-    assert [(c.rate, c.start) for c in found.channels] == [(1000.0, 13.5), (200.0, 13.5)]
+    recording = nm.read(paths[0], join=paths[1], time="Header")
+    assert [(c.rate, c.start) for c in recording.channels] == [(1000.0, 13.5), (200.0, 13.5)]
     with pytest.raises(nm.InputError, match='no column of numbers "Clock"'):
         nm.read(paths[0], join=paths[1], time="Clock")
 

@@ -48,10 +48,10 @@ def folder(data):
 def test_each_is_read_rightly(folder, coded, name):
     pytest.importorskip(EXTRAS.get(name, "numpy"), reason="needs the formats extra")
     options, expected, codes = EXAMPLES[name]
-    found, said = coded(folder / name, **options)
-    described = [(c.name, c.unit, c.rate, c.start, len(c.values)) for c in found.channels]
-    assert (described[-len(expected) :], list(said)) == (expected, codes)
-    for channel in found.channels:
+    recording, notices = coded(folder / name, **options)
+    described = [(c.name, c.unit, c.rate, c.start, len(c.values)) for c in recording.channels]
+    assert (described[-len(expected) :], list(notices)) == (expected, codes)
+    for channel in recording.channels:
         if channel.name.startswith("Ankle"):
             assert (channel.values.min(), channel.values.max()) == pytest.approx((5, 55))
         if (channel.name, channel.unit) == ("TA", "mV"):

@@ -39,9 +39,9 @@ def samples(recording):
 @settings(max_examples=10)
 @given(seed=seeds, count=st.integers(40, 400), rate=rates, start=st.sampled_from([0.0, 2.5]))
 def test_names_units_rate_and_start(tmp_path, write, units, seed, count, rate, start):
-    found = nm.read(mat(tmp_path, write(values := signals(seed, count), rate, start)))
-    assert described(found) == [(n, u, rate, start) for n, u in zip(NAMES, units, strict=True)]
-    np.testing.assert_array_equal(samples(found), values)
+    recording = nm.read(mat(tmp_path, write(values := signals(seed, count), rate, start)))
+    assert described(recording) == [(n, u, rate, start) for n, u in zip(NAMES, units, strict=True)]
+    np.testing.assert_array_equal(samples(recording), values)
 
 
 @given(seeds, st.integers(400, 4000), st.integers(2, 13))
@@ -63,12 +63,12 @@ def test_a_delsys_trigger_keeps_its_zeros_and_cut_rows_are_told(tmp_path, coded)
 
 @pytest.mark.parametrize("version", ["4", "5"])
 def test_labchart_channels_lie_end_to_end(tmp_path, version):
-    found = nm.read(mat(tmp_path, writers.labchart_mat(VALUES.T), format=version))
-    assert described(found) == [
+    recording = nm.read(mat(tmp_path, writers.labchart_mat(VALUES.T), format=version))
+    assert described(recording) == [
         (n, u, 1000.0, 0.0) for n, u in zip(NAMES, ["V", "V", "deg"], strict=True)
     ]
-    np.testing.assert_array_equal(samples(found), VALUES)
-    assert found.events["go"].tolist() == [1.5]
+    np.testing.assert_array_equal(samples(recording), VALUES)
+    assert recording.events["go"].tolist() == [1.5]
 
 
 @given(seeds, st.integers(0, 1), st.sampled_from([1, 2, 10]))
@@ -77,11 +77,14 @@ def test_labchart_blocks_rates_and_16_bit_samples(tmp_path, coded, seed, off, sl
     second = [row[: 400 * (i != off)] for i, row in enumerate(counts[:2])] + [counts[2, ::slower]]
     scaling = {"scaleunits": np.full((3, 2), 0.5), "scaleoffset": np.full((3, 2), 4.0)}
     path = mat(tmp_path, writers.labchart_mat(counts[:, :100], second) | scaling)
-    first, said = coded(path)
-    assert (list(said), first.events, len(first["TA"].values)) == (["block_chosen"], {}, 100)
-    found = nm.read(path, part=2)
-    assert (found.names, found["Ankle"].rate) == ((NAMES[1 - off], "Ankle"), 1000.0 / slower)
-    np.testing.assert_array_equal(found["Ankle"].values, 0.5 * (counts[2, ::slower] + 4.0))
+    first, notices = coded(path)
+    assert (list(notices), first.events, len(first["TA"].values)) == (["block_chosen"], {}, 100)
+    recording = nm.read(path, part=2)
+    assert (recording.names, recording["Ankle"].rate) == (
+        (NAMES[1 - off], "Ankle"),
+        1000.0 / slower,
+    )
+    np.testing.assert_array_equal(recording["Ankle"].values, 0.5 * (counts[2, ::slower] + 4.0))
 
 
 def test_all_of_a_qualisys_trial_starts_at_its_frame(tmp_path):
@@ -92,19 +95,21 @@ def test_all_of_a_qualisys_trial_starts_at_its_frame(tmp_path):
         "Trajectories": {"Labeled": {"Labels": writers.cell("Toe", "Heel"), "Data": places}},
         "Events": {"Label": "strike", "Time": 2.5},
     }
-    found = nm.read(mat(tmp_path, variables))
-    assert {channel.start for channel in found.channels} == {2.0}
-    assert (found["Heel.Y"].rate, found["trial.Force.Force_3"].rate) == (100.0, 1000.0)
-    np.testing.assert_array_equal(found["Heel.Y"].values, places[1, 1])
-    assert found.events["strike"].tolist() == [2.5]
+    recording = nm.read(mat(tmp_path, variables))
+    assert {channel.start for channel in recording.channels} == {2.0}
+    assert (recording["Heel.Y"].rate, recording["trial.Force.Force_3"].rate) == (100.0, 1000.0)
+    np.testing.assert_array_equal(recording["Heel.Y"].values, places[1, 1])
+    assert recording.events["strike"].tolist() == [2.5]
     assert nm.read(tmp_path / "trial.mat", variable="trial.Analog").names == tuple(NAMES)
 
 
 def test_other_variables_stay_and_a_lookalike_is_plain(tmp_path, coded):
-    found = nm.read(mat(tmp_path, writers.biopac_mat(VALUES) | {"torque": VALUES[:, 0]}))
-    assert (found.names[-1], found["torque"].rate) == ("torque", 1000.0)
-    found, said = coded(mat(tmp_path, writers.otb_mat(VALUES) | {"Description": "first trial"}))
-    assert (found.names[0], "unlike_export" in said) == ("Data_1", True)
+    recording = nm.read(mat(tmp_path, writers.biopac_mat(VALUES) | {"torque": VALUES[:, 0]}))
+    assert (recording.names[-1], recording["torque"].rate) == ("torque", 1000.0)
+    recording, notices = coded(
+        mat(tmp_path, writers.otb_mat(VALUES) | {"Description": "first trial"})
+    )
+    assert (recording.names[0], "unlike_export" in notices) == ("Data_1", True)
 
 
 @pytest.mark.parametrize("write", [writers.biopac_mat, writers.otb_mat, writers.delsys_mat])
@@ -128,12 +133,14 @@ def test_any_wrong_field_gives_a_recording_or_a_message(tmp_path, coded, write, 
 def test_acqknowledge_text(saved, seed, milliseconds, time, spelling):
     values, (signs, encoding) = signals(seed, 200).round(4), spelling
     text = table(writers.biopac_rows(values, milliseconds, time), *signs)
-    found = nm.read(saved(text.replace("0.5 msec", f"0{signs[1]}5 msec").encode(encoding), "a.txt"))
+    recording = nm.read(
+        saved(text.replace("0.5 msec", f"0{signs[1]}5 msec").encode(encoding), "a.txt")
+    )
     units = ["mV", "µV", "degrees"]
-    assert described(found) == [
+    assert described(recording) == [
         (n, u, 1e3 / milliseconds, 0.0) for n, u in zip(NAMES, units, strict=True)
     ]
-    np.testing.assert_array_equal(samples(found), values)
+    np.testing.assert_array_equal(samples(recording), values)
 
 
 def test_acqknowledge_with_a_slower_channel_and_with_rows_removed(saved, coded):
@@ -175,9 +182,9 @@ def test_markers_without_names_keep_their_places(saved, names, expected):
     rows = [["PathFileType", "4"], ["DataRate", "Units"], ["100", "mm"], ["Frame#", "Time", *names]]
     rows += [["", "", *(f"{axis}{i}" for i in (1, 2, 3) for axis in "XYZ")]]
     rows += [[i + 1, i / 100, *row] for i, row in enumerate(places.tolist())]
-    found = nm.read(saved(table(rows), "a.trc"))
-    assert found.names[::3] == tuple(f"{name}.X" for name in expected)
-    np.testing.assert_array_equal(samples(found), places)
+    recording = nm.read(saved(table(rows), "a.trc"))
+    assert recording.names[::3] == tuple(f"{name}.X" for name in expected)
+    np.testing.assert_array_equal(samples(recording), places)
 
 
 def test_noraxon_files_without_names_are_called_by_their_files(saved, coded, tmp_path):
@@ -186,9 +193,9 @@ def test_noraxon_files_without_names_are_called_by_their_files(saved, coded, tmp
         rows = [["time", "value"], *([i / 2000, value] for i, value in enumerate(column))]
         saved(table(head + rows, ","), f"{name}.csv")
     saved(table(head, ","), "empty.csv")
-    found, said = coded(tmp_path)
-    assert described(found) == [("SOL", "uV", 2000.0, 0.0), ("TA", "uV", 2000.0, 0.0)]
-    assert "empty.csv" in said["part_left_out"]
+    recording, notices = coded(tmp_path)
+    assert described(recording) == [("SOL", "uV", 2000.0, 0.0), ("TA", "uV", 2000.0, 0.0)]
+    assert "empty.csv" in notices["part_left_out"]
 
 
 @pytest.mark.parametrize(
@@ -204,15 +211,15 @@ def test_noraxon_files_without_names_are_called_by_their_files(saved, coded, tmp
 )
 def test_a_title_outweighs_a_name(saved, title, name, degrees, units):
     body = "endheader\ntime\tknee_angle_r\tpelvis_tx\n0\t40\t1\n0.1\t-25\t2\n"
-    found = nm.read(saved(f"{title}\nversion=1\ninDegrees={degrees}\n{body}", name))
-    assert [channel.unit for channel in found.channels] == units
+    recording = nm.read(saved(f"{title}\nversion=1\ninDegrees={degrees}\n{body}", name))
+    assert [channel.unit for channel in recording.channels] == units
 
 
 def test_a_coordinate_is_found_in_its_path():
     names = [f"/jointset/hip_r/{end}" for end in ("hip_flexion_r/speed", "hip_flexion_r/value")]
-    found = nm.Recording([nm.Channel(name, [0.0]) for name in [*names, "/forceset/soleus_r"]])
+    recording = nm.Recording([nm.Channel(name, [0.0]) for name in [*names, "/forceset/soleus_r"]])
     keys = ("hip_flexion_r", "hip_flexion_r/speed", "soleus_r")
-    assert ([found.index(key) for key in keys], "flexion_r" in found) == ([1, 0, 2], False)
+    assert ([recording.index(key) for key in keys], "flexion_r" in recording) == ([1, 0, 2], False)
 
 
 @settings(max_examples=10)
@@ -222,10 +229,10 @@ def test_wfdb_keeps_every_sample_of_a_faster_signal(saved, seed, each, name):
     counts = np.random.default_rng(seed).integers(-9000, 9000, (100, each + 1))
     saved(counts.astype("<i2").tobytes(), "rec.dat")
     lines = f"rec.dat 16x{each} 10000/mV 16 0 0 0 0 TA\nrec.dat 16 20(5)/µV 16 0 0 0 0 SOL\n"
-    found = nm.read(saved(f"rec 2 1000 100\n{lines}", "rec.hea").with_name(name))
-    assert described(found) == [("TA", "mV", 1000.0 * each, 0.0), ("SOL", "µV", 1000.0, 0.0)]
-    np.testing.assert_allclose(found["TA"].values, counts[:, :each].ravel() / 1e4)
-    np.testing.assert_allclose(found["SOL"].values, (counts[:, each] - 5) / 20)
+    recording = nm.read(saved(f"rec 2 1000 100\n{lines}", "rec.hea").with_name(name))
+    assert described(recording) == [("TA", "mV", 1000.0 * each, 0.0), ("SOL", "µV", 1000.0, 0.0)]
+    np.testing.assert_allclose(recording["TA"].values, counts[:, :each].ravel() / 1e4)
+    np.testing.assert_allclose(recording["SOL"].values, (counts[:, each] - 5) / 20)
 
 
 def test_wfdb_tells_what_its_library_would_assume(saved, coded):
@@ -234,8 +241,8 @@ def test_wfdb_tells_what_its_library_would_assume(saved, coded):
     with pytest.raises(nm.InputError, match=r"needs its samples beside it, in rec\.dat"):
         nm.read(header)
     saved(np.arange(50, dtype="<i2").tobytes(), "rec.dat")
-    found, said = coded(header)
-    assert (found["@1"].unit, said.keys()) == ("", {"rate_assumed", "uncalibrated"})
+    recording, notices = coded(header)
+    assert (recording["@1"].unit, notices.keys()) == ("", {"rate_assumed", "uncalibrated"})
 
 
 @pytest.mark.core
@@ -247,10 +254,10 @@ def test_parquet(tmp_path, seed, rate, time):
     if time == "dates":
         frame["time"] = pd.Timestamp("2020-01-01", tz="UTC") + pd.to_timedelta(seconds, unit="s")
     (frame if time == "column" else frame.set_index("time")).to_parquet(tmp_path / "trial")
-    found = nm.read(tmp_path / "trial")
-    assert (found.names, found["TA"].unit) == (tuple(NAMES), "mV")
-    assert found["TA"].rate == pytest.approx(rate, rel=1e-4)
-    np.testing.assert_array_equal(samples(found), values)
+    recording = nm.read(tmp_path / "trial")
+    assert (recording.names, recording["TA"].unit) == (tuple(NAMES), "mV")
+    assert recording["TA"].rate == pytest.approx(rate, rel=1e-4)
+    np.testing.assert_array_equal(samples(recording), values)
 
 
 @pytest.mark.parametrize(
@@ -265,5 +272,5 @@ def test_parquet(tmp_path, seed, rate, time):
     ],
     ids=range(6),
 )
-def test_a_format_that_is_not_read_is_named(refused, saved, name, content, said):
-    assert said in refused("inspect", saved(content, name))
+def test_a_format_that_is_not_read_is_named(refused, saved, name, content, notices):
+    assert notices in refused("inspect", saved(content, name))

@@ -12,10 +12,10 @@ import neuromech as nm
 TIME, VALUES = np.arange(200) / 100.0, np.random.default_rng(0).normal(size=(200, 2))
 
 
-def assert_same(found, names, rate=100.0):
-    assert found.names == names
-    assert [c.rate for c in found.channels] == pytest.approx([rate, rate])
-    np.testing.assert_allclose([c.values for c in found.channels], VALUES.T, atol=1e-3)
+def assert_same(recording, names, rate=100.0):
+    assert recording.names == names
+    assert [c.rate for c in recording.channels] == pytest.approx([rate, rate])
+    np.testing.assert_allclose([c.values for c in recording.channels], VALUES.T, atol=1e-3)
 
 
 class Trap:
@@ -55,10 +55,10 @@ def test_xdf_has_streams_and_markers(saved):
     raw += header(2, "Markers", 1, 0, "string")
     raw += chunk(3, struct.pack("<IBIBdBB", 2, 4, 1, 8, 5001.0, 1, 2) + b"go")
     raw += chunk(3, struct.pack("<IBI", 1, 4, 200) + samples)
-    found = nm.read(saved(raw, "übung.xdf"))
-    assert found["TA"].rate == pytest.approx(100.0, rel=1e-3)
-    assert_same(found, ("TA", "SOL"), found["TA"].rate)
-    assert (found["TA"].unit, found.events["go"]) == ("mV", pytest.approx([1.0], abs=1e-3))
+    recording = nm.read(saved(raw, "übung.xdf"))
+    assert recording["TA"].rate == pytest.approx(100.0, rel=1e-3)
+    assert_same(recording, ("TA", "SOL"), recording["TA"].rate)
+    assert (recording["TA"].unit, recording.events["go"]) == ("mV", pytest.approx([1.0], abs=1e-3))
     with pytest.raises(nm.InputError, match="truncated"):
         nm.read(saved(raw[:-500], "cut.xdf"))
 
@@ -76,9 +76,9 @@ def test_biopac_is_scaled(saved):
     rest = struct.pack("<hh4h", 4, 0, 2, 2, 2, 2)
     raw = graph + channels + rest + np.round((VALUES - 0.5) / 2e-4).astype("<i2").tobytes()
     markers = struct.pack("<lllhhhh3s", 15, 1, 50, 0, 0, 0, 2, b"go")
-    found = nm.read(saved(raw + markers + b"\x44\x33\x22\x11" + bytes(200), "übung.acq"))
-    assert_same(found, ("TA", "SOL"))
-    assert found.events["go"].tolist() == [0.5]
+    recording = nm.read(saved(raw + markers + b"\x44\x33\x22\x11" + bytes(200), "übung.acq"))
+    assert_same(recording, ("TA", "SOL"))
+    assert recording.events["go"].tolist() == [0.5]
     with pytest.raises(nm.InputError, match="damaged or truncated Biopac"):
         nm.read(saved(raw[:-100], "cut.acq"))
 
@@ -108,28 +108,30 @@ def test_matlab_tables_and_timetables(tmp_path, monkeypatch, version):
         )
         _write_units(monkeypatch, ["mV", "uV", "s"][: table.shape[1]])
         matio.save_to_mat(str(tmp_path / "a.mat"), {"T": table}, version=version)
-    found = nm.read((tmp_path / "a.mat").rename(tmp_path / "übung.mat"))
-    assert_same(found, ("T.TA", "T.SOL"))
-    assert [channel.unit for channel in found.channels] == ["mV", "uV"]
+    recording = nm.read((tmp_path / "a.mat").rename(tmp_path / "übung.mat"))
+    assert_same(recording, ("T.TA", "T.SOL"))
+    assert [channel.unit for channel in recording.channels] == ["mV", "uV"]
 
 
 def test_edf_annotations_are_events(tmp_path):
-    signals = [edfio.EdfSignal(own, 100, label=n) for own, n in zip(VALUES.T, "ab", strict=True)]
+    signals = [
+        edfio.EdfSignal(column, 100, label=n) for column, n in zip(VALUES.T, "ab", strict=True)
+    ]
     marks = [edfio.EdfAnnotation(at, None, "go") for at in (0.5, 1.25)]
     edfio.Edf(signals, annotations=marks).write(tmp_path / "a.edf")
     assert nm.read(tmp_path / "a.edf").events["go"].tolist() == [0.5, 1.25]
 
 
 def test_a_noraxon_folder_is_one_recording(data, noted, tmp_path):
-    found = nm.read(data / "elbow/2.75_1")
-    assert [(c.unit, c.rate) for c in found.channels] == [("deg", 200.0)] + [("uV", 2000.0)] * 3
+    recording = nm.read(data / "elbow/2.75_1")
+    assert [(c.unit, c.rate) for c in recording.channels] == [("deg", 200.0)] + [("uV", 2000.0)] * 3
     for file in (data / "elbow/2.75_1").iterdir():
         text = "".join(file.read_text("utf-8-sig").splitlines(True)[:50])
         (tmp_path / file.name).write_text(text.replace(",", ";"), "utf-16", newline="\r\n")
     (tmp_path / "info.csv").write_text("type,name\nrecord,curls\n")
-    again, said = noted(tmp_path)
-    assert (again.names, "info.csv" in said) == (found.names, True)
-    np.testing.assert_array_equal(again["@2"].values, found["@2"].values[:46])
+    again, notices = noted(tmp_path)
+    assert (again.names, "info.csv" in notices) == (recording.names, True)
+    np.testing.assert_array_equal(again["@2"].values, recording["@2"].values[:46])
 
 
 def test_a_guessed_unit_converts_nothing(cli, saved):

@@ -121,18 +121,20 @@ def test_each_name_lands_on_its_column(saved, name, separator, ending, encoding,
     if ending == "\r":
         table = [["Subject 4"], [""], *table]
     text = text_of(table, separator, ending, spreadsheet=spreadsheet)
-    found = nm.read(saved(text.encode(encoding), "trial.txt"))
-    assert found.names == (AXES if "markers" in name else ("TA", "SOL", "Ankle"))
-    assert [(c.unit, c.rate, c.start) for c in found.channels] == [(u, 1000.0, 0.0) for u in units]
-    np.testing.assert_array_equal([c.values for c in found.channels], VALUES.T)
+    recording = nm.read(saved(text.encode(encoding), "trial.txt"))
+    assert recording.names == (AXES if "markers" in name else ("TA", "SOL", "Ankle"))
+    assert [(c.unit, c.rate, c.start) for c in recording.channels] == [
+        (u, 1000.0, 0.0) for u in units
+    ]
+    np.testing.assert_array_equal([c.values for c in recording.channels], VALUES.T)
     if name in ("labchart", "qualisys markers"):
-        assert found.events["go"] == pytest.approx([0.007])
+        assert recording.events["go"] == pytest.approx([0.007])
 
 
 def test_a_block_is_chosen(saved, noted):
     path = saved(text_of(LABCHART + COMMENTED + LABCHART + rows(time, values=-VALUES)))
-    first, said = noted(path)
-    assert (list(first.events), "2 blocks" in said, "--part" in said) == (
+    first, notices = noted(path)
+    assert (list(first.events), "2 blocks" in notices, "--part" in notices) == (
         ["go", "left"],
         True,
         True,
@@ -157,8 +159,8 @@ def test_a_rate_in_a_name_is_no_unit(saved):
         "(148Hz)"
     )
     body = [[a, b * (i < 7)] for i, (a, b, _) in enumerate(rows())]
-    found = nm.read(saved(text_of(head + body, ", "))).channels
-    assert [(c.name, c.unit, c.rate, len(c.values)) for c in found] == [
+    channels = nm.read(saved(text_of(head + body, ", "))).channels
+    assert [(c.name, c.unit, c.rate, len(c.values)) for c in channels] == [
         ("A: EMG 1", "", 1259.0, 60),
         ("A: ACC X", "", 148.0, 7),
     ]

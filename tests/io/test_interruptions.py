@@ -26,10 +26,10 @@ def lsl(saved):
 
 def test_lost_samples_in_xdf_are_a_gap(lsl, coded):
     kept = TIME[np.r_[:800, 960:2000]]
-    found, said = coded(lsl(("Truth", 200, 500 + kept, kept)))
-    (channel,) = found.channels
+    recording, notices = coded(lsl(("Truth", 200, 500 + kept, kept)))
+    (channel,) = recording.channels
     missing = np.isnan(channel.values)
-    assert (channel.rate, list(said)) == (200.0, ["gaps"])
+    assert (channel.rate, list(notices)) == (200.0, ["gaps"])
     assert channel.time[missing][[0, -1]] == pytest.approx([4.0, 4.795])
     np.testing.assert_allclose(channel.values[~missing], channel.time[~missing], atol=1e-9)
 
@@ -38,18 +38,23 @@ def test_lost_samples_in_xdf_are_a_gap(lsl, coded):
 @pytest.mark.parametrize("back", [0.012, 400.0])
 def test_one_wrong_stamp_moves_nothing(lsl, row, back):
     stamps = 500 + TIME - back * (np.arange(2000) == row)
-    found = nm.read(lsl(("EMG", 200, 500 + TIME, TIME), ("Other", 200, stamps, TIME)))
-    assert [(c.rate, c.start) for c in found.channels] == [(200.0, found["EMG_1"].start)] * 2
-    assert found["EMG_1"].start < 0.02
-    np.testing.assert_array_equal(found["Other_1"].values, TIME)
+    recording = nm.read(lsl(("EMG", 200, 500 + TIME, TIME), ("Other", 200, stamps, TIME)))
+    assert [(c.rate, c.start) for c in recording.channels] == [
+        (200.0, recording["EMG_1"].start)
+    ] * 2
+    assert recording["EMG_1"].start < 0.02
+    np.testing.assert_array_equal(recording["Other_1"].values, TIME)
 
 
 def test_a_stream_that_cannot_be_placed_refuses_no_other(lsl, coded):
     streams = ("EMG", 200, 500 + TIME, TIME), ("Reset", 200, 500 + TIME % 5, TIME)
     swapped = ("Mouse", 0, 500 + TIME[np.r_[:9, 10, 9, 11:99]], TIME[np.r_[:9, 10, 9, 11:99]])
-    found, said = coded(path := lsl(*streams, swapped))
-    assert (found.names, said.keys()) == (("EMG_1", "Mouse_1"), {"part_left_out", "reordered"})
-    np.testing.assert_array_equal(found["Mouse_1"].values, TIME[:99])
+    recording, notices = coded(path := lsl(*streams, swapped))
+    assert (recording.names, notices.keys()) == (
+        ("EMG_1", "Mouse_1"),
+        {"part_left_out", "reordered"},
+    )
+    np.testing.assert_array_equal(recording["Mouse_1"].values, TIME[:99])
     with pytest.raises(nm.InputError, match="time goes back"):
         nm.read(path, variable="EMG,Reset")
 
@@ -121,11 +126,11 @@ def test_a_pause_in_edf_is_a_gap(saved, coded, pauses, bdf, more):
     onsets = np.arange(4) + np.cumsum([0.0, *pauses])
     signal = ("TA", "mV", (-8388608, 8388607), COUNTS) if bdf else TA
     raw = edf([signal], bdf=bdf, reserved=f"{'EB'[bdf]}DF+D{more}", onsets=onsets)
-    found, said = coded(saved(raw, "a.edf"))
-    assert list(said) == ["gaps"] * any(pauses)
-    assert np.isnan(found["TA"].values).sum() == 1000 * sum(pauses)
+    recording, notices = coded(saved(raw, "a.edf"))
+    assert list(notices) == ["gaps"] * any(pauses)
+    assert np.isnan(recording["TA"].values).sum() == 1000 * sum(pauses)
     for onset, counts in zip(onsets, COUNTS, strict=True):
-        stretch = found["TA"].between(onset, onset + 1.0).values
+        stretch = recording["TA"].between(onset, onset + 1.0).values
         np.testing.assert_allclose(stretch, counts * (1.0 if bdf else 1e-3), atol=1e-6)
 
 
@@ -133,9 +138,9 @@ def test_a_pause_in_edf_is_a_gap(saved, coded, pauses, bdf, more):
 @pytest.mark.parametrize("ends", [(0, 0), ("", "n/a")])
 def test_an_unused_edf_channel_refuses_no_other(saved, coded, ends):
     unused = ("-", "", ends, 0 * COUNTS)
-    found, said = coded(saved(edf([unused, TA]), "a.edf"))
-    assert (found.names, list(said)) == (("TA",), ["part_left_out"])
-    np.testing.assert_allclose(found["TA"].values, COUNTS.ravel() / 1e3, atol=1e-9)
+    recording, notices = coded(saved(edf([unused, TA]), "a.edf"))
+    assert (recording.names, list(notices)) == (("TA",), ["part_left_out"])
+    np.testing.assert_allclose(recording["TA"].values, COUNTS.ravel() / 1e3, atol=1e-9)
     with pytest.raises(nm.InputError, match='"-" is unusable'):
         nm.read(saved(edf([unused]), "a.edf"))
 
@@ -181,8 +186,8 @@ def test_poly5_versions_and_scaling(saved, version, count, per_block, ranges):
 def test_an_unclosed_file_is_salvaged(saved, coded, raw, count):
     with pytest.raises(nm.InputError, match=r"interrupted.*--salvage"):
         nm.read(path := saved(raw, "stopped"))
-    found, said = coded(path, salvage=True)
-    assert (len(found["TA"].values), list(said)) == (count, ["unclosed"])
+    recording, notices = coded(path, salvage=True)
+    assert (len(recording["TA"].values), list(notices)) == (count, ["unclosed"])
 
 
 @given(st.integers(1, 8), st.integers(2, 12), st.booleans(), st.integers(1, 3))
@@ -190,9 +195,9 @@ def test_the_size_of_a_c3d_file_settles_its_header(saved, coded, channels, each,
     samples = np.random.default_rng(each).integers(1, 99, (600 * each, channels))
     raw = bytearray(c3d_bytes(np.ones((600, markers, 3)), samples, {}, floats=floats, each=each))
     struct.pack_into("<H", raw, 4, channels)
-    found, said = coded(saved(bytes(raw), "a.c3d"))
-    assert (found["@1"].rate, list(said)) == (100.0 * each, ["header_conflict"])
-    np.testing.assert_array_equal(np.transpose([c.values for c in found.channels]), samples)
+    recording, notices = coded(saved(bytes(raw), "a.c3d"))
+    assert (recording["@1"].rate, list(notices)) == (100.0 * each, ["header_conflict"])
+    np.testing.assert_array_equal(np.transpose([c.values for c in recording.channels]), samples)
     with pytest.raises(nm.InputError, match="disagree"):
         nm.read(saved(bytes(raw[:-2048]) if each * channels > 9 else bytes(raw) * 2, "a.c3d"))
 
@@ -201,8 +206,8 @@ def test_frames_beyond_a_c3d_header_are_told(saved, coded):
     raw = bytearray(c3d_bytes(np.ones((600, 1, 3)), np.ones((600, 2)), {}))
     struct.pack_into("<H", raw, 8, 100)
     for salvage, count in ((False, 100), (True, 600)):
-        found, said = coded(saved(bytes(raw), "a.c3d"), salvage=salvage)
-        assert (len(found["@1"].values), list(said)) == (count, ["unclosed"])
+        recording, notices = coded(saved(bytes(raw), "a.c3d"), salvage=salvage)
+        assert (len(recording["@1"].values), list(notices)) == (count, ["unclosed"])
 
 
 @given(st.integers(1, 60), st.integers(1, 80))
@@ -215,5 +220,8 @@ def test_the_promptest_stamp_is_the_least_of_its_window(count, window):
 
 def test_a_c3d_channel_without_a_scale_refuses_no_other(saved, coded):
     raw = c3d_bytes(np.ones((50, 1, 3)), np.ones((50, 3)), {"ANALOG:SCALE": np.array([2.0, 3.0])})
-    found, said = coded(saved(raw, "a.c3d"))
-    assert ([c.values[0] for c in found.channels], list(said)) == ([2.0, 3.0], ["part_left_out"])
+    recording, notices = coded(saved(raw, "a.c3d"))
+    assert ([c.values[0] for c in recording.channels], list(notices)) == (
+        [2.0, 3.0],
+        ["part_left_out"],
+    )

@@ -25,9 +25,9 @@ def arrivals(seed, rate, packet, count=3000):
 def test_rows_stay_as_they_are(seed, rate, packet, stated):
     values = np.random.default_rng(seed).normal(size=3000)
     table = {"timestamp": arrivals(seed, rate, packet), "emg1": values}
-    found = nm.read(table, rate=rate if stated else None)["emg1"]
-    np.testing.assert_array_equal(found.values, values)
-    assert found.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
+    channel = nm.read(table, rate=rate if stated else None)["emg1"]
+    np.testing.assert_array_equal(channel.values, values)
+    assert channel.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
 
 
 @pytest.mark.parametrize("lost", [3, 256, 300])
@@ -43,16 +43,16 @@ def test_a_counter_places_the_rows_after_a_loss(noted, saved, lost, step):
     )
     head = "%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\n"
     for names, unit in (("Sample Index, EXG Channel 0, Timestamp\n", "uV"), ("", "")):
-        found, said = noted(saved(head + names + body))
-        (channel,) = found.channels
+        recording, notices = noted(saved(head + names + body))
+        (channel,) = recording.channels
         np.testing.assert_array_equal(channel.values[kept], values[kept])
         assert (channel.rate, channel.unit, np.isnan(channel.values).sum()) == (250.0, unit, lost)
-        assert "gap" in said
+        assert "gap" in notices
 
 
 def test_a_counter_without_times_shows_lost_rows_but_not_new_trials(noted):
-    found, said = noted({"frame": np.r_[:50, 53:99], "TA": np.arange(96.0) % 7}, rate=100)
-    assert (np.flatnonzero(np.isnan(found["TA"].values)).tolist(), "gap" in said) == (
+    recording, notices = noted({"frame": np.r_[:50, 53:99], "TA": np.arange(96.0) % 7}, rate=100)
+    assert (np.flatnonzero(np.isnan(recording["TA"].values)).tolist(), "gap" in notices) == (
         [50, 51, 52],
         True,
     )
@@ -62,7 +62,7 @@ def test_a_counter_without_times_shows_lost_rows_but_not_new_trials(noted):
 
 def test_a_given_rate_is_honoured_and_a_drift_is_told(noted):
     table = {"timestamp": arrivals(0, 198.0, 2), "emg1": np.arange(3000.0) % 5}
-    found, said = noted(table, rate=200)
-    assert (found["emg1"].rate, "arrived at 198" in said) == (200.0, True)
+    recording, notices = noted(table, rate=200)
+    assert (recording["emg1"].rate, "arrived at 198" in notices) == (200.0, True)
     with pytest.raises(nm.InputError, match="by its own account"):
         nm.read(table, rate=1000)

@@ -12,7 +12,7 @@ import neuromech as nm
 pytestmark = pytest.mark.filterwarnings("ignore::neuromech.DataWarning")
 
 
-def found(data, *patterns, count):
+def files_matching(data, *patterns, count):
     paths = sorted(path for pattern in patterns for path in data.glob(pattern))
     assert len(paths) >= count
     return paths
@@ -34,7 +34,7 @@ def table():
 
 
 def test_biometrics(data, table):
-    for path in found(data, "knee/*.txt", count=12):
+    for path in files_matching(data, "knee/*.txt", count=12):
         theirs = table(path, sep="\t", header=None, skiprows=path.read_text().split("\n").index(""))
         recording = nm.read(path)
         assert_columns(recording, theirs.to_numpy().T)
@@ -42,7 +42,7 @@ def test_biometrics(data, table):
 
 
 def test_opensim(data, opensim):
-    for path in found(data, "walking/*/*", "formats/opensim/*.[sm][to][ot]", count=10):
+    for path in files_matching(data, "walking/*/*", "formats/opensim/*.[sm][to][ot]", count=10):
         storage, recording = opensim.Storage(str(path)), nm.read(path)
         labels = storage.getColumnLabels()
         assert list(recording.names) == [labels.get(i).strip() for i in range(1, labels.getSize())]
@@ -75,7 +75,7 @@ def test_opensim_units(data):
 
 
 def test_tables_under_an_opensim_header(data, table):
-    for path in found(data, "formats/vicon-c3d/inverse_*", "muscle-force/*.dat", count=9):
+    for path in files_matching(data, "formats/vicon-c3d/inverse_*", "muscle-force/*.dat", count=9):
         skip = [line[:9] for line in path.read_text().split("\n")].index("endheader") + 1
         theirs = table(path, skiprows=skip, sep="\t" if path.suffix == ".dat" else ",")
         recording = nm.read(path)
@@ -86,9 +86,9 @@ def test_tables_under_an_opensim_header(data, table):
 
 
 def test_plain_tables(data, table):
-    for path in found(data, "synergies/*.csv", count=16):
+    for path in files_matching(data, "synergies/*.csv", count=16):
         assert_columns(nm.read(path), table(path).select_dtypes("number").to_numpy().T)
-    for path in found(data, "spindle/*.csv", count=12):
+    for path in files_matching(data, "spindle/*.csv", count=12):
         assert_columns(nm.read(path), np.loadtxt(path, delimiter=",").T)
 
 
@@ -137,7 +137,7 @@ def test_c3d(data):
 
 def test_edf_and_bdf(data):
     pyedflib = pytest.importorskip("pyedflib", reason="needs the peers extra")
-    for path in found(data, "formats/?df/*.?df", count=2):
+    for path in files_matching(data, "formats/?df/*.?df", count=2):
         recording = nm.read(path)
         with pyedflib.EdfReader(str(path)) as theirs:
             assert list(recording.names) == theirs.getSignalLabels()
@@ -162,13 +162,17 @@ def test_poly5(data):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_spike2_and_ultratrack_join_on_the_trigger(data):
     pymatreader = pytest.importorskip("pymatreader", reason="needs the peers extra")
-    for path in found(data, "fascicle/*.mat", count=3):
+    for path in files_matching(data, "fascicle/*.mat", count=3):
         recording = nm.read(path, join="{folder}/tracked/{stem}.mat", join_clock="US")
         theirs = pymatreader.read_mat(path)
         for channel in recording.channels[:6]:
-            own = theirs[channel.name]
-            assert_array_equal(channel.values, own["values"])
-            assert (channel.rate, channel.start, channel.unit) == (2e3, own["start"], own["units"])
+            struct = theirs[channel.name]
+            assert_array_equal(channel.values, struct["values"])
+            assert (channel.rate, channel.start, channel.unit) == (
+                2e3,
+                struct["start"],
+                struct["units"],
+            )
         regions = pymatreader.read_mat(path.parent / "tracked" / path.name, ["Fdat"])["Fdat"][
             "Region"
         ]

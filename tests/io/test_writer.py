@@ -71,9 +71,9 @@ def test_a_name_that_is_a_formula_stays_text(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
     write(nm.Recording([nm.Channel(name, VALUES[0], 100.0) for name in names]), path)
     header = next(line for line in path.read_text().splitlines() if "script" in line)
-    own = next(csv.reader([header], delimiter="," if suffix == ".csv" else "\t"))
-    assert len(own) == 7
-    assert not any(cell.startswith(tuple("=+-@")) for cell in own)
+    titles = next(csv.reader([header], delimiter="," if suffix == ".csv" else "\t"))
+    assert len(titles) == 7
+    assert not any(cell.startswith(tuple("=+-@")) for cell in titles)
     assert nm.read(path).names == names
 
 

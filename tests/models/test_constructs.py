@@ -21,10 +21,10 @@ SOFT = {"scar.stiffness": 2e3, "pretension": 5.0}
 
 def run(name, changes=None, excitation=EFFORT, **options):
     model = nm.load_model(name).with_parameters(changes or {})
-    found = nm.simulate(model, excitation, rate=RATE, torque=0.0 * COMMAND, **options)
-    assert found.valid
+    trajectory = nm.simulate(model, excitation, rate=RATE, torque=0.0 * COMMAND, **options)
+    assert trajectory.valid
     return model, dataclasses.replace(
-        found, outputs={k: np.array(v) for k, v in found.outputs.items()}
+        trajectory, outputs={k: np.array(v) for k, v in trajectory.outputs.items()}
     )
 
 
@@ -44,28 +44,28 @@ def test_the_ami_step_agrees_with_diffrax():
 
 
 def test_an_anchor_yields_as_a_spring_and_leaves_the_other_muscle_alone():
-    _, found = run("standard", {"scar.stiffness": 5e4})
-    pull = found.tendon_force[HELD, 0] - found.tendon_force[0, 0]
+    _, trajectory = run("standard", {"scar.stiffness": 5e4})
+    pull = trajectory.tendon_force[HELD, 0] - trajectory.tendon_force[0, 0]
     assert pull > 300.0
-    assert found.travel[HELD, 0] == pytest.approx(pull / 5e4, rel=1e-3)
-    assert np.ptp(found.fiber_length[:400, 1]) < 1e-7
+    assert trajectory.travel[HELD, 0] == pytest.approx(pull / 5e4, rel=1e-3)
+    assert np.ptp(trajectory.fiber_length[:400, 1]) < 1e-7
 
 
 @pytest.mark.parametrize("pretension", [0.0, 40.0])
 def test_relaxed_muscles_rest_at_their_pretension(pretension):
     quiet = {f"muscles.{name}.min_activation": 1e-4 for name in ("agonist", "antagonist")}
-    _, found = run("ami", {"pretension": pretension, **quiet}, 0.0 * EFFORT)
-    np.testing.assert_allclose(found.tendon_force, pretension, atol=0.1)
-    assert np.abs(found.travel).max() < 1e-6
+    _, trajectory = run("ami", {"pretension": pretension, **quiet}, 0.0 * EFFORT)
+    np.testing.assert_allclose(trajectory.tendon_force, pretension, atol=0.1)
+    assert np.abs(trajectory.travel).max() < 1e-6
 
 
 def test_tensions_over_the_pulley_obey_the_capstan_equation():
     free = {"scar.stiffness": 0.0, "scar.damping": 0.0, "pulley.friction": 0.2}
     ramp = np.outer(np.linspace(0.0, 0.5, 800), [1.0, 0.0])
-    _, found = run("ami", free, ramp)
-    pulling, pulled = found.tendon_force[-1]
+    _, trajectory = run("ami", free, ramp)
+    pulling, pulled = trajectory.tendon_force[-1]
     assert pulling / pulled == pytest.approx(np.exp(0.2 * np.pi), rel=0.02)
-    assert found.fiber_length[-1, 1] > found.fiber_length[0, 1] + 0.01
+    assert trajectory.fiber_length[-1, 1] > trajectory.fiber_length[0, 1] + 0.01
 
 
 def stored(muscle, fiber_length, tendon_force):
@@ -91,16 +91,22 @@ def test_a_released_passive_construct_never_gains_energy(name, damping):
         "ami": {"pulley.friction": damping / 500},
         "pmi": {"actuator.block.peripheral": 1},
     }.get(name, {})
-    model, found = run(name, changes | dict.fromkeys(tones, 1e-4), 0.0 * EFFORT, initial_angle=0.25)
-    travel, velocity = (v.reshape(len(EFFORT), -1) for v in (found.travel, found.travel_velocity))
+    model, trajectory = run(
+        name, changes | dict.fromkeys(tones, 1e-4), 0.0 * EFFORT, initial_angle=0.25
+    )
+    travel, velocity = (
+        v.reshape(len(EFFORT), -1) for v in (trajectory.travel, trajectory.travel_velocity)
+    )
     # An anchor at rest bears its muscle's pretension. Between two muscles those cancel.
     preload = 20.0 if name == "standard" else 0.0
     energy = (0.25 * velocity**2 + 1e3 * travel**2 + preload * travel).sum(axis=1)
     for i, muscle in enumerate(model.pair):
-        energy += stored(muscle, found.fiber_length[:, i], found.tendon_force[:, i])
+        energy += stored(muscle, trajectory.fiber_length[:, i], trajectory.tendon_force[:, i])
         if name == "pmi":
             actuator = model.actuator.muscle
-            energy += stored(actuator, found.actuator_length[:, i], found.actuator_force[:, i])
+            energy += stored(
+                actuator, trajectory.actuator_length[:, i], trajectory.actuator_force[:, i]
+            )
     released = energy[0] - energy[-1]
     assert released > 0.1
     assert np.abs(velocity).max() > 0.1
@@ -108,14 +114,14 @@ def test_a_released_passive_construct_never_gains_energy(name, damping):
 
 
 def test_the_pmi_follows_the_stretch_of_its_virtual_limb():
-    _, found = run("pmi", SOFT)
+    _, trajectory = run("pmi", SOFT)
     excitation = EFFORT[:, [0, 1, 1]]
     _, limb = run("ankle-foot", excitation=excitation)
-    np.testing.assert_allclose(found.angle, limb.angle, atol=1e-3)
+    np.testing.assert_allclose(trajectory.angle, limb.angle, atol=1e-3)
     strain = (limb.fiber_length[:, :2] - limb.fiber_length[0, :2]) / [[0.098, 0.06]]
     for row, stretched in ((HELD, 1), (400 + HELD, 0)):
         assert strain[row, stretched] > 0.15
-        assert found.strain[row, stretched] == pytest.approx(strain[row, stretched], abs=0.003)
+        assert trajectory.strain[row, stretched] == pytest.approx(strain[row, stretched], abs=0.003)
 
 
 def test_gravity_reaches_the_pmi_and_a_block_stops_what_it_should():

@@ -16,10 +16,10 @@ def imported(model, path, coordinate="flexion", **options):
     """The joint in one of OpenSim's models, and its warnings by their codes."""
     model.finalizeConnections()
     model.printToXML(str(path / "model.osim"))
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         joint = import_osim(path / "model.osim", coordinate, **options)
-    return joint, {getattr(one.message, "code", "other"): str(one.message) for one in said}
+    return joint, {getattr(one.message, "code", "other"): str(one.message) for one in notices}
 
 
 def hinged(osim, model, name, ends):
@@ -86,11 +86,11 @@ def arms(joint, angle=0.0):
 
 @pytest.mark.parametrize("via", [misfiring, undefined("(q-0.5)^2-0.0001"), undefined("0.9-q")])
 def test_bad_poses_are_dropped_and_sway_no_side(opensim, tmp_path, via):
-    joint, said = imported(wrist(opensim, via), tmp_path)
+    joint, notices = imported(wrist(opensim, via), tmp_path)
     assert dict(joint.groups) == {"agonist": ("flexor",), "antagonist": ("extensor",)}
     assert arms(joint) == pytest.approx({"flexor": 0.02, "extensor": -0.02}, abs=3e-4)
-    assert "extensor" in said["poses_dropped"]
-    assert said.keys() == {"poses_dropped", "passive_assumed"}
+    assert "extensor" in notices["poses_dropped"]
+    assert notices.keys() == {"poses_dropped", "passive_assumed"}
     # The two muscles are mirror images, also where the poses of one were dropped.
     for angle in (-1.2, 1.2):
         assert arms(joint, angle)["extensor"] == pytest.approx(
@@ -100,8 +100,8 @@ def test_bad_poses_are_dropped_and_sway_no_side(opensim, tmp_path, via):
 
 def test_a_muscle_without_lengths_does_not_refuse_the_others(opensim, tmp_path):
     model = wrist(opensim, undefined("-1-q*q"))
-    joint, said = imported(model, tmp_path)
-    assert (list(joint.muscles), "extensor" in said["muscles_left_out"]) == (["flexor"], True)
+    joint, notices = imported(model, tmp_path)
+    assert (list(joint.muscles), "extensor" in notices["muscles_left_out"]) == (["flexor"], True)
     with pytest.raises(nm.InputError, match="no length for extensor"):
         imported(model, tmp_path, muscles=["flexor", "extensor"])
 
@@ -123,10 +123,10 @@ def test_a_joint_of_several_bodies_and_what_is_assumed(opensim, tmp_path):
     shape = (opensim.Vec3(0.08, 0.2, 0.08), opensim.Vec2(0), 0.0)
     model.addBody(scapula)
     model.addJoint(opensim.ScapulothoracicJoint("st", *frames, *shape))
-    joint, said = imported(model, tmp_path)
+    joint, notices = imported(model, tmp_path)
     assert arms(joint)["flexor"] == pytest.approx(0.02, abs=2e-4)
-    assert "5 N m/rad and a damping of 0.5" in said["passive_assumed"]
-    assert "hold from -60 to 60 deg" in said["range_assumed"]
+    assert "5 N m/rad and a damping of 0.5" in notices["passive_assumed"]
+    assert "hold from -60 to 60 deg" in notices["range_assumed"]
 
 
 def coupled(osim):

@@ -21,9 +21,11 @@ MUSCLES = [*leg.NINE, "vas_int_r", "bifemsh_r", "tib_post_r"]
 
 def imported(*arguments, **options):
     """The model, and all its warnings as one text."""
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
-        return import_osim(*arguments, **options), " ".join(str(own.message) for own in said)
+        return import_osim(*arguments, **options), " ".join(
+            str(warning.message) for warning in notices
+        )
 
 
 @pytest.fixture(scope="module")
@@ -41,10 +43,10 @@ def test_stiffness_is_the_fall_of_the_moment(arm):
         return imposed_run(arm, np.full((2, 6), 0.4), np.array([pose, pose]), 1000.0)
 
     pose = np.array([1.0, 0.3])
-    found = joint_stiffness(arm, held(pose), np.array([pose, pose]))[0]
+    stiffness = joint_stiffness(arm, held(pose), np.array([pose, pose]))[0]
     for axis, turn in enumerate(0.005 * np.eye(2)):
         fall = (held(pose - turn).moment - held(pose + turn).moment)[0, axis] / 0.01
-        assert found[axis] == pytest.approx(fall, rel=0.05, abs=0.1)
+        assert stiffness[axis] == pytest.approx(fall, rel=0.05, abs=0.1)
 
 
 def test_surfaces_give_the_same_within_the_kernel_and_under_jax(arm):
@@ -102,29 +104,29 @@ THELEN, SMOOTH = '<Thelen2003Muscle name="agonist">', '<DeGrooteFregly2016Muscle
 
 
 def test_what_changes_a_force_is_honoured_or_named(edited, subtalar):
-    model, said = edited(setting('<Coordinate name="angle">', "locked", "true"))
+    model, notices = edited(setting('<Coordinate name="angle">', "locked", "true"))
     assert len(model.muscles) == 2
     assert model.joint.stiffness == subtalar.joint.stiffness
-    assert said == "geändert.osim locks or prescribes angle, which is set free here."
+    assert notices == "geändert.osim locks or prescribes angle, which is set free here."
     other = (
         '<CoordinateLimitForce name="stop"><coordinate>angle</coordinate></CoordinateLimitForce>'
     )
-    _, said = edited(("(<SpringGeneralizedForce)", rf"{other}\1"))
-    assert "stop (CoordinateLimitForce)" in said
-    model, said = edited(setting(SMOOTH, "appliesForce", "false"))
-    assert (list(model.muscles), "appliesForce is off" in said) == (["agonist"], True)
-    _, said = edited(
+    _, notices = edited(("(<SpringGeneralizedForce)", rf"{other}\1"))
+    assert "stop (CoordinateLimitForce)" in notices
+    model, notices = edited(setting(SMOOTH, "appliesForce", "false"))
+    assert (list(model.muscles), "appliesForce is off" in notices) == (["agonist"], True)
+    _, notices = edited(
         setting(THELEN, "fv_linear_extrap_threshold", 0.9), setting(SMOOTH, "max_control", 0.5)
     )
-    assert "fv_linear_extrap_threshold is 0.9" in said
-    assert "max_control is 0.5, but is taken as 1: antagonist" in said
-    model, said = edited(setting(SMOOTH, "ignore_activation_dynamics", "true"))
-    assert (model.muscles["antagonist"].activation_time, "1 ms" in said) == (0.001, True)
-    model, said = edited(
+    assert "fv_linear_extrap_threshold is 0.9" in notices
+    assert "max_control is 0.5, but is taken as 1: antagonist" in notices
+    model, notices = edited(setting(SMOOTH, "ignore_activation_dynamics", "true"))
+    assert (model.muscles["antagonist"].activation_time, "1 ms" in notices) == (0.001, True)
+    model, notices = edited(
         ("<mass>.*?</mass>", "<mass>0</mass>"),
         ("<inertia>.*?</inertia>", "<inertia>0 0 0 0 0 0</inertia>"),
     )
-    assert (model.joint.inertia, "no mass" in said) == (0.01, True)
+    assert (model.joint.inertia, "no mass" in notices) == (0.01, True)
 
 
 @pytest.mark.parametrize("encoding", ["shift_jis", "gbk", "utf-16", "utf-8-sig"])
@@ -137,16 +139,16 @@ def test_any_encoding_gives_the_same(edited, encoding):
 def test_a_kink_is_followed_and_its_error_stated(opensim, data):
     if not (path := data.parent / "faults/kink.osim").exists():
         pytest.skip("needs the made-up faults beside the recordings")
-    model, said = imported(path, "q")
+    model, notices = imported(path, "q")
     arms = [model.paths["m"].geometry({"joint": q})[1]["joint"] for q in (0.15, 1.2)]
     assert arms == pytest.approx([0.0, 0.02], abs=2e-3)
-    assert "the slope is followed" in said
-    assert re.search(r"moment arm \d+\.\d mm", said)
+    assert "the slope is followed" in notices
+    assert re.search(r"moment arm \d+\.\d mm", notices)
 
 
 def test_knee_and_ankle_are_calibrated_on_short_trials_and_written_back(opensim, data, cli):
     source, both = data / "walking/gait2392.osim", "ankle_angle_r,knee_angle_r"
-    found = cli(
+    summary = cli(
         "import-osim",
         source,
         "--coordinate",
@@ -157,8 +159,8 @@ def test_knee_and_ankle_are_calibrated_on_short_trials_and_written_back(opensim,
         "leg",
         "--json",
     ).json
-    assert found["path_errors"]["soleus_r"]["moment_arm"] < 1e-3
-    assert any('"hip_flexion_r" stays at its default' in text for text in found["warnings"])
+    assert summary["path_errors"]["soleus_r"]["moment_arm"] < 1e-3
+    assert any('"hip_flexion_r" stays at its default' in text for text in summary["warnings"])
     walk, files = leg.walk("walk36"), [f"{n}.sto" for n in range(5)]
     for n, (file, seconds) in enumerate(zip(files, (0.9, 0.9, 0.9, 0.9, 10.0), strict=True)):
         kept = [c.between(10 + 2.3 * n, 10 + 2.3 * n + seconds) for c in walk.channels]
@@ -166,7 +168,7 @@ def test_knee_and_ankle_are_calibrated_on_short_trials_and_written_back(opensim,
     emg = "soleus_r,med_gas_r,tib_ant_r,semimem_r,bifemlh_r,vas_*=vas_lat_r,rect_fem_r"
     moments = both.replace(",", "_moment,") + "_moment"
     channels = ("--emg", emg, "--angle", both, "--moment", moments, "--envelopes")
-    found = cli(
+    summary = cli(
         "fit",
         *files[:4],
         "--test",
@@ -178,8 +180,8 @@ def test_knee_and_ankle_are_calibrated_on_short_trials_and_written_back(opensim,
         "fit",
         "--json",
     ).json
-    assert found["axes"]["ankle_angle_r"]["r2_test"] > 0.7
-    assert found["axes"]["knee_angle_r"]["r2_test"] > 0.5
+    assert summary["axes"]["ankle_angle_r"]["r2_test"] > 0.7
+    assert summary["axes"]["knee_angle_r"]["r2_test"] > 0.5
     assert "predicted_knee_angle_r_moment (N m)" in Path("fit/trajectory.csv").read_text()
     fit = nm.load_fit("fit")
     assert [item.source.name for item in fit.preprocessing.emg].count("vas_lat_r") == 3

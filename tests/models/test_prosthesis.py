@@ -69,8 +69,8 @@ def test_the_software_stop_fades_the_torque_over_the_last_degree(model, effort, 
     for left in (2.0, 1.0, 0.5, 0.0):
         angle = end - sign * np.radians(left)
         full = anderson(PLANTAR if sign > 0 else DORSAL, -angle, 0.0)
-        found = imposed(model, effort, np.full(3, angle)).active_moment[-1]
-        assert found == pytest.approx(sign * full * min(left, 1.0), abs=1e-3)
+        moment = imposed(model, effort, np.full(3, angle)).active_moment[-1]
+        assert moment == pytest.approx(sign * full * min(left, 1.0), abs=1e-3)
 
 
 def test_calibrated_efforts_reach_both_ends_at_full_impedance(model):

@@ -49,7 +49,7 @@ def test_forces_are_opensims_with_elastic_and_rigid_tendons_and_come_back_from_a
 ):
     smooth = DeGrooteFreglyMuscle(1000.0, 0.06, 0.25, 0.35, rigid_tendon=True, fiber_damping=0.05)
     smooth = dataclasses.replace(smooth, passive_share=0.0, activation_smoothing=0.1)
-    rigid = [dataclasses.replace(own, rigid_tendon=True) for own in (USUAL, OTHER)]
+    rigid = [dataclasses.replace(muscle, rigid_tendon=True) for muscle in (USUAL, OTHER)]
     model = joint(USUAL, OTHER, UNDAMPED, *rigid, smooth)
     export_osim(model, tmp_path / "joint.osim")
     drive = dict.fromkeys(model.muscles, EXCITATION[::2])

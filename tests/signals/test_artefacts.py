@@ -28,7 +28,9 @@ def clean(seed=0, rate=1000.0, hertz=0.5, rest=0.01, lag=0.15):
     pair = (rest + 0.3 * np.maximum([effort(time), -effort(time)], 0.0)) * noise
     values = (*pair, 25.0 * effort(time - lag) + 0.05 * rng.normal(size=len(time)))
     named = zip(("TA", "SOL", "angle"), values, ("mV", "mV", "deg"), strict=True)
-    return nm.Recording([nm.Channel(name, own, rate, unit) for name, own, unit in named], "trial")
+    return nm.Recording(
+        [nm.Channel(name, values, rate, unit) for name, values, unit in named], "trial"
+    )
 
 
 def changed(name, change):
@@ -43,7 +45,7 @@ def prepared(recording, **options):
     """The subject, and all that was said of it."""
     with pytest.warns(nm.DataWarning) as caught:
         subject = Subject.prepare(recording, **ROLES, **options)
-    return subject, " ".join(str(own.message) for own in caught)
+    return subject, " ".join(str(warning.message) for warning in caught)
 
 
 def repaired(recording, kind):
@@ -60,8 +62,8 @@ def test_clean_signals_get_no_report_over_200_seeds():
             steps = zip(made.channels, (0.002, 0.002, 0.1), strict=True)
             made = nm.Recording([c.with_values(np.round(c.values / s) * s) for c, s in steps])
         for channel in made.channels:
-            found = assess(channel)
-            assert (found.artefacts, found.hum_hz, found.clipped) == ({}, None, 0.0), seed
+            quality = assess(channel)
+            assert (quality.artefacts, quality.hum_hz, quality.clipped) == ({}, None, 0.0), seed
         pieces = [(rate, np.abs([c.values for c in made.channels[:2]]).T, made["angle"].values)]
         assert clock_offset(pieces, votes=np.array([1.0, -0.5])) is None, seed
 
@@ -120,9 +122,9 @@ def beats(time):
 )
 def test_an_artefact_is_named_with_its_remedy_and_repaired(kind, name, change, words):
     dirty = changed(name, change)
-    _, said = prepared(dirty)
-    assert words in said
-    assert ("--notch 50" if kind == "hum" else f"--repair {kind}") in said
+    _, notices = prepared(dirty)
+    assert words in notices
+    assert ("--notch 50" if kind == "hum" else f"--repair {kind}") in notices
     mended = repaired(dirty, "all")
     assert [assess(channel).faults for channel in mended.channels] == [[], [], []]
     right, before, after = (
@@ -134,8 +136,12 @@ def test_an_artefact_is_named_with_its_remedy_and_repaired(kind, name, change, w
 
 def test_a_knock_does_not_move_the_normalisation():
     subject, _ = prepared(changed("TA", lambda v, t: v + 30.0 * (np.abs(t - 2.5) < 0.002)))
-    found, right = (s.preprocessing.emg[0] for s in (subject, Subject.prepare(clean(), **ROLES)))
-    assert (found.maximum, found.rest) == pytest.approx((right.maximum, right.rest), rel=0.01)
+    disturbed, right = (
+        s.preprocessing.emg[0] for s in (subject, Subject.prepare(clean(), **ROLES))
+    )
+    assert (disturbed.maximum, disturbed.rest) == pytest.approx(
+        (right.maximum, right.rest), rel=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -144,8 +150,8 @@ def test_a_knock_does_not_move_the_normalisation():
 def test_a_wrapped_angle_is_unwrapped(turn, low, middle):
     ta, sol, angle = clean().channels
     wrapped = (angle.values * turn / 360.0 + middle - low) % turn + low
-    subject, said = prepared(nm.Recording([ta, sol, nm.Channel("angle", wrapped, 1000.0)]))
-    assert "is unwrapped" in said
+    subject, notices = prepared(nm.Recording([ta, sol, nm.Channel("angle", wrapped, 1000.0)]))
+    assert "is unwrapped" in notices
     right = Subject.prepare(clean(), **ROLES).problem.trials[0].angle
     np.testing.assert_allclose(subject.problem.trials[0].angle, right, atol=1e-6)
 
@@ -154,9 +160,9 @@ def test_a_wrapped_angle_is_unwrapped(turn, low, middle):
 def test_clocks_that_differ_are_told_and_the_sign_stays(late):
     made = clean(hertz=0.35, lag=0.15 + late)
     subject = Subject.prepare(made, **ROLES | {"train": None})
-    (said,) = subject._warnings
-    assert (subject.preprocessing.angle.sign, f"about {abs(late)} s" in said) == (1, True)
-    moved = nm.read(made, shift=said.split('--shift "')[1].split('"')[0])
+    (notices,) = subject._warnings
+    assert (subject.preprocessing.angle.sign, f"about {abs(late)} s" in notices) == (1, True)
+    moved = nm.read(made, shift=notices.split('--shift "')[1].split('"')[0])
     assert not Subject.prepare(moved, **ROLES)._warnings
 
 
@@ -188,8 +194,8 @@ def test_saturation_stops_only_what_is_fitted():
 def test_peaks_at_the_rails_are_a_warning_and_leave_the_excitation_alone():
     clipped = changed("TA", lambda v, t: v.clip(-0.33, 0.33))
     assert np.mean(np.abs(clipped["TA"].values) == 0.33) > 0.02
-    subject, said = prepared(clipped)
-    assert "is clipped" in said
+    subject, notices = prepared(clipped)
+    assert "is clipped" in notices
     both = [
         s.problem.trials[0].excitation[:, 0] for s in (subject, Subject.prepare(clean(), **ROLES))
     ]

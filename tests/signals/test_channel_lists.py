@@ -18,8 +18,8 @@ def recording(names):
 
 def chosen(names, keys):
     """The channels' numbers, from 1."""
-    own = recording(names)
-    return [own.index(key) + 1 for key in own.split(keys)]
+    trial = recording(names)
+    return [trial.index(key) + 1 for key in trial.split(keys)]
 
 
 def fits(name, pattern):
@@ -48,10 +48,10 @@ def test_a_range_is_its_numbers_or_an_error(names, first, last):
 
 @given(NAMES)
 def test_expanded_keys_expand_no_further(names):
-    own = recording([name for name in names if name != "*"] or ["a"])
-    keys = own.split("*")
-    assert own.split(keys) == keys
-    assert own.select(keys) == own.channels
+    trial = recording([name for name in names if name != "*"] or ["a"])
+    keys = trial.split("*")
+    assert trial.split(keys) == keys
+    assert trial.select(keys) == trial.channels
 
 
 @given(NAMES, st.sampled_from(["a*", "*", "@1-2", "@1-99", "b-*-1"]))
@@ -62,16 +62,16 @@ def test_a_real_name_wins(names, name):
 
 
 def test_lists_mix_all_kinds_and_keep_names_where_they_can():
-    own = recording(["EMG_2", "angle", "emg_1", "emg_x", "emg_x", "force"])
-    assert own.split("force, emg_*,@2-@3") == ["force", "EMG_2", "emg_1", "@4", "@5", "@2", "@3"]
+    trial = recording(["EMG_2", "angle", "emg_1", "emg_x", "emg_x", "force"])
+    assert trial.split("force, emg_*,@2-@3") == ["force", "EMG_2", "emg_1", "@4", "@5", "@2", "@3"]
     with pytest.raises(nm.InputError, match=r'No channel of trial.csv matches "glove\*". It has'):
-        own.split("emg_*,glove*")
+        trial.split("emg_*,glove*")
     with pytest.raises(nm.InputError, match="whose channels are @1 to @6"):
-        own.split("@1-999999999")
+        trial.split("@1-999999999")
 
 
 def test_commands_take_ranges_and_patterns(cli, data):
     keys = ("--channels", "GLOVE_2*,@1-2", "--rate", "100", "--json")
-    found = cli("inspect", data / "fingers" / "S1_A1_E1.mat", *keys).json["channels"]
-    assert [c["name"] for c in found[:4]] == ["glove_2", "glove_20", "glove_21", "glove_22"]
-    assert len(found) == 6
+    channels = cli("inspect", data / "fingers" / "S1_A1_E1.mat", *keys).json["channels"]
+    assert [c["name"] for c in channels[:4]] == ["glove_2", "glove_20", "glove_21", "glove_22"]
+    assert len(channels) == 6

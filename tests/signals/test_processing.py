@@ -76,8 +76,8 @@ def test_a_recording_in_another_unit_gives_the_same_excitation():
 
 
 def test_a_maximum_contraction_or_the_user_sets_the_scale():
-    own = decide(recording(), train=None).emg[0].maximum
-    assert decide(recording(), mvc=recording(gain=3.0)).emg[0].maximum == pytest.approx(3 * own)
+    maximum = decide(recording(), train=None).emg[0].maximum
+    assert decide(recording(), mvc=recording(gain=3.0)).emg[0].maximum == pytest.approx(3 * maximum)
     decided = decide(recording(), emg_max=[5.0, 6.0], neutral=12.0, sign=-1)
     assert [item.maximum for item in decided.emg] == [5.0, 6.0]
     assert (decided.angle.neutral, decided.angle.sign) == (12.0, -1)

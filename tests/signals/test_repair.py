@@ -48,8 +48,8 @@ def test_each_fault_is_found_and_no_other(values, unit, expected):
 
 @pytest.mark.parametrize("mains", [50.0, 60.0])
 def test_hum_is_measured_as_a_share_of_power(mains):
-    found = faults.assess(channel(NOISE + 2**0.5 * tone(mains + 0.1)))
-    assert (found.hum_hz, found.hum) == (mains, pytest.approx(0.5, abs=0.02))
+    quality = faults.assess(channel(NOISE + 2**0.5 * tone(mains + 0.1)))
+    assert (quality.hum_hz, quality.hum) == (mains, pytest.approx(0.5, abs=0.02))
 
 
 def test_short_gaps_are_filled_and_long_ones_stay():

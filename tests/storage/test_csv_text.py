@@ -15,5 +15,5 @@ def test_numbers_keep_nine_digits_however_long_the_table(monkeypatch, many):
     values[:5] = [0.0, np.nan, -np.inf, 5e-324, 3599.999]
     text = csv_text.columns_csv({"=x": values, "flag": values > 0.0})
     assert text.startswith("'=x,flag\n0,0\nnan,0\n")
-    found = np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1)
-    np.testing.assert_allclose(found, np.column_stack([values, values > 0.0]), rtol=5.1e-9)
+    read_back = np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1)
+    np.testing.assert_allclose(read_back, np.column_stack([values, values > 0.0]), rtol=5.1e-9)

@@ -39,9 +39,9 @@ def parse(text: Text, hints: Hints) -> Recording:
     """The recording. Slower channels are as the export repeats them, at the common rate."""
     head, labels, promised, skip = _header(text), [], 0, 0
     for i, line in enumerate(head):
-        if found := _CHANNEL.match(line):
-            labels.append(Label(clean(found["name"]), found["unit"].strip(" .")))
-            promised, skip = max(promised, int(found["count"])), i + 1
+        if match := _CHANNEL.match(line):
+            labels.append(Label(clean(match["name"]), match["unit"].strip(" .")))
+            promised, skip = max(promised, int(match["count"])), i + 1
         elif _DIGITALS.match(line):
             labels.append(Label("Digitals"))
             skip = i + 1

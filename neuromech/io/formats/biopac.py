@@ -19,7 +19,7 @@ def read(path: Path, hints: Hints) -> Recording:
         # `bioread.read` passes over a failure, and gives what it had by then.
         reader = bioread.reader.Reader.read(stream)
     file = reader.datafile
-    if file is None or any(own.raw_data is None for own in file.channels):
+    if file is None or any(signal.raw_data is None for signal in file.channels):
         raise ValueError(next(iter(reader.read_errors), "it has no samples"))
     if (
         not file.is_compressed
@@ -34,12 +34,12 @@ def read(path: Path, hints: Hints) -> Recording:
     check_size(path.name, channels=len(file.channels))
     channels = [
         Channel(
-            clean(own.name) or f"channel {i}",
-            np.array(own.data, float),
-            float(f"{own.samples_per_second:.12g}"),
-            clean(own.units),
+            clean(signal.name) or f"channel {i}",
+            np.array(signal.data, float),
+            float(f"{signal.samples_per_second:.12g}"),
+            clean(signal.units),
         )
-        for i, own in enumerate(file.channels, 1)
+        for i, signal in enumerate(file.channels, 1)
     ]
     marks = file.event_markers or ()
     events = grouped_events(

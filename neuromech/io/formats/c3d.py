@@ -78,8 +78,8 @@ def _frame_count(file: C3dFile, promised: int | None, name: str, hints: Hints) -
 
 def _analogs(file: C3dFile, stored: np.ndarray, start: float, name: str) -> list[Channel]:
     """Each channel as (sample - offset) × its scale × the general scale."""
-    _, each, count = stored.shape
-    rate, stated = float(f"{each * file.frame_rate:.7g}"), file.number("ANALOG:RATE")
+    _, per_frame, count = stored.shape
+    rate, stated = float(f"{per_frame * file.frame_rate:.7g}"), file.number("ANALOG:RATE")
     if count and stated > 0.0 and abs(stated / rate - 1.0) > 1e-3:
         note(
             "rate_conflict",
@@ -114,14 +114,14 @@ def _is_unsigned(file: C3dFile, stored: np.ndarray, name: str) -> bool:
         return stated.startswith("UNSIGNED")
     # Older files do not say. A zero in the middle of 16 bits is only possible without a sign.
     middle = np.abs(file.values("ANALOG:OFFSET", unsigned=True) - 32_768.0) <= 1024.0
-    found = bool(middle.any()) and (stored.dtype.kind == "i" or not (stored < 0.0).any())
-    if found:
+    unsigned = bool(middle.any()) and (stored.dtype.kind == "i" or not (stored < 0.0).any())
+    if unsigned:
         note(
             "unsigned_samples",
             f"{name} does not say whether its samples have a sign. By its offsets they have none.",
             Severity.ROUTINE,
         )
-    return found
+    return unsigned
 
 
 def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Channel]:
@@ -134,12 +134,14 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
         return channels
     numbers, sums = numbers.reshape(len(numbers), -1, order="F").astype(int) - 1, []
     for plate, (kind, column) in enumerate(zip(kinds.tolist(), numbers.T, strict=False)):
-        own = column[: _PLATE_CHANNELS.get(kind, 0)].tolist()
-        if len(own) != _PLATE_CHANNELS.get(kind) or not all(0 <= i < len(channels) for i in own):
+        indices = column[: _PLATE_CHANNELS.get(kind, 0)].tolist()
+        if len(indices) != _PLATE_CHANNELS.get(kind) or not all(
+            0 <= i < len(channels) for i in indices
+        ):
             continue
         if kind in _CALIBRATED:
-            matrix = None if kind == 5 else _matrix(matrices, plate, len(own))
-            values, units = np.array([channels[i].values for i in own]), [""] * len(own)
+            matrix = None if kind == 5 else _matrix(matrices, plate, len(indices))
+            values, units = np.array([channels[i].values for i in indices]), [""] * len(indices)
             if matrix is None:
                 note(
                     "uncalibrated_plate",
@@ -148,11 +150,11 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
             else:
                 moment = f"N{''.join(file.texts('POINT:UNITS')[:1]) or 'mm'}"
                 values = matrix @ values
-                units = ["N"] * 3 + [moment if kind == 4 else "N"] * (len(own) - 3)
-            for i, row, unit in zip(own, values, units, strict=True):
+                units = ["N"] * 3 + [moment if kind == 4 else "N"] * (len(indices) - 3)
+            for i, row, unit in zip(indices, values, units, strict=True):
                 channels[i] = dataclasses.replace(channels[i], values=row, unit=unit)
         if kind in (3, 7):
-            for axis, parts in (("x", own[:2]), ("y", own[2:4]), ("z", own[4:])):
+            for axis, parts in (("x", indices[:2]), ("y", indices[2:4]), ("z", indices[4:])):
                 total = channels[parts[0]].with_values(sum(channels[i].values for i in parts))  # type: ignore[arg-type]
                 sums.append(dataclasses.replace(total, name=f"Plate{plate + 1}.F{axis}"))
     return channels + sums
@@ -161,8 +163,8 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
 def _matrix(matrices: object, plate: int, size: int) -> np.ndarray | None:
     if not isinstance(matrices, np.ndarray) or matrices.ndim not in (2, 3):
         return None
-    found = np.atleast_3d(matrices)[:size, :size, plate : plate + 1].astype(float)
-    return found[..., 0] if found.shape == (size, size, 1) and found.any() else None
+    matrix = np.atleast_3d(matrices)[:size, :size, plate : plate + 1].astype(float)
+    return matrix[..., 0] if matrix.shape == (size, size, 1) and matrix.any() else None
 
 
 def _outputs(file: C3dFile, points: np.ndarray, start: float) -> list[Channel]:
@@ -187,11 +189,11 @@ def _events(file: C3dFile) -> dict[str, np.ndarray]:
     times = file.values("EVENT:TIMES")
     count = max(min(int(file.number("EVENT:USED", len(times))), len(times) // 2), 0)
     contexts, labels = (file.texts(f"EVENT:{key}", count) for key in ("CONTEXTS", "LABELS"))
-    found = [
+    events = [
         (
             clean(f"{context.removeprefix('General')} {label}"),
             60.0 * times[2 * i] + times[2 * i + 1],
         )
         for i, (context, label) in enumerate(zip(contexts, labels, strict=True))
     ]
-    return grouped_events((name, round(time, 6)) for name, time in found or file.header_events())
+    return grouped_events((name, round(time, 6)) for name, time in events or file.header_events())

@@ -63,7 +63,7 @@ class C3dFile:
         return (raw.decode(self.encoding, "replace") if self.encoding else leniently(raw)).strip()
 
     def _parameters(self, section: bytes) -> dict[str, Any]:
-        groups, found, at = {}, [], 4
+        groups, entries, at = {}, [], 4
         while at + 2 < len(section) and section[at]:
             length, group = np.frombuffer(section, np.int8, 2, at).tolist()
             link = at + 2 + abs(length)
@@ -73,12 +73,12 @@ class C3dFile:
             if group < 0:
                 groups[-group] = name
             else:
-                found.append((group, name, link + 2))
+                entries.append((group, name, link + 2))
             step = int(self.numbers.integers(section[link : link + 2], signed=False)[0])
             at = link + step if step else len(section)
         return {
             f"{groups[group]}:{name}": self._value(section, start)
-            for group, name, start in found
+            for group, name, start in entries
             if group in groups
         }
 
@@ -105,12 +105,12 @@ class C3dFile:
 
     def texts(self, key: str, count: int | None = None) -> list[str]:
         """A parameter's texts, padded with empty ones to `count`."""
-        found = [text for own in self._continued(key) if isinstance(own, list) for text in own]
-        return found if count is None else (found + [""] * count)[:count]
+        texts = [text for part in self._continued(key) if isinstance(part, list) for text in part]
+        return texts if count is None else (texts + [""] * count)[:count]
 
     def values(self, key: str, *, unsigned: bool = False) -> np.ndarray:
         """A parameter's numbers in the file's order; none if it is absent."""
-        parts = [own.ravel("F") for own in self._continued(key) if isinstance(own, np.ndarray)]
+        parts = [part.ravel("F") for part in self._continued(key) if isinstance(part, np.ndarray)]
         with np.errstate(invalid="ignore"):
             wide = [
                 p.astype(float) % _WORD if unsigned and p.dtype.kind == "i" else p for p in parts
@@ -119,8 +119,8 @@ class C3dFile:
 
     def number(self, key: str, default: float = 0.0) -> float:
         """A parameter's first number. An integer is unsigned, as counts are."""
-        found = self.values(key, unsigned=True)
-        return float(found[0]) if found.size and np.isfinite(found[0]) else default
+        numbers = self.values(key, unsigned=True)
+        return float(numbers[0]) if numbers.size and np.isfinite(numbers[0]) else default
 
     def _header_float(self, word: int) -> float:
         return float(self.numbers.floats(self.head[2 * word : 2 * word + 4])[0])
@@ -145,20 +145,20 @@ class C3dFile:
         Word 3 of the header, word 10 and the two rates each tell the first. Where they differ, the
         file's size decides.
         """
-        total, each, used = self.words[2], self.words[9], int(self.number("ANALOG:USED"))
+        total, per_frame, used = self.words[2], self.words[9], int(self.number("ANALOG:USED"))
         if not total:
             return 1, 0
-        if not used and each and total % each == 0:
-            return each, total // each
+        if not used and per_frame and total % per_frame == 0:
+            return per_frame, total // per_frame
         by_rates = round(self.number("ANALOG:RATE") / self.frame_rate)
         by_total = total // used if used > 0 and total % used == 0 else 0
-        told = [count for count in (by_total, each, by_rates) if count > 0 and used > 0]
-        if len(set(told)) == 1 and by_total:
+        candidates = [count for count in (by_total, per_frame, by_rates) if count > 0 and used > 0]
+        if len(set(candidates)) == 1 and by_total:
             return by_total, used
-        fitting = [count for count in told if self._fills_file(count * used)]
+        fitting = [count for count in candidates if self._fills_file(count * used)]
         if fitting:
-            return max(fitting, key=told.count), used
-        if by_total and (told.count(by_total) > 1 or len(told) < 3):
+            return max(fitting, key=candidates.count), used
+        if by_total and (candidates.count(by_total) > 1 or len(candidates) < 3):
             return by_total, used
         raise ValueError("its header and its parameters disagree on the analog channels")
 
@@ -194,8 +194,8 @@ class C3dFile:
         count, full = last - first + 1, last == _WORD - 1
         ends = [self.values(f"TRIAL:ACTUAL_{end}_FIELD", unsigned=True) for end in ("START", "END")]
         longer = [(first, self.number(key)) for key in ("POINT:LONG_FRAMES", "POINT:FRAMES")]
-        if all(own.size == 2 and np.isfinite(own).all() for own in ends):
-            start, end = (int(own[0] + _WORD * own[1]) for own in ends)
+        if all(halves.size == 2 and np.isfinite(halves).all() for halves in ends):
+            start, end = (int(halves[0] + _WORD * halves[1]) for halves in ends)
             longer.insert(0, (start, end - start + 1))
         # Past 65,535, writers either stop the header's count or let it start again.
         for start, frames in longer:

@@ -111,5 +111,7 @@ def _entries(layout: Layout, labels: list[Label]) -> Iterator[unexplained.Entry]
             continue
         numbers = [float(number.replace(",", ".")) for number in _NUMBER.findall(line)]
         texts = [part.strip("()[] ") for cell in words for part in re.split("[:=]", cell)]
-        each = len(filled) - len(words) in (width - 1, width) and len(filled) - len(words) > 1
-        yield unexplained.Entry(f'"{line[:60]}"', " ".join(words), numbers, texts, each)
+        per_channel = (
+            len(filled) - len(words) in (width - 1, width) and len(filled) - len(words) > 1
+        )
+        yield unexplained.Entry(f'"{line[:60]}"', " ".join(words), numbers, texts, per_channel)

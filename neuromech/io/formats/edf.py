@@ -77,9 +77,9 @@ def _channel(signal: Any, kind: str, records: _Records) -> Channel:
     values = _trigger_codes(signal.digital) if is_status else _physical(signal)
     slots = None
     if records.onsets is not None:
-        each = len(values) // records.held
+        per_record = len(values) // records.held
         firsts = np.round(records.onsets * rate).astype(np.int64)
-        slots = (firsts[:, None] + np.arange(each)[None, :]).ravel()
+        slots = (firsts[:, None] + np.arange(per_record)[None, :]).ravel()
     if not is_status:
         return Clock(rate, slots=slots).channel(name, values, clean(signal.physical_dimension))
     labels = {int(code): f"Trigger {code:.0f}" if code else "none" for code in np.unique(values)}

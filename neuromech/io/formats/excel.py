@@ -34,10 +34,10 @@ def read(path: Path, hints: Hints) -> Recording:
     for name in names:
         sheet = book.get_sheet_by_name(name)
         check_size(path.name, values=sheet.total_height * sheet.total_width)
-        own = sheet.to_python(skip_empty_area=False) if sheet.height else []
-        count = sum(not isinstance(c, str) or c[-1:].isdigit() for row in own for c in row)
+        sheet_rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+        count = sum(not isinstance(c, str) or c[-1:].isdigit() for row in sheet_rows for c in row)
         if count > max(counts.values(), default=0):
-            rows = own
+            rows = sheet_rows
         counts[name] = count
     if not rows:
         raise InputError(f"{path.name} has no numbers in {listing(names)}.")

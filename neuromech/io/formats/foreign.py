@@ -66,6 +66,6 @@ FORMATS = (
 def refuse(path: Path, head: bytes) -> None:
     """Raise the error for a file that has one of these formats. `head` is its first bytes."""
     suffix = path.suffix.casefold()
-    for known in FORMATS:
-        if suffix in known.suffixes.split() or head.startswith(known.signatures):
-            raise InputError(f"{path.name} is {known.what}. {known.way}.")
+    for foreign in FORMATS:
+        if suffix in foreign.suffixes.split() or head.startswith(foreign.signatures):
+            raise InputError(f"{path.name} is {foreign.what}. {foreign.way}.")

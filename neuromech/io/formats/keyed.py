@@ -35,7 +35,7 @@ def _placed(table: Table, labels: list[Label], *layouts: list[Label]) -> list[La
     width = _filled_width(table)
     for layout in layouts:
         clocks = [
-            c for c, own in zip(table.columns, layout, strict=False) if own in (_FRAME, _TIME)
+            c for c, label in zip(table.columns, layout, strict=False) if label in (_FRAME, _TIME)
         ]
         rising = all(
             c is not None and not (np.diff(c[:1000]) < 0.0).any() and c[1] > c[0] for c in clocks
@@ -62,17 +62,17 @@ def qualisys(text: Text, hints: Hints) -> Recording:
     labels = [Label(clean(n), u, quantity(r)) for n, u, r in zip(names, units, rates, strict=True)]
     labels = labels or [Label(f"{clean(name)}.{a}", "mm") for name in markers for a in "XYZ"]
     if labels:
-        paired = [own for item in labels for own in (_FRAME, _TIME, item)]
+        paired = [label for item in labels for label in (_FRAME, _TIME, item)]
         labels = _placed(table, labels, paired, [_FRAME, _TIME, *labels], [_TIME, *labels], labels)
     else:
         labels = labels_of(table.layout, text.name)
-    found = assemble(table.labelled(labels, rate), hints)
+    recording = assemble(table.labelled(labels, rate), hints)
     marks = [
         (clean(row[1]), quantity(row[3]) or 0.0)
         for row in header.rows
         if row[0] == "EVENT" and row[3:]
     ]
-    return dataclasses.replace(found, events=grouped_events(marks))
+    return dataclasses.replace(recording, events=grouped_events(marks))
 
 
 def analog_rows(text: Text, hints: Hints) -> Recording:
@@ -119,8 +119,8 @@ def bts(text: Text, hints: Hints) -> Recording:
     table = _table(text, header, hints)
     unit = "".join(header["Measure unit"][:1])
     labels = [
-        _TIME if own.name.casefold() == "time" else own._replace(unit=own.unit or unit)
-        for own in labels_of(table.layout, text.name)
+        _TIME if label.name.casefold() == "time" else label._replace(unit=label.unit or unit)
+        for label in labels_of(table.layout, text.name)
     ]
     return assemble(table.labelled(labels, header.number("Frequency")), hints)
 
@@ -136,12 +136,12 @@ def opensignals(text: Text, hints: Hints) -> Recording:
     if devices is None:
         raise InputError(f"{text.name}: its header does not list its columns and its rate.")
     labels = [
-        own._replace(rate=rate) for _, columns, rate in devices for own in map(Label, columns)
+        label._replace(rate=rate) for _, columns, rate in devices for label in map(Label, columns)
     ]
     owners = [name for name, columns, _ in devices for _ in columns]
     labels = [
-        own if own.name == "nSeq" else named
-        for own, named in zip(labels, grouped(labels, owners, "."), strict=True)
+        label if label.name == "nSeq" else named
+        for label, named in zip(labels, grouped(labels, owners, "."), strict=True)
     ]
     table = _table(text, header, hints)
     return assemble(table.labelled(_placed(table, labels, labels), devices[0][2]), hints)
@@ -150,10 +150,10 @@ def opensignals(text: Text, hints: Hints) -> Recording:
 def _devices(line: str) -> list[tuple[str, list[str], float]] | None:
     """Each device's name, columns and rate, in the order of their columns."""
     try:
-        found = sorted(json.loads(line).items(), key=lambda pair: pair[1].get("position", 0))
+        devices = sorted(json.loads(line).items(), key=lambda pair: pair[1].get("position", 0))
         return [
-            (name, [clean(column) for column in own["column"]], float(own["sampling rate"]))
-            for name, own in found
+            (name, [clean(column) for column in device["column"]], float(device["sampling rate"]))
+            for name, device in devices
         ]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
         return None
@@ -169,5 +169,7 @@ def openbci(text: Text, hints: Hints) -> Recording:
         last = table.columns[-1]
         stamped = last is not None and last[0] > 1e9
         labels = [Label("Sample Index"), *labels[1:-1], Label("Timestamp" * bool(stamped))]
-    labels = [own._replace(unit="uV") if own.name.startswith("EXG") else own for own in labels]
+    labels = [
+        label._replace(unit="uV") if label.name.startswith("EXG") else label for label in labels
+    ]
     return assemble(table.labelled(labels, rate), hints)

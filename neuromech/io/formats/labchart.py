@@ -53,15 +53,15 @@ def parse(text: Text, hints: Hints) -> Recording:
         )
     labels = [Label("date") if i in dates else Label("time", "s") for i in range(before)] + labels
     labels += [Label("")] * (len(table.columns) - len(labels))
-    found = assemble(
+    recording = assemble(
         table.labelled(labels, float(f"{1 / seconds:.9g}") if seconds else None), hints
     )
-    first = max(found.channels, key=lambda channel: len(channel.values))
+    first = max(recording.channels, key=lambda channel: len(channel.values))
     if comments and (first.rate or hints.rate):
         step = seconds or 1.0 / (first.rate or hints.rate or 1.0)
-        times = ((said, first.start + step * table.row_at(line)) for line, said in comments)
-        found = dataclasses.replace(found, events=grouped_events(times))
-    return found
+        times = ((comment, first.start + step * table.row_at(line)) for line, comment in comments)
+        recording = dataclasses.replace(recording, events=grouped_events(times))
+    return recording
 
 
 def chosen_block(count: int, part: int | None, name: str) -> int:
@@ -83,15 +83,15 @@ def _block(text: Text, part: int | None) -> tuple[Text, list[tuple[int, str]]]:
     starts = [whole.rfind("\n", 0, m.start()) + 1 for m in re.finditer("Interval=", whole)]
     starts = [at for at in dict.fromkeys(starts) if re.match(_START, whole[at : at + 10])]
     start, end = [*starts, len(whole)][chosen_block(len(starts), part, text.name) :][:2]
-    body, kept, comments, done, line = whole[start:end], [], [], 0, 0
+    body, pieces, comments, done, line = whole[start:end], [], [], 0, 0
     for mark in _COMMENT.finditer(body):
         if mark.start() < done:
             continue
         stop = body.find("\n", mark.start()) % (len(body) + 1)
         line += body.count("\n", done, mark.start())
-        said = _COMMENT.split(body[mark.start() : stop])[1:]
-        comments += [(line, clean(own.strip('"\t,;| '))) for own in said]
-        kept.append(body[done : mark.start()].rstrip('"\t,;| '))
+        remarks = _COMMENT.split(body[mark.start() : stop])[1:]
+        comments += [(line, clean(remark.strip('"\t,;| '))) for remark in remarks]
+        pieces.append(body[done : mark.start()].rstrip('"\t,;| '))
         done = stop
     first_line = text.first_line + whole.count("\n", 0, start)
-    return Text.of("".join([*kept, body[done:]]), text.name, first_line=first_line), comments
+    return Text.of("".join([*pieces, body[done:]]), text.name, first_line=first_line), comments

@@ -49,7 +49,7 @@ class Struct(NamedTuple):
         """A field that is a struct, or an array of them."""
         item = self.fields.get(field)
         members = item if isinstance(item, list) else [item]
-        return [self._replace(fields=one) for one in members if isinstance(one, dict)]
+        return [self._replace(fields=member) for member in members if isinstance(member, dict)]
 
 
 class Contents(NamedTuple):
@@ -210,32 +210,35 @@ def _labchart(struct: Struct) -> Contents:
         of_block(field, -1.0) for field in ("datastart", "dataend", "samplerate")
     )
     offsets, scales = of_block("scaleoffset", 0.0), of_block("scaleunits", 1.0)
-    known = dict(enumerate(struct.texts("unittext"), 1))
+    unit_names = dict(enumerate(struct.texts("unittext"), 1))
     # An empty channel starts at -1.
-    kept = np.flatnonzero(firsts > 0.0)
-    if not ((firsts[kept] <= lasts[kept]) & (lasts[kept] <= len(samples))).all():
+    filled = np.flatnonzero(firsts > 0.0)
+    if not ((firsts[filled] <= lasts[filled]) & (lasts[filled] <= len(samples))).all():
         raise MismatchError("datastart and dataend lie outside data")
-    rows = [(samples[int(firsts[i]) - 1 : int(lasts[i])] + offsets[i]) * scales[i] for i in kept]
-    stated = [known.get(number, "") for number in of_block("unittextmap", -1.0)[kept]]
-    labels = _labelled([titles[i] for i in kept], stated)
-    if of_block("firstsampleoffset", 0.0)[kept].any():
+    rows = [(samples[int(firsts[i]) - 1 : int(lasts[i])] + offsets[i]) * scales[i] for i in filled]
+    stated = [unit_names.get(number, "") for number in of_block("unittextmap", -1.0)[filled]]
+    labels = _labelled([titles[i] for i in filled], stated)
+    if of_block("firstsampleoffset", 0.0)[filled].any():
         note(
             "offset_ignored",
             f"{struct.source}: firstsampleoffset, the part of a sample by which a slower channel "
             "is off the block's start, is not applied.",
             Severity.ROUTINE,
         )
-    channels = _channels(struct._replace(fields={"data": rows}), "data", labels, rates[kept])
+    channels = _channels(struct._replace(fields={"data": rows}), "data", labels, rates[filled])
     return Contents({"data": channels}, _comments(struct, block))
 
 
 def _comments(struct: Struct, block: int) -> list[tuple[str, float]]:
     """A row of `com` is a channel, a block, a tick, a type, and a row of `comtext`."""
-    said, rates = dict(enumerate(struct.texts("comtext"), 1)), struct.numbers("tickrate").ravel()
+    comments, rates = (
+        dict(enumerate(struct.texts("comtext"), 1)),
+        struct.numbers("tickrate").ravel(),
+    )
     if struct.numbers("com").shape[1:] != (5,) or block >= len(rates) or not rates[block] > 0.0:
         return []
     return [
-        (clean(said.get(text, "")), tick / float(rates[block]))
+        (clean(comments.get(text, "")), tick / float(rates[block]))
         for _, number, tick, _, text in struct.numbers("com").tolist()
         if number == block + 1
     ]

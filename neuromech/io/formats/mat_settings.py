@@ -64,5 +64,5 @@ class Ledger:
 
 def _entry(path: str, item: Any, width: int) -> unexplained.Entry:
     numbers = item.ravel().tolist() if isinstance(item, np.ndarray) else []
-    each = max(len(numbers), len(texts(item))) == width > 1
-    return unexplained.Entry(path, path.rpartition(".")[2], numbers, texts(item), each)
+    per_channel = max(len(numbers), len(texts(item))) == width > 1
+    return unexplained.Entry(path, path.rpartition(".")[2], numbers, texts(item), per_channel)

@@ -35,11 +35,13 @@ def load(path: Path) -> dict[str, Any]:
 
             load = functools.partial(matio.load_from_mat, str(path), variable_names=names)
             try:
-                found = load(add_table_attrs=True)
+                variables = load(add_table_attrs=True)
             except (KeyError, ValueError, IndexError, AttributeError):
                 # The tables of some releases of MATLAB lack a property that mat-io expects.
-                found = load()
-            again = {k: _from_v5(item, 0) for k, item in found.items() if not k.startswith("__")}
+                variables = load()
+            again = {
+                k: _from_v5(item, 0) for k, item in variables.items() if not k.startswith("__")
+            }
             tree = {k: v for k, v in tree.items() if k != "None"}
             tree |= {k: v for k, v in again.items() if k not in tree or _has_objects(tree[k])}
     return tree
@@ -95,8 +97,8 @@ def _plain(path: Path) -> dict[str, Any]:
     import scipy.io
 
     with path.open("rb") as file:
-        found = scipy.io.loadmat(file)
-    return {key: _from_v5(item, 0) for key, item in found.items() if not key.startswith("__")}
+        variables = scipy.io.loadmat(file)
+    return {key: _from_v5(item, 0) for key, item in variables.items() if not key.startswith("__")}
 
 
 def _from_v5(item: Any, depth: int) -> Any:

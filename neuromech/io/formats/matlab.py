@@ -107,14 +107,14 @@ class _Walk:
     def takes(self, path: str, *, exactly: bool = False) -> bool:
         """Whether the array at `path` was asked for. A name without an index takes them all."""
         spellings = (_plain(path), re.sub(r"\(\d+\)", "", _plain(path)))
-        found = {
+        matching = {
             key
             for key in self.wanted
             for spelling in spellings
             if spelling == key or (not exactly and spelling.startswith(f"{key}."))
         }
-        self.matched |= found
-        return bool(found) or not (self.wanted or exactly)
+        self.matched |= matching
+        return bool(matching) or not (self.wanted or exactly)
 
     def is_time(self, field: str, path: str) -> bool:
         """Whether a vector or a column holds times, by `--time` or else by its name."""
@@ -243,8 +243,10 @@ class _Walk:
         names, units = self.labels(path, width, beside)
         context = dataclasses.replace(context, rates=self.named_rate(path, beside) or context.rates)
         clock = self.clock(context, len(array))
-        own = [i for i, name in enumerate(names) if width > 1 and self.is_time(name, name)][:1]
-        untimed = not (own or clock or context.rates or self.hints.time) and width > 1
+        time_columns = [
+            i for i, name in enumerate(names) if width > 1 and self.is_time(name, name)
+        ][:1]
+        untimed = not (time_columns or clock or context.rates or self.hints.time) and width > 1
         if untimed and even_step(array[:, 0].astype(float)) not in (None, 1.0):
             note(
                 "time_inferred",
@@ -252,10 +254,12 @@ class _Walk:
                 Severity.ROUTINE,
                 ["time"],
             )
-            own = [0]
-        if own:
-            title = f"{names[own[0]]} ({units[own[0]]})".removesuffix(" ()")
-            clock = self.clock(_Context(times=((f"{path}.{title}", array[:, own[0]]),)), len(array))
+            time_columns = [0]
+        if time_columns:
+            title = f"{names[time_columns[0]]} ({units[time_columns[0]]})".removesuffix(" ()")
+            clock = self.clock(
+                _Context(times=((f"{path}.{title}", array[:, time_columns[0]]),)), len(array)
+            )
         rates = context.rates * width if len(context.rates) == 1 else context.rates
         if len(rates) == width:
             self.ledger.use_numbers(context.settings, rates)
@@ -263,10 +267,10 @@ class _Walk:
         for i in range(width):
             stated = float(rates[i]) if len(rates) == width and 0.0 < rates[i] < np.inf else None
             values = without_infinities(np.array(array[:, i], dtype=float), names[i], self.name)
-            if filled_length(values) and i not in own:
-                its, length = self.column_clock(context, array.shape, i)
-                timed |= bool(clock or its)
-                chosen = its or clock or Clock(stated, context.start or 0.0)
+            if filled_length(values) and i not in time_columns:
+                column_clock, length = self.column_clock(context, array.shape, i)
+                timed |= bool(clock or column_clock)
+                chosen = column_clock or clock or Clock(stated, context.start or 0.0)
                 channels.append(chosen.channel(names[i], values[:length], units[i]))
         self.channels += channels
         if len(array) >= SHORTEST and not is_setting(path, array):
@@ -296,8 +300,12 @@ class _Walk:
             if times.ndim == 2 and shape in (times.shape, times.shape[::-1]):
                 time = (times if times.shape == shape else times.T)[:, column]
                 time = np.trim_zeros(time[: filled_length(time.astype(float))], "b")
-                alone = _Context(context.rates[column:], ((f"{path}_{column + 1}", time),))
-                return (self.clock(alone, len(time)), len(time)) if len(time) > 1 else (None, 0)
+                column_context = _Context(context.rates[column:], ((f"{path}_{column + 1}", time),))
+                return (
+                    (self.clock(column_context, len(time)), len(time))
+                    if len(time) > 1
+                    else (None, 0)
+                )
         return None, shape[0]
 
     def labels(self, path: str, width: int, beside: dict) -> tuple[list[str], list[str]]:
@@ -306,7 +314,7 @@ class _Walk:
         names = [path] if width == 1 else [f"{path}_{i + 1}" for i in range(width)]
         tracked = _ULTRATRACK_UNITS.get(field, "") if path.startswith("Fdat.") else ""
         units = [self.units.get(path, tracked)] * width
-        alike = [
+        matrices = [
             item
             for key, item in beside.items()
             if isinstance(item, np.ndarray)
@@ -316,7 +324,7 @@ class _Walk:
         for key, item in beside.items():
             # Text speaks of this array if it carries its name, or no other array could be meant.
             about, words = _key(key).removeprefix(_key(field)), texts(item)
-            if about == _key(key) and len(alike) != 1:
+            if about == _key(key) and len(matrices) != 1:
                 continue
             if _LABELS.fullmatch(about) and len(words) == width > 1:
                 names = [label(text).name for text in words]

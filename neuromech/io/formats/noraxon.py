@@ -35,13 +35,15 @@ def read_folder(folder: Path, read_one: Callable[[Path], Recording]) -> Recordin
     failures = []
     for file in signals:
         try:
-            held = _named(read_one(named(file, f"{name}/{file.name}")).channels, file)
+            file_channels = _named(read_one(named(file, f"{name}/{file.name}")).channels, file)
         except InputError as error:
             failures.append(error)
             continue
-        if twice := {channel.name for channel in held} & {channel.name for channel in channels}:
+        if twice := {channel.name for channel in file_channels} & {
+            channel.name for channel in channels
+        }:
             raise InputError(f'{name} has "{min(twice)}" in two files. Keep one trial in a folder.')
-        channels += held
+        channels += file_channels
     leave_out(failures, something_left=bool(channels))
     return Recording(tuple(channels), name)
 

@@ -16,9 +16,9 @@ def read(path: Path, hints: Hints) -> Recording:
     """One array as a table without names, and an archive as a MATLAB file's variables."""
     try:
         with path.open("rb") as file:
-            found = np.load(file, allow_pickle=False)
-            if not isinstance(found, np.ndarray):
-                tree = {key: _variable(found[key]) for key in found}
+            loaded = np.load(file, allow_pickle=False)
+            if not isinstance(loaded, np.ndarray):
+                tree = {key: _variable(loaded[key]) for key in loaded}
                 return matlab.from_tree(tree, path, hints)
     except ValueError as error:
         if isinstance(error, InputError) or "pickle" not in str(error):
@@ -27,9 +27,9 @@ def read(path: Path, hints: Hints) -> Recording:
             f"{path.name} holds pickled objects, which could run code and are never loaded. "
             "Save plain arrays of numbers."
         ) from None
-    check_size(path.name, values=found.size)
-    wide = found.ndim == 2 and found.shape[1] > found.shape[0]
-    return arrays.read(found.T if wide else found, None, hints, name=path.name)
+    check_size(path.name, values=loaded.size)
+    wide = loaded.ndim == 2 and loaded.shape[1] > loaded.shape[0]
+    return arrays.read(loaded.T if wide else loaded, None, hints, name=path.name)
 
 
 def _variable(array: np.ndarray) -> object:

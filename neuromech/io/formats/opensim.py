@@ -46,12 +46,12 @@ def parse(text: Text, hints: Hints) -> Recording:
     table = read_table(text, layout)
 
     def entry(key: str, pattern: str) -> str | None:
-        found = re.search(rf"^\W*{key}\s*[= ]\s*({pattern})", head, re.IGNORECASE | re.MULTILINE)
-        return found[1] if found else None
+        match = re.search(rf"^\W*{key}\s*[= ]\s*({pattern})", head, re.IGNORECASE | re.MULTILINE)
+        return match[1] if match else None
 
     flag = entry("inDegrees", "yes|no") or ("yes" if "Angles are in degrees." in head else None)
     degrees = None if flag is None else flag.casefold() == "yes"
-    title = found[1] if (found := _TITLE.match(head)) else ""
+    title = match[1] if (match := _TITLE.match(head)) else ""
     # OpenSim writes forces, controls and much else under the names of coordinates.
     other = not title and bool(
         _OTHER_THAN_ANGLES.search(text.head[0][:200])

@@ -42,8 +42,8 @@ def read(path: Path, hints: Hints) -> Recording:
         strict=True,
     )
     channels = [
-        Channel(clean(name or f"signal {i}"), np.array(values, float), rate * each, unit or "")
-        for i, (name, values, each, unit) in enumerate(described, 1)
+        Channel(clean(name or f"signal {i}"), np.array(values, float), rate * per_frame, unit or "")
+        for i, (name, values, per_frame, unit) in enumerate(described, 1)
     ]
     if uncalibrated := [channel.name for channel in channels if not channel.unit]:
         note(
@@ -67,10 +67,10 @@ def _frame_rate(rate: float, first_line: list[str], name: str, hints: Hints) -> 
     return hints.rate or rate
 
 
-def _units(given: list[str], lines: list[list[str]]) -> list[str]:
+def _units(wfdb_units: list[str], lines: list[list[str]]) -> list[str]:
     """wfdb calls a signal without a gain mV, and drops the micro sign from a unit."""
     units = []
-    for unit, line in zip(given, lines, strict=False):
+    for unit, line in zip(wfdb_units, lines, strict=False):
         gain, _, stated = "".join(line[2:3]).partition("/")
         units.append((stated or unit) if re.match(r"[-+0.]*[1-9]", gain) else "")
     return units

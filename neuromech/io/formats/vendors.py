@@ -46,13 +46,13 @@ def preamble(text: Text) -> int:
 def described(text: Text, layout: Layout, labels: list[Label]) -> tuple[list[Label], float | None]:
     """The labels with what a Delsys or Noraxon header adds, and the rate of all the channels."""
     header = layout.header
-    if found := [m for line in text.head[: layout.start] if (m := _EMGWORKS.match(line[:1000]))]:
-        told = {
-            fold(m["name"]): Label(clean(m["name"]), m["unit"], _rate(m["rate"])) for m in found
+    if matches := [m for line in text.head[: layout.start] if (m := _EMGWORKS.match(line[:1000]))]:
+        label_by_name = {
+            fold(m["name"]): Label(clean(m["name"]), m["unit"], _rate(m["rate"])) for m in matches
         }
-        row = next((row for row in header if told.keys() & set(map(fold, row))), [])
+        row = next((row for row in header if label_by_name.keys() & set(map(fold, row))), [])
         names = (row + [""] * len(labels))[: len(labels)]
-        return [told.get(fold(name)) or label(name) for name in names], None
+        return [label_by_name.get(fold(name)) or label(name) for name in names], None
     if header and "trigno discover" in fold(" ".join(header[0])):
         return _discover(header, labels), None
     for keys, values in itertools.pairwise(header):
@@ -60,8 +60,8 @@ def described(text: Text, layout: Layout, labels: list[Label]) -> tuple[list[Lab
         if "frequency" in stated and "begin_time" in stated:
             if "units" in stated and "name" in stated:
                 # One signal to a file, whose column is only called "value".
-                own = Label(clean(stated["name"]), stated["units"])
-                labels = [own if fold(item.name) == "value" else item for item in labels]
+                signal_label = Label(clean(stated["name"]), stated["units"])
+                labels = [signal_label if fold(item.name) == "value" else item for item in labels]
             return labels, _rate(stated["frequency"])
     return labels, None
 
@@ -75,14 +75,20 @@ def _discover(header: list[list[str]], labels: list[Label]) -> list[Label]:
         (row + [""] * len(labels))[: len(labels)]
         for row in (header[modes - 1], header[modes + 1], [*header, []][modes + 2])
     )
-    result, sensor = [], ""
+    full_labels, sensor = [], ""
     for cell, name, rate in zip(sensors, names, rates, strict=True):
         sensor = re.sub(r"\s*\(\d+\)$", "", clean(cell)) or sensor
-        own = label(name)
+        channel_label = label(name)
         # Markers follow the signals in columns without a name here.
-        full = f"{sensor}: {own.name}" if own.name else "marker"
-        result.append(Label(full, own.unit, own.rate or _rate(rate.removesuffix("Hz").strip())))
-    return result
+        full = f"{sensor}: {channel_label.name}" if channel_label.name else "marker"
+        full_labels.append(
+            Label(
+                full,
+                channel_label.unit,
+                channel_label.rate or _rate(rate.removesuffix("Hz").strip()),
+            )
+        )
+    return full_labels
 
 
 def is_vicon(text: Text) -> bool:
@@ -103,22 +109,22 @@ def parse_vicon(text: Text, hints: Hints) -> Recording:
         if re.search(r"^\W*[0-9]", "\n".join(part.head[skip : skip + 12]), re.MULTILINE):
             parts.append((_rate(section[2]), *_vicon_section(part, skip, section[3], hints)))
     channels: list[Channel] = []
-    for rate, frames, subframes, own in parts:
+    for rate, frames, subframes, section_channels in parts:
         if rate is None:
             raise InputError(f"{text.name} gives a section a rate of 0 Hz.")
-        each = int(np.nan_to_num(subframes).max()) + 1
-        numbers = (frames - 1.0) * each + np.nan_to_num(subframes)
+        per_frame = int(np.nan_to_num(subframes).max()) + 1
+        numbers = (frames - 1.0) * per_frame + np.nan_to_num(subframes)
         steps = np.diff(numbers)
         if (steps == 1.0).all():
             start = float(numbers[0] / rate)
-            channels += [dataclasses.replace(c, rate=rate, start=start) for c in own]
+            channels += [dataclasses.replace(c, rate=rate, start=start) for c in section_channels]
         else:
             note(
                 "irregular_frames",
                 f"{text.name}: some frames are missing or repeated; rows are placed by frame.",
             )
             clock = clock_of(numbers / rate, text.name)
-            channels += [clock.channel(c.name, c.values, c.unit) for c in own]
+            channels += [clock.channel(c.name, c.values, c.unit) for c in section_channels]
     return Recording(tuple(channels), text.name)
 
 

@@ -62,14 +62,14 @@ def _streams(path: Path, hints: Hints) -> list[Any]:
     """The streams with their own stamps. Of damage, pyxdf only tells its logger."""
     import pyxdf
 
-    heard = logging.handlers.BufferingHandler(10**6)
-    heard.setLevel(logging.WARNING)
-    logging.getLogger("pyxdf").addHandler(heard)
+    log = logging.handlers.BufferingHandler(10**6)
+    log.setLevel(logging.WARNING)
+    logging.getLogger("pyxdf").addHandler(log)
     # By default, pyxdf spreads a stream's samples evenly over every loss of under a second.
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    if any(record.levelno >= logging.ERROR for record in heard.buffer):
+    if any(record.levelno >= logging.ERROR for record in log.buffer):
         truncated(path.name, f"{sum(len(s['time_stamps']) for s in streams):,} samples", hints)
-    for record in heard.buffer:
+    for record in log.buffer:
         if record.funcName in _ALTERING:
             note("clock_altered", f"{path.name}: pyxdf reports: {record.getMessage()[:300]}")
     return streams
@@ -119,6 +119,6 @@ def _labels(info: Any, stream: str, count: int) -> list[Label]:
     if len(described) != count:
         described = [None] * count
     return [
-        Label(clean(_first(own, "label") or f"{stream}_{i}"), _first(own, "unit") or "")
-        for i, own in enumerate(described, 1)
+        Label(clean(_first(channel, "label") or f"{stream}_{i}"), _first(channel, "unit") or "")
+        for i, channel in enumerate(described, 1)
     ]

@@ -93,14 +93,14 @@ def number(cell: str, mark: str | None) -> float:
 
 def clock(cell: str) -> float:
     """Seconds for h:mm:ss.f or mm:ss.f, whatever date stands before it."""
-    found = _CLOCK.fullmatch(_ascii(cell).strip())
-    if found is None:
+    match = _CLOCK.fullmatch(_ascii(cell).strip())
+    if match is None:
         # A spreadsheet writes the one time that is zero as a plain 0.
         value = number(cell.strip(), ".")
         if value and not math.isnan(value):
             raise ValueError(cell)
         return value
-    hours, minutes, seconds, fraction, thousandths, half = found.groups()
+    hours, minutes, seconds, fraction, thousandths, half = match.groups()
     hour = int(hours or 0)
     if half:
         hour = hour % 12 + 12 * (half.casefold() == "pm")

@@ -45,17 +45,17 @@ class Columns:
 
 def assemble(table: Columns, hints: Hints) -> Recording:
     """The recording in which each channel follows the time column that stands beside it."""
-    held = {i: v for i, v in enumerate(table.values) if v is not None and filled_length(v)}
-    check_size(table.name, channels=len(held) // 2)
-    first = min(held, default=0) if len(held) > 1 else None
+    filled = {i: v for i, v in enumerate(table.values) if v is not None and filled_length(v)}
+    check_size(table.name, channels=len(filled) // 2)
+    first = min(filled, default=0) if len(filled) > 1 else None
     timed = [
         i
-        for i, v in held.items()
+        for i, v in filled.items()
         if i in table.clocks or is_time(table.labels[i], v, first=i == first)
     ]
-    counters = [i for i, v in held.items() if _counts_rows(table.labels[i], v, first=i == first)]
-    chosen = _chosen_time(table, hints, timed, held)
-    signals = sorted(set(held) - {*timed, *counters, *chosen})
+    counters = [i for i, v in filled.items() if _counts_rows(table.labels[i], v, first=i == first)]
+    chosen = _chosen_time(table, hints, timed, filled)
+    signals = sorted(set(filled) - {*timed, *counters, *chosen})
     if first in counters and not (chosen or table.labels[first].name or hints.rate or hints.time):
         note(
             "counter_column",
@@ -67,7 +67,7 @@ def assemble(table: Columns, hints: Hints) -> Recording:
     empty = [
         label
         for i, (label, values) in enumerate(zip(table.labels, table.values, strict=True))
-        if values is not None and i not in held and label.name and not _REMARKS.search(label.name)
+        if values is not None and i not in filled and label.name and not _REMARKS.search(label.name)
     ]
     if empty and signals:
         names = listing((f'"{label.name}"' for label in empty), most=5)
@@ -79,25 +79,29 @@ def assemble(table: Columns, hints: Hints) -> Recording:
     clocks: dict[int | None, Clock] = {}
     origin, channels = None, []
     # Of a frame and its sub-frames, neither counts the rows.
-    alone = [i for i in counters if table.labels[i].name == table.labels[counters[0]].name != ""]
+    same_named = [
+        i for i in counters if table.labels[i].name == table.labels[counters[0]].name != ""
+    ]
     counter = (
-        held[alone[0]]
-        if alone and not any("sub" in fold(table.labels[i].name) for i in counters)
+        filled[same_named[0]]
+        if same_named and not any("sub" in fold(table.labels[i].name) for i in counters)
         else None
     )
     for i in signals:
-        label, values = table.labels[i], held[i]
+        label, values = table.labels[i], filled[i]
         source = _source(i, chosen, follows=bool(chosen) and chosen[-1] > signals[-1])
         if source not in clocks:
             if source is None:
                 clocks[source] = _by_counter(table, counter, table.rate or hints.rate)
             else:
-                own, several = [held[s] for s in signals], len(chosen) > 1
-                clocks[source], origin = _clock(table, source, hints, own, counter, several=several)
+                signal_values, several = [filled[s] for s in signals], len(chosen) > 1
+                clocks[source], origin = _clock(
+                    table, source, hints, signal_values, counter, several=several
+                )
         stated = label.rate or table.rate
         clock = _agreed(clocks[source], stated, len(values), table.name)
         if source is not None and len(chosen) > 1:
-            values = values[: _unpadded(held[source])]
+            values = values[: _unpadded(filled[source])]
         name = label.name or f"column {i + 1}"
         channel = clock.channel(name, without_infinities(values, name, table.name), label.unit)
         if label.guessed:
@@ -146,13 +150,13 @@ def _counts(values: np.ndarray) -> bool:
 
 
 def _chosen_time(
-    table: Columns, hints: Hints, timed: list[int], held: dict[int, np.ndarray]
+    table: Columns, hints: Hints, timed: list[int], filled: dict[int, np.ndarray]
 ) -> list[int]:
     """The columns that give the channels their times."""
     if hints.time is not None:
         if fold(hints.time) == "none":
             return []
-        names = {i: table.labels[i].name or f"column {i + 1}" for i in held}
+        names = {i: table.labels[i].name or f"column {i + 1}" for i in filled}
         for i, name in names.items():
             spellings = (name, str(i + 1), f"{name} ({table.labels[i].unit})")
             if fold(hints.time) in map(fold, spellings):
@@ -161,18 +165,18 @@ def _chosen_time(
     if timed:
         # Of time columns that stand side by side, the finest serves.
         def fineness(i: int) -> tuple[int, bool]:
-            return len(np.unique(held[i][:2000])), i not in table.clocks
+            return len(np.unique(filled[i][:2000])), i not in table.clocks
 
-        sides = itertools.groupby(held, key=set(timed).__contains__)
+        sides = itertools.groupby(filled, key=set(timed).__contains__)
         return [max(group, key=fineness) for is_timed, group in sides if is_timed]
-    first = min(held, default=0)
-    if len(held) < 2 or table.labels[first].name:
+    first = min(filled, default=0)
+    if len(filled) < 2 or table.labels[first].name:
         return []
     if hints.time_unit is None:
-        step, steps = even_step(held[first]), np.diff(held[first])
+        step, steps = even_step(filled[first]), np.diff(filled[first])
         if step is None and len(steps) > 500 and (steps > 0.0).mean() > 0.999 and (steps % 1).any():
             step = float(np.median(steps))
-        if step is None or (step == 1.0 and held[first][0] < EPOCH):
+        if step is None or (step == 1.0 and filled[first][0] < EPOCH):
             return []
         note(
             "time_inferred",
@@ -248,10 +252,10 @@ def _clock(
 
 def _by_counter(table: Columns, counter: np.ndarray | None, rate: float | None) -> Clock:
     """The clock of a table without times, with gaps where its counter skips."""
-    found = None if counter is None or rate is None else counted(counter)
-    if found is None or rate is None or (found[0] == 1.0).all():
+    counts = None if counter is None or rate is None else counted(counter)
+    if counts is None or rate is None or (counts[0] == 1.0).all():
         return Clock(table.rate)
-    return gapped_clock(rate, 0.0, found[0], table.name, table.locate)
+    return gapped_clock(rate, 0.0, counts[0], table.name, table.locate)
 
 
 def _unwrapped(time: np.ndarray) -> np.ndarray:

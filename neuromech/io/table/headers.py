@@ -12,8 +12,8 @@ _QUANTITY = re.compile(r"([0-9]+(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]{1,2})?) ?[A-Za-
 
 def quantity(cell: str) -> float | None:
     """The positive number in a cell such as "1000 Hz", whatever its decimal mark."""
-    found = _QUANTITY.fullmatch(cell.strip()[:60])
-    return (float(found[1].replace(",", ".")) or None) if found else None
+    match = _QUANTITY.fullmatch(cell.strip()[:60])
+    return (float(match[1].replace(",", ".")) or None) if match else None
 
 
 @dataclasses.dataclass(frozen=True)

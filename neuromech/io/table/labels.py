@@ -58,27 +58,27 @@ def label(cell: str) -> Label:
     cell = clean(cell)
     if len(cell) > 200:
         return Label(cell)
-    found = _BRACKETED.fullmatch(cell)
-    if found and found[1]:
-        if (speed := _QUANTITY.fullmatch(found[2].strip())) and speed[2].casefold().endswith("hz"):
+    match = _BRACKETED.fullmatch(cell)
+    if match and match[1]:
+        if (speed := _QUANTITY.fullmatch(match[2].strip())) and speed[2].casefold().endswith("hz"):
             rate = float(speed[1].replace(",", ".")) * (1e3 if len(speed[2]) == 3 else 1.0)
-            return label(found[1])._replace(rate=rate or None)
-        unit, apart = found[2].strip(), cell[len(found[1])] == " "
+            return label(match[1])._replace(rate=rate or None)
+        unit, apart = match[2].strip(), cell[len(match[1])] == " "
         if is_unit(unit) or (apart and not _NOT_A_UNIT.fullmatch(unit)):
-            return Label(found[1], unit)
-    if (found := _AFTER_COMMA.fullmatch(cell)) and is_unit(found[2]):
-        return Label(found[1], found[2])
-    if (found := _SUFFIX.fullmatch(cell)) and not _RADIAL.search(cell):
-        return Label(cell, found[1])
+            return Label(match[1], unit)
+    if (match := _AFTER_COMMA.fullmatch(cell)) and is_unit(match[2]):
+        return Label(match[1], match[2])
+    if (match := _SUFFIX.fullmatch(cell)) and not _RADIAL.search(cell):
+        return Label(cell, match[1])
     return Label(cell)
 
 
 def stated_rate(header: list[list[str]]) -> float | None:
     """The sample rate in a title row, such as "Sampling rate: 1000 Hz"."""
     for row in header:
-        if found := _STATED_RATE.search(" ".join(row)[:500]):
-            digits = re.sub(r"(?<=^[1-9]),(?=[0-9]{3}$)", "", found[1])
-            return float(digits.replace(",", ".")) * (1e3 if found[2] else 1.0) or None
+        if match := _STATED_RATE.search(" ".join(row)[:500]):
+            digits = re.sub(r"(?<=^[1-9]),(?=[0-9]{3}$)", "", match[1])
+            return float(digits.replace(",", ".")) * (1e3 if match[2] else 1.0) or None
     return None
 
 
@@ -130,7 +130,7 @@ def labels_of(layout: Layout, name: str) -> list[Label]:
         return (row + [""] * width)[:width]
 
     above = padded(rows[at - 1] if at and len(rows[at - 1]) > 1 else [])
-    named = [label(own or upper) for own, upper in zip(padded(names), above, strict=True)]
+    named = [label(title or upper) for title, upper in zip(padded(names), above, strict=True)]
     for row in rows[at + 1 :]:
         is_units = _is_units(filled(row))
         for i, cell in enumerate(padded(row)):
@@ -148,8 +148,12 @@ def _keyed(layout: Layout, width: int, name: str) -> list[Label] | None:
         return None
 
     def values(pattern: str) -> list[list[str]]:
-        found = (row[1:] for row in rows if re.search(pattern, row[0][:200], re.IGNORECASE))
-        return [own for own in found if len(own) in (width, width - 1) and own]
+        matching = (row[1:] for row in rows if re.search(pattern, row[0][:200], re.IGNORECASE))
+        return [
+            row_values
+            for row_values in matching
+            if len(row_values) in (width, width - 1) and row_values
+        ]
 
     names, stated = (
         values(r"^(?!.*(unit|file|subj|trial|patient)).*(name|title|label)"),
@@ -163,10 +167,10 @@ def _keyed(layout: Layout, width: int, name: str) -> list[Label] | None:
             f"{name}: its header does not make clear which column is which, so none is named.",
         )
         return []
-    stated = [own for own in stated if len(own) == len(names[0])] or [[""] * width]
+    stated = [unit_row for unit_row in stated if len(unit_row) == len(names[0])] or [[""] * width]
     labels = [
-        own._replace(unit=own.unit or unit.strip("*"))
-        for own, unit in zip(map(label, names[0]), stated[0], strict=False)
+        column._replace(unit=column.unit or unit.strip("*"))
+        for column, unit in zip(map(label, names[0]), stated[0], strict=False)
     ]
     if len(labels) < width and not layout.rising:
         raise InputError(
@@ -190,13 +194,13 @@ def _is_key(row: list[str], width: int) -> bool:
 
 def grouped(labels: list[Label], groups: list[str], joint: str = " ") -> list[Label]:
     """Labels in which a name that occurs twice has its group's name before it."""
-    counts, group, result = Counter(fold(item.name) for item in labels), "", []
+    counts, group, distinct = Counter(fold(item.name) for item in labels), "", []
     for item, cell in zip(labels, groups, strict=False):
         group = clean(cell) or group
         if item.name and group not in ("", item.name) and counts[fold(item.name)] > 1:
             item = item._replace(name=f"{group}{joint}{item.name}")
-        result.append(item)
-    return result + labels[len(result) :]
+        distinct.append(item)
+    return distinct + labels[len(distinct) :]
 
 
 def _is_units(row: list[str]) -> bool:

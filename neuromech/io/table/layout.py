@@ -163,10 +163,10 @@ def _separator(sample: list[str], top: list[str]) -> str:
     def score(separator: str) -> float:
         total = 0.0
         for line in sample[-30:]:
-            found = [cells.kind(cell) for cell in cells.split(line, separator)]
-            values = sum(kind in _VALUES for kind in found)
-            if values and len(found) > 1:
-                total += values / (values + found.count(Kind.TEXT))
+            kinds = [cells.kind(cell) for cell in cells.split(line, separator)]
+            values = sum(kind in _VALUES for kind in kinds)
+            if values and len(kinds) > 1:
+                total += values / (values + kinds.count(Kind.TEXT))
         return total
 
     scores = {s: score(s) for s in ("\t", ";", "|", ",", WHITESPACE)}
@@ -206,8 +206,10 @@ def _first_row(numbered: list[tuple[int, str]], separator: str, kinds: list[Kind
 
     def parts(position: int) -> tuple[list[str], list[str]]:
         row = cells.split(numbered[position][1], separator)
-        held = [(cells.kind(row[i]), row[i]) for i in columns if i < len(row)]
-        return [c for k, c in held if k in _VALUES], [c for k, c in held if k is Kind.TEXT]
+        typed_cells = [(cells.kind(row[i]), row[i]) for i in columns if i < len(row)]
+        return [c for k, c in typed_cells if k in _VALUES], [
+            c for k, c in typed_cells if k is Kind.TEXT
+        ]
 
     def full(position: int) -> bool:
         values, words = parts(position)

@@ -79,7 +79,9 @@ def _rate_of(time: np.ndarray, slots: np.ndarray) -> tuple[float, float]:
     """The rate by the promptest row of each stretch, and its relative doubt."""
     span = max(time[-1] - time[0], 1e-300)
     behind = time - time[0] - slots * span / slots[-1]
-    rows = [own[behind[own].argmin()] for own in np.array_split(np.arange(len(time)), 8)]
+    rows = [
+        stretch[behind[stretch].argmin()] for stretch in np.array_split(np.arange(len(time)), 8)
+    ]
     slope, level = np.polyfit(slots[rows] / slots[-1], behind[rows] / span, 1)
     misses = behind[rows] / span - level - slope * slots[rows] / slots[-1]
     return float(slots[-1] / span / max(1.0 + slope, 1e-9)), 3.0 * float(

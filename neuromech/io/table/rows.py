@@ -58,14 +58,14 @@ class Table:
         """Add rows, with which `share` of the file is read."""
         end = self.rows + len(lines)
         check_size(self.text.name, values=end * len(columns))
-        for i, (ours, theirs) in enumerate(zip(self.columns, columns, strict=True)):
-            if ours is not None and theirs is not None:
-                if len(ours) < end:
+        for i, (column, added) in enumerate(zip(self.columns, columns, strict=True)):
+            if column is not None and added is not None:
+                if len(column) < end:
                     # Room for the whole file at once: pages that stay untouched cost nothing.
                     grown = np.empty(math.ceil(1.1 * end / max(share, 1e-3)))
-                    grown[: self.rows] = ours[: self.rows]
-                    ours = self.columns[i] = grown
-                ours[self.rows : end] = theirs
+                    grown[: self.rows] = column[: self.rows]
+                    column = self.columns[i] = grown
+                column[self.rows : end] = added
         self._first_rows.append(self.rows)
         self._lines.append(lines)
         self.rows = end

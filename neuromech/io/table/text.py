@@ -117,9 +117,9 @@ class Text:
         first = max(start, self.size - _TAIL_BYTES)
         self.stream.seek(first)
         raw = self.stream.read().rstrip(b"\0\x1a")
-        kept = raw.rstrip(b"\r\n")
-        lines = self.decoded(kept).replace("\r", "").split("\n")[first > start :]
-        return lines, first + kept.rfind(b"\n") + 1, kept != raw
+        trimmed = raw.rstrip(b"\r\n")
+        lines = self.decoded(trimmed).replace("\r", "").split("\n")[first > start :]
+        return lines, first + trimmed.rfind(b"\n") + 1, trimmed != raw
 
     def blocks(self, start: int, end: int, size: int) -> Iterator[bytes]:
         """The lines between two offsets, about `size` bytes at a time."""

@@ -44,15 +44,15 @@ def _increases(values: np.ndarray) -> bool:
 
 def is_time(label: Label, values: np.ndarray, *, first: bool) -> bool:
     """Whether a column's label, borne out by its values where in doubt, says that it is time."""
-    found, in_time = _named(label), units.factor(label.unit, "s") is not None
-    if found and (
-        found["word"] == "time series" or (len(found["word"] or "") > 3 and not found["before"])
+    match, in_time = _named(label), units.factor(label.unit, "s") is not None
+    if match and (
+        match["word"] == "time series" or (len(match["word"] or "") > 3 and not match["before"])
     ):
         return True
     if in_time and fold(label.name) == "x":
         return True
     # "T" or "MS" may as well be a muscle, and "stance time" a measure.
-    likely = (found and (in_time or not label.unit)) or (in_time and first)
+    likely = (match and (in_time or not label.unit)) or (in_time and first)
     return bool(likely) and _increases(values) and (first or even_step(values) is not None)
 
 
@@ -69,8 +69,8 @@ def seconds_per_unit(
     time: np.ndarray, label: Label, hints: Hints, name: str, stated: float | None = None
 ) -> float | None:
     """The seconds in one unit of a time column; None if it only counts the samples."""
-    found = _named(label)
-    unit = hints.time_unit or label.unit.strip("-") or (found and (found["unit"] or found["bare"]))
+    match = _named(label)
+    unit = hints.time_unit or label.unit.strip("-") or (match and (match["unit"] or match["bare"]))
     if unit and re.fullmatch(r"samples?|frames?|points?|%.*", fold(unit)):
         return None
     if unit:
@@ -88,17 +88,15 @@ def seconds_per_unit(
             return seconds
     if (hints.rate or stated) and step == 1.0:
         return None
-    found_step = f"{name}: the time column has no unit and rises in steps of {step:.4g}"
+    finding = f"{name}: the time column has no unit and rises in steps of {step:.4g}"
     if not 2e-6 < step <= 100.0:
         could = "ms or us" if step > 1.0 else "s or days (d)"
-        raise InputError(
-            f"{found_step}, which could be {could}. State it with {flag('time_unit')}."
-        )
+        raise InputError(f"{finding}, which could be {could}. State it with {flag('time_unit')}.")
     if step < 0.2 or (len(time) < 50 and step < 2.0):
         return 1.0
     note(
         "time_unit_inferred",
-        f"{found_step}; it is read as ms (see {flag('time_unit')}).",
+        f"{finding}; it is read as ms (see {flag('time_unit')}).",
         Severity.ROUTINE,
         ["time_unit"],
     )

@@ -166,8 +166,8 @@ def _completed(time: np.ndarray, name: str, locate: Locate) -> np.ndarray:
         f"{name}, {locate(int(empty[0]))}: the time is missing, and is taken from its neighbours.",
     )
     step = (time[rows[-1]] - time[rows[0]]) / (rows[-1] - rows[0])
-    every = np.arange(len(time))
-    filled = np.interp(every, rows, time[rows] - step * rows) + step * every
+    all_rows = np.arange(len(time))
+    filled = np.interp(all_rows, rows, time[rows] - step * rows) + step * all_rows
     return np.where(known, time, filled)
 
 
@@ -205,18 +205,16 @@ def _longest_gap(time: np.ndarray, counts: np.ndarray, name: str, locate: Locate
 
 def _check_gaps(time: np.ndarray, counts: np.ndarray, name: str, locate: Locate) -> None:
     if counts.sum() > max(_MOST_STRETCH * len(time), _ALWAYS_ALLOWED):
-        found = _longest_gap(time, counts, name, locate)
-        raise InputError(f"{found}. Correct that time, or keep one trial in each file.")
+        gap = _longest_gap(time, counts, name, locate)
+        raise InputError(f"{gap}. Correct that time, or keep one trial in each file.")
 
 
 def _report_gaps(time: np.ndarray, counts: np.ndarray, name: str, locate: Locate) -> None:
     if gaps := int((counts > 1.0).sum()):
-        found = _longest_gap(time, counts, name, locate) + f" and the longest of {gaps}" * (
-            gaps > 1
-        )
+        gap = _longest_gap(time, counts, name, locate) + f" and the longest of {gaps}" * (gaps > 1)
         note(
             "gaps",
-            f"{found}. The samples between count as missing (see {flag('fill_gaps')}).",
+            f"{gap}. The samples between count as missing (see {flag('fill_gaps')}).",
             options=["fill_gaps"],
         )
 

@@ -67,8 +67,8 @@ class Junction(eqx.Module):
 
     def start(self, excitations: Sequence[Scalar], position: Scalar) -> JunctionState:
         """At rest at `position` (m), with the fibres in equilibrium."""
-        each = zip(self.contractions, excitations, self._paths(position), strict=True)
-        muscles = tuple(contraction.start(u, path) for contraction, u, path in each)
+        per_muscle = zip(self.contractions, excitations, self._paths(position), strict=True)
+        muscles = tuple(contraction.start(u, path) for contraction, u, path in per_muscle)
         still = jnp.zeros_like(muscles[0].reach)
         return JunctionState(position + still, still, still, muscles)
 
@@ -84,10 +84,12 @@ class Junction(eqx.Module):
 
         def stepped(shift: Scalar) -> tuple[tuple[MuscleState, ...], Scalar]:
             velocity, paths = state.velocity + shift / dt, self._paths(coasted + shift)
-            each = zip(_SIDES, self.contractions, state.muscles, excitations, paths, strict=False)
+            per_muscle = zip(
+                _SIDES, self.contractions, state.muscles, excitations, paths, strict=False
+            )
             muscles = tuple(
                 contraction.step(old, u, path, -side * velocity, dt)[0]
-                for side, contraction, old, u, path in each
+                for side, contraction, old, u, path in per_muscle
             )
             tensions = [muscle.tendon_force for muscle in muscles]
             grip = _grip(state.grip, dt * velocity)
@@ -110,15 +112,20 @@ class Junction(eqx.Module):
     ) -> tuple[JunctionState, tuple[Any, ...]]:
         """The state at `coordinates`, and their time derivatives."""
         position, velocity, grip, fibres = coordinates
-        each = zip(self.contractions, fibres, excitations, self._paths(position), strict=True)
-        results = [
-            contraction.evaluate(own[0], own[1], u, path, -side * velocity)
-            for side, (contraction, own, u, path) in zip(_SIDES, each, strict=False)
+        per_muscle = zip(self.contractions, fibres, excitations, self._paths(position), strict=True)
+        evaluations = [
+            contraction.evaluate(fibre[0], fibre[1], u, path, -side * velocity)
+            for side, (contraction, fibre, u, path) in zip(_SIDES, per_muscle, strict=False)
         ]
-        muscles = tuple(result[0] for result in results)
+        muscles = tuple(evaluation[0] for evaluation in evaluations)
         force = self._force([muscle.tendon_force for muscle in muscles], position, velocity, grip)
         gripping = (velocity - jnp.abs(velocity) * grip) / _PRESLIDING
-        rates = (velocity, force / self.scar.mass, gripping, [result[1:] for result in results])
+        rates = (
+            velocity,
+            force / self.scar.mass,
+            gripping,
+            [evaluation[1:] for evaluation in evaluations],
+        )
         return JunctionState(position, velocity, grip, muscles), rates
 
     def sensed(self, state: JunctionState) -> list[tuple[Contraction, MuscleState]]:
@@ -148,10 +155,10 @@ class Junction(eqx.Module):
     def _force(
         self, tensions: Sequence[Scalar], position: Scalar, velocity: Scalar, grip: Scalar
     ) -> Scalar:
-        held = self.preload + self.scar.stiffness * position + self.scar.damping * velocity
+        resistance = self.preload + self.scar.stiffness * position + self.scar.damping * velocity
         if not vanishes(self.friction):
-            held = held + self.friction * sum(tensions) * grip
-        return _net(tensions) - held
+            resistance = resistance + self.friction * sum(tensions) * grip
+        return _net(tensions) - resistance
 
 
 def observe_muscles(pairs: Sequence[tuple[Contraction, MuscleState]]) -> Observation:

@@ -63,8 +63,10 @@ class PMI(Residuum):
     def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
         if not name.startswith("limb."):
             return super().reference(name, values)
-        own = {k.removeprefix("limb."): v for k, v in values.items() if k.startswith("limb.")}
-        return self.limb.reference(name.removeprefix("limb."), own)
+        limb_values = {
+            k.removeprefix("limb."): v for k, v in values.items() if k.startswith("limb.")
+        }
+        return self.limb.reference(name.removeprefix("limb."), limb_values)
 
     def check(self) -> None:
         super().check()
@@ -171,8 +173,8 @@ class PMIDynamics(Dynamics):
         return state._replace(limb=self.limb.memory(state.limb))
 
     def faults(self, state: _State) -> tuple[Flag, Flag]:
-        each = zip(self.junctions, state.sides, strict=True)
-        return any_fault([self.limb.faults(state.limb), *(j.faults(s.junction) for j, s in each)])
+        sides = zip(self.junctions, state.sides, strict=True)
+        return any_fault([self.limb.faults(state.limb), *(j.faults(s.junction) for j, s in sides)])
 
     @property
     def _strength(self) -> Scalar:

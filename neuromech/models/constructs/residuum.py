@@ -63,8 +63,8 @@ def midway(before: Sample, after: Sample) -> list[Scalar]:
 
 def by_group(efforts: Sequence[Scalar], groups: Sequence[str]) -> tuple[Scalar, ...]:
     """The pair's two efforts as a limb's excitation. Any other group stays relaxed."""
-    own = dict(zip(PAIR, jnp.broadcast_arrays(*efforts), strict=True))
-    return tuple(own.get(group, jnp.zeros_like(own[PAIR[0]])) for group in groups)
+    effort_of = dict(zip(PAIR, jnp.broadcast_arrays(*efforts), strict=True))
+    return tuple(effort_of.get(group, jnp.zeros_like(effort_of[PAIR[0]])) for group in groups)
 
 
 def input_groups(model: Model) -> tuple[str, ...]:

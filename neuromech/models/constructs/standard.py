@@ -31,12 +31,12 @@ class StandardDynamics(Dynamics):
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> _State:
         travel = initial_angle[0] * self.moment_arm
-        each = zip(self.anchors, sample["excitation"], (travel, -travel), strict=True)
-        return tuple(anchor.start([u], position) for anchor, u, position in each)
+        per_muscle = zip(self.anchors, sample["excitation"], (travel, -travel), strict=True)
+        return tuple(anchor.start([u], position) for anchor, u, position in per_muscle)
 
     def step(self, state: _State, before: Sample, after: Sample, dt: Scalar) -> _State:
-        each = zip(self.anchors, state, midway(before, after), strict=True)
-        return tuple(anchor.step(old, [u], dt) for anchor, old, u in each)
+        per_muscle = zip(self.anchors, state, midway(before, after), strict=True)
+        return tuple(anchor.step(old, [u], dt) for anchor, old, u in per_muscle)
 
     def observe(self, state: _State) -> Observation:
         pairs = zip(self.anchors, state, strict=True)
@@ -54,6 +54,12 @@ class StandardDynamics(Dynamics):
         return tuple(a.coordinates(now) for a, now in zip(self.anchors, state, strict=True))
 
     def evaluate(self, coordinates: Any, sample: Sample) -> tuple[Any, Any]:
-        each = zip(self.anchors, coordinates, sample["excitation"], strict=True)
-        states, rates = zip(*(anchor.evaluate(own, [u]) for anchor, own, u in each), strict=True)
+        per_muscle = zip(self.anchors, coordinates, sample["excitation"], strict=True)
+        states, rates = zip(
+            *(
+                anchor.evaluate(anchor_coordinates, [u])
+                for anchor, anchor_coordinates, u in per_muscle
+            ),
+            strict=True,
+        )
         return states, rates

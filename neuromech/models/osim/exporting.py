@@ -122,7 +122,9 @@ def _length_function(osim: Any, path: Any, row: int = 0) -> Any:
 
 def _muscle(osim: Any, model: JointModel, name: str) -> Any:
     muscle = model.muscles[name]
-    kind = next((kind for kind, (ours, _) in CLASSES.items() if type(muscle) is ours), None)
+    kind = next(
+        (kind for kind, (muscle_class, _) in CLASSES.items() if type(muscle) is muscle_class), None
+    )
     if kind is None or (isinstance(muscle, ThelenMuscle) and muscle.rigid_tendon):
         what = "a Thelen muscle with a rigid tendon" if kind else type(muscle).__name__
         raise InputError(f'OpenSim has no equal of "{name}", which is {what}.')

@@ -18,7 +18,7 @@ from neuromech.models.osim.passive import read_passive
 from neuromech.models.osim.poses import Poser
 from neuromech.models.osim.priors import calibration_bounds
 from neuromech.models.osim.properties import read_muscles
-from neuromech.models.osim.routes import WORST, Fitted, PathError, crossings, fit_paths
+from neuromech.models.osim.routes import WORST, FittedPath, PathError, crossings, fit_paths
 from neuromech.models.osim.source import opened
 from neuromech.models.surfaces import MAX_CROSSED
 from neuromech.notices import Severity, note
@@ -73,12 +73,13 @@ def import_with_errors(
     ]
     if not 0 < len(set(names)) == len(names) <= MAX_CROSSED:
         raise InputError(f"Name 1 to {MAX_CROSSED} coordinates, each once.")
-    given = _given_ranges(angles, len(names))
+    stated_ranges = _given_ranges(angles, len(names))
     with opened(path, "Importing an .osim file", paths and Path(paths), names) as (osim, source):
         state, coordinates = _freed(osim, source, names, path.name)
         axes = ["joint", *(name.replace(".", "_") + "_" * (name == "joint") for name in names[1:])]
         ranges = {
-            a: ends or _range(own) for a, ends, own in zip(axes, given, coordinates, strict=True)
+            a: ends or _range(osim_coordinate)
+            for a, ends, osim_coordinate in zip(axes, stated_ranges, coordinates, strict=True)
         }
         poser, units = Poser(osim, source, state, names), _units(source, muscles, path.name)
         inertias = [
@@ -86,17 +87,21 @@ def import_with_errors(
         ]
         crossed = crossings(poser, list(units.values()), ranges)
         _require_crossed(crossed, list(units), names, path.name, all_wanted=bool(muscles))
-        kept = [bool(row.any()) for row in crossed]
-        units = {name: unit for (name, unit), own in zip(units.items(), kept, strict=True) if own}
-        tried = fit_paths(poser, list(units.values()), ranges, crossed[kept])
-        fitted = _with_paths(dict(zip(units, tried, strict=True)), path.name, bool(muscles))
+        crossing = [bool(row.any()) for row in crossed]
+        units = {
+            name: unit
+            for (name, unit), is_crossing in zip(units.items(), crossing, strict=True)
+            if is_crossing
+        }
+        attempts = fit_paths(poser, list(units.values()), ranges, crossed[crossing])
+        fitted = _with_paths(dict(zip(units, attempts, strict=True)), path.name, bool(muscles))
         units = {name: units[name] for name in fitted}
-        made = read_muscles(osim, units)
+        hill_muscles = read_muscles(osim, units)
         passive = [read_passive(osim, source, name) for name in names]
-        taken = [force for _, own in passive for force in own]
+        taken = [force for _, forces in passive for force in forces]
         _note_omissions(osim, source, poser.others_crossed(units), taken)
-    routes = {name: one.path for name, one in fitted.items()}
-    errors = {name: one.error for name, one in fitted.items()}
+    routes = {name: fit.path for name, fit in fitted.items()}
+    errors = {name: fit.error for name, fit in fitted.items()}
     _note_errors(errors)
     _note_assumptions(
         [name for name, (fields, _) in zip(names, passive, strict=True) if "damping" not in fields],
@@ -107,10 +112,10 @@ def import_with_errors(
         for inertia, ends, (fields, _) in zip(inertias, ranges.values(), passive, strict=True)
     )
     groups = () if more else _groups(fitted)
-    fed = [group for group, _ in groups] or list(made)
+    fed = [group for group, _ in groups] or list(hill_muscles)
     model = JointModel(
         joint,
-        made,
+        hill_muscles,
         routes,
         dict(zip(axes[1:], more, strict=True)),
         Drive(0.0, {g: Electrode(g) for g in fed}, {g: Response() for g in fed}),
@@ -134,27 +139,33 @@ def _given_ranges(angles: Any, count: int) -> list[Ends | None]:
     ends = np.ravel(np.asarray(angles, float))
     pairs = list(zip(ends[::2].tolist(), ends[1::2].tolist(), strict=False))
     if len(ends) != 2 * count or not all(-np.pi <= low < high <= np.pi for low, high in pairs):
-        each = " for each coordinate" * (count > 1)
-        raise InputError(f"The range must be two angles{each} within ±180 deg, the lower first.")
+        per_coordinate = " for each coordinate" * (count > 1)
+        raise InputError(
+            f"The range must be two angles{per_coordinate} within ±180 deg, the lower first."
+        )
     return list(pairs)
 
 
 def _freed(osim: Any, source: Any, names: Sequence[str], file: str) -> tuple[Any, list[Any]]:
     """The model's state and the named coordinates, each free to take any value."""
-    known = {own.getName(): own for own in source.updCoordinateSet()}
+    coordinates = {coordinate.getName(): coordinate for coordinate in source.updCoordinateSet()}
     for name in names:
-        if name not in known:
-            raise unknown(file, "coordinate", name, known)
-    if held := [name for name in names if known[name].get_locked() or known[name].get_prescribed()]:
-        text = f"{file} locks or prescribes {listing(held)}, which is set free here."
+        if name not in coordinates:
+            raise unknown(file, "coordinate", name, coordinates)
+    if locked := [
+        name
+        for name in names
+        if coordinates[name].get_locked() or coordinates[name].get_prescribed()
+    ]:
+        text = f"{file} locks or prescribes {listing(locked)}, which is set free here."
         note("coordinate_freed", text, Severity.ROUTINE)
-    state = trial_run.freed_state(osim, source, [known[name] for name in names])
+    state = trial_run.freed_state(osim, source, [coordinates[name] for name in names])
     for name in names:
-        if known[name].getMotionType() == osim.Coordinate.Translational:
+        if coordinates[name].getMotionType() == osim.Coordinate.Translational:
             raise InputError(f'{file}: "{name}" is a translation, and a joint needs a rotation.')
-        if known[name].isDependent(state):
+        if coordinates[name].isDependent(state):
             raise InputError(f'{file}: "{name}" follows another coordinate. Name that one.')
-    return state, [known[name] for name in names]
+    return state, [coordinates[name] for name in names]
 
 
 def _range(coordinate: Any) -> Ends:
@@ -207,14 +218,16 @@ def _require_crossed(
     still = [muscle for muscle, row in zip(muscles, crossed, strict=True) if not row.any()]
     if all_wanted and still:
         raise InputError(f"{file}: {listing(still)} cannot turn {' or '.join(quoted)}.")
-    if idle := [name for name, own in zip(quoted, crossed.T, strict=True) if not own.any()]:
+    if idle := [name for name, column in zip(quoted, crossed.T, strict=True) if not column.any()]:
         raise InputError(f"{file}: No muscle can turn {' or '.join(idle)}.")
 
 
-def _with_paths(tried: dict[str, Fitted | None], file: str, all_wanted: bool) -> dict[str, Fitted]:
+def _with_paths(
+    attempts: dict[str, FittedPath | None], file: str, all_wanted: bool
+) -> dict[str, FittedPath]:
     """The muscles that have a path. The others are named."""
-    fitted = {name: one for name, one in tried.items() if one is not None}
-    if failed := [name for name in tried if name not in fitted]:
+    fitted = {name: fit for name, fit in attempts.items() if fit is not None}
+    if failed := [name for name in attempts if name not in fitted]:
         text = f"{file}: in most poses OpenSim gives no length for {listing(failed, most=8)}"
         if all_wanted or not fitted:
             raise InputError(f"{text}. Mend its path, or narrow the {flag('range')}.")
@@ -222,11 +235,11 @@ def _with_paths(tried: dict[str, Fitted | None], file: str, all_wanted: bool) ->
     return fitted
 
 
-def _groups(fitted: dict[str, Fitted]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+def _groups(fitted: dict[str, FittedPath]) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """Each muscle on the side of its mean moment arm, which a few stray poses do not sway."""
-    pulls = {name: np.sign(stats.trim_mean(one.arms, 0.2)) for name, one in fitted.items()}
+    pulls = {name: np.sign(stats.trim_mean(fit.arms, 0.2)) for name, fit in fitted.items()}
     sides = {name: "agonist" if pull > 0.0 else "antagonist" for name, pull in pulls.items()}
-    against = {name: np.mean(pulls[name] * one.arms < -WORST[1]) for name, one in fitted.items()}
+    against = {name: np.mean(pulls[name] * fit.arms < -WORST[1]) for name, fit in fitted.items()}
     if torn := [f"{n} ({sides[n]}; {share:.0%})" for n, share in against.items() if share > 0.25]:
         note(
             "side_unclear",
@@ -237,8 +250,10 @@ def _groups(fitted: dict[str, Fitted]) -> tuple[tuple[str, tuple[str, ...]], ...
     return tuple((g, tuple(m for m in sides if sides[m] == g)) for g in sorted(set(sides.values())))
 
 
-def _note_omissions(osim: Any, source: Any, held: dict[str, list[str]], taken: list[str]) -> None:
-    for name, muscles in held.items():
+def _note_omissions(
+    osim: Any, source: Any, fixed_coordinates: dict[str, list[str]], taken: list[str]
+) -> None:
+    for name, muscles in fixed_coordinates.items():
         note(
             "coordinate_fixed",
             f'"{name}" stays at its default, although {listing(muscles, most=4)} cross it. Add it '
@@ -288,9 +303,9 @@ def _note_errors(errors: dict[str, PathError]) -> None:
         (("length",), "OpenSim gives no arm there, so the slope is followed."),
     ):
         if apart := [
-            f"{name} ({1e3 * own.disagreement:.1f} mm)"
-            for name, own in errors.items()
-            if own.follows in follows and own.disagreement > WORST[0]
+            f"{name} ({1e3 * error.disagreement:.1f} mm)"
+            for name, error in errors.items()
+            if error.follows in follows and error.disagreement > WORST[0]
         ]:
             note(
                 "moment_arm_mismatch",

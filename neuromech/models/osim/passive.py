@@ -32,17 +32,17 @@ def read_passive(osim: Any, source: Any, coordinate: str) -> tuple[dict[str, Any
     taken = []
     for force in source.getForceSet():
         spring = osim.SpringGeneralizedForce.safeDownCast(force)
-        own = spring or osim.ExpressionBasedCoordinateForce.safeDownCast(force)
-        if not own or not own.get_appliesForce() or own.get_coordinate() != coordinate:
+        element = spring or osim.ExpressionBasedCoordinateForce.safeDownCast(force)
+        if not element or not element.get_appliesForce() or element.get_coordinate() != coordinate:
             continue
         if spring and "stiffness" not in fields:
-            fields |= {"stiffness": own.getStiffness(), "damping": own.getViscosity()}
-            fields["rest_angle"] = own.getRestLength()
-            taken.append(own.getName())
-        elif not spring and (load := _load(own.get_expression())):
-            name = own.getName().removeprefix("load_").replace(".", "_")
+            fields |= {"stiffness": element.getStiffness(), "damping": element.getViscosity()}
+            fields["rest_angle"] = element.getRestLength()
+            taken.append(element.getName())
+        elif not spring and (load := _load(element.get_expression())):
+            name = element.getName().removeprefix("load_").replace(".", "_")
             fields.setdefault("loads", {})[name] = load
-            taken.append(own.getName())
+            taken.append(element.getName())
     return fields, taken
 
 

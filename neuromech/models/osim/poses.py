@@ -38,19 +38,27 @@ class Poser:
 
     def __init__(self, osim: Any, model: Any, state: Any, names: Sequence[str]) -> None:
         self._osim, self._model, self._state = osim, model, state
-        self._all = {own.getName(): own for own in model.getCoordinateSet()}
+        self._all = {coordinate.getName(): coordinate for coordinate in model.getCoordinateSet()}
         self._moved, self.quick = [self._all[name] for name in names], False
-        enforced = [one for one in model.getConstraintSet() if one.isEnforced(state)]
-        couplers = [osim.CoordinateCouplerConstraint.safeDownCast(one) for one in enforced]
+        enforced = [
+            constraint for constraint in model.getConstraintSet() if constraint.isEnforced(state)
+        ]
+        couplers = [
+            osim.CoordinateCouplerConstraint.safeDownCast(constraint) for constraint in enforced
+        ]
         self._couplers = _in_order([coupler for coupler in couplers if coupler])
         self.other_constraints = [
-            one.getName() for one, coupler in zip(enforced, couplers, strict=True) if not coupler
+            constraint.getName()
+            for constraint, coupler in zip(enforced, couplers, strict=True)
+            if not coupler
         ]
         # One joint may have several of Simbody's bodies, and only this tells how many there are.
         model.realizePosition(state)
         model.getMatterSubsystem().calcSystemJacobian(state, jacobian := osim.Matrix())
         self._bodies = jacobian.nrow() // 6
-        self._speeds = {name: self._speed_index(own) for name, own in self._all.items()}
+        self._speeds = {
+            name: self._speed_index(coordinate) for name, coordinate in self._all.items()
+        }
 
     def choose_way(self, pose: np.ndarray, units: Sequence[Any]) -> None:
         """Take the quick way if it agrees with OpenSim's in this pose."""
@@ -60,12 +68,12 @@ class Poser:
         crossed = np.abs(arms) > LEAST_ARM
         if len(self._couplers) < self._model.getConstraintSet().getSize():
             crossed[:] = True
-        theirs = self.measure(pose, units, crossed, quick=False)
+        reference = self.measure(pose, units, crossed, quick=False)
         # A muscle for which OpenSim has no value tells nothing of the way.
-        known = np.isfinite(theirs[0]) & np.isfinite(theirs[1]).all(axis=1)
-        self.quick = bool(known.any()) and all(
-            np.abs(a - b)[known].max() < LEAST_ARM
-            for a, b in zip((lengths, arms), theirs, strict=True)
+        finite = np.isfinite(reference[0]) & np.isfinite(reference[1]).all(axis=1)
+        self.quick = bool(finite.any()) and all(
+            np.abs(a - b)[finite].max() < LEAST_ARM
+            for a, b in zip((lengths, arms), reference, strict=True)
         )
 
     def lengths(
@@ -98,27 +106,30 @@ class Poser:
 
     def others_crossed(self, units: Mapping[str, Any]) -> dict[str, list[str]]:
         """The muscles that cross each coordinate which is free in the file, but is not moved."""
-        moved, forces = [own.getName() for own in self._moved], self._forces(list(units.values()))
-        found = {
+        moved, forces = (
+            [coordinate.getName() for coordinate in self._moved],
+            self._forces(list(units.values())),
+        )
+        crossing = {
             name: [
                 m
                 for m, arm in zip(units, forces[:, self._speeds[name]], strict=True)
                 if abs(arm) > 1e-3
             ]
-            for name, own in self._all.items()
-            if name not in moved and not own.isConstrained(self._state)
+            for name, coordinate in self._all.items()
+            if name not in moved and not coordinate.isConstrained(self._state)
         }
-        return {name: muscles for name, muscles in found.items() if muscles}
+        return {name: muscles for name, muscles in crossing.items() if muscles}
 
     def inertias(self) -> np.ndarray:
         """About each coordinate with all others held: twice the energy at unit speed."""
-        found = []
+        inertias = []
         for speeds in self._coupling().T:
             state = self._osim.State(self._state)
             state.setU(self._osim.Vector(speeds.tolist()))
             self._model.realizeVelocity(state)
-            found.append(2.0 * self._model.getMatterSubsystem().calcKineticEnergy(state))
-        return np.array(found)
+            inertias.append(2.0 * self._model.getMatterSubsystem().calcKineticEnergy(state))
+        return np.array(inertias)
 
     def _speed_index(self, coordinate: Any) -> int:
         state = self._osim.State(self._state)
@@ -128,15 +139,15 @@ class Poser:
 
     def _coupled(self, shifts: Mapping[str, float]) -> dict[str, float]:
         """The dependent coordinates, if some others were shifted from where they are."""
-        found: dict[str, float] = {}
+        dependent: dict[str, float] = {}
         for coupler in self._couplers:
-            given = [
-                found.get(name, self._all[name].getValue(self._state) + shifts.get(name, 0.0))
+            leading = [
+                dependent.get(name, self._all[name].getValue(self._state) + shifts.get(name, 0.0))
                 for name in _leaders(coupler)
             ]
-            value = coupler.getFunction().calcValue(self._osim.Vector(given))
-            found[coupler.getDependentCoordinateName()] = self._scale_of(coupler) * value
-        return found
+            value = coupler.getFunction().calcValue(self._osim.Vector(leading))
+            dependent[coupler.getDependentCoordinateName()] = self._scale_of(coupler) * value
+        return dependent
 
     def _scale_of(self, coupler: Any) -> float:
         """The factor on a coupler's function, for which OpenSim's bindings have no getter."""
@@ -145,7 +156,9 @@ class Poser:
     def _coupling(self) -> np.ndarray:
         """(speed, coordinate): what moves with each coordinate."""
         table, here = np.zeros((self._state.getNU(), len(self._moved))), self._coupled({})
-        for column, name in zip(table.T, (own.getName() for own in self._moved), strict=True):
+        for column, name in zip(
+            table.T, (coordinate.getName() for coordinate in self._moved), strict=True
+        ):
             column[self._speeds[name]] = 1.0
             for other, value in self._coupled({name: _STEP}).items():
                 column[self._speeds[other]] = (value - here[other]) / _STEP

@@ -34,17 +34,19 @@ def calibration_bounds(model: JointModel) -> dict[str, Bounds]:
         bounds[f"drive.groups.{group}.floor"] = Bounds(0.0, 0.2, prior=_PRIOR)
         bounds[f"drive.channels.{group}.weight"] = Bounds(0.1, 10.0, prior=_LOOSE)
     for name, muscle in model.muscles.items():
-        own = {}
+        muscle_bounds = {}
         for field, (low, high, prior) in _SCALINGS.items():
             value = float(getattr(muscle, field))
-            own[field] = Bounds(low * value, high * value, prior=prior)
+            muscle_bounds[field] = Bounds(low * value, high * value, prior=prior)
         fiber, slack = float(muscle.optimal_fiber_length), float(muscle.tendon_slack_length)
         room = min(_MOST_SHIFT * fiber, _MOST_SLACK * slack)
         prior = min(_SHIFT * fiber / (2.0 * room), _LOOSE)
-        own["tendon_slack_length"] = Bounds(max(slack - room, 1e-3), slack + room, prior=prior)
+        muscle_bounds["tendon_slack_length"] = Bounds(
+            max(slack - room, 1e-3), slack + room, prior=prior
+        )
         for field, (low, high) in _RANGES.items():
             value = float(getattr(muscle, field))
             if not (muscle.rigid_tendon and field == "tendon_strain"):
-                own[field] = Bounds(min(low, value), max(high, value), prior=_LOOSE)
-        bounds |= {f"muscles.{name}.{field}": ends for field, ends in own.items()}
+                muscle_bounds[field] = Bounds(min(low, value), max(high, value), prior=_LOOSE)
+        bounds |= {f"muscles.{name}.{field}": ends for field, ends in muscle_bounds.items()}
     return bounds

@@ -92,31 +92,33 @@ _LEAST_ACTIVATION, _QUICKEST = 1e-4, 1e-3
 def read_muscles(osim: Any, units: Mapping[str, Any]) -> dict[str, Muscle]:
     """Each muscle, with one warning for each thing that is not honoured."""
     lost: dict[str, list[str]] = defaultdict(list)
-    found = {}
+    muscles = {}
     for name, unit in units.items():
-        found[name], missed = _muscle(osim, unit)
+        muscles[name], missed = _muscle(osim, unit)
         for what in missed:
             lost[what].append(name)
     for what, names in lost.items():
         note("property_ignored", f"{what}: {listing(names, most=8)}.")
-    return found
+    return muscles
 
 
 def write_muscle(unit: Any, muscle: Muscle, only: Collection[str] | None = None) -> None:
     """Give one of OpenSim's muscles the values of one of ours, or `only` some of them."""
     kind = unit.getConcreteClassName()
-    ours, own = CLASSES.get(kind, (ThelenMuscle, {}))
-    if type(muscle) is not ours:
+    muscle_class, class_properties = CLASSES.get(kind, (ThelenMuscle, {}))
+    if type(muscle) is not muscle_class:
         raise InputError(
             f'"{unit.getName()}" is a {kind} there, and of the kind {muscle.kind} here.'
         )
-    values, places = _as_opensim(muscle, own), _COMMON | own
+    values, places = _as_opensim(muscle, class_properties), _COMMON | class_properties
     if only is not None:
         if lost := [name for name in only if name not in places]:
             note("calibration_lost", f"A {kind} has no place for the calibrated {listing(lost)}.")
         # A curve is set as a whole, since its slopes follow its strain.
         wanted = {places[name].partition(".")[0] for name in only if name in places}
-        places = {name: own for name, own in places.items() if own.partition(".")[0] in wanted}
+        places = {
+            name: place for name, place in places.items() if place.partition(".")[0] in wanted
+        }
     for name, place in places.items():
         *curve, key = place.split(".")
         getattr(getattr(unit, f"upd_{curve[0]}")() if curve else unit, f"set_{key}")(values[name])
@@ -143,10 +145,12 @@ def note_replaced(
     for name, muscle in muscles.items():
         places = CLASSES.get(units[name].getConcreteClassName(), (ThelenMuscle, {}))[1]
         changes = [
-            f"{field} {ours:g} by {theirs:g}"
-            for field, ours in _as_opensim(muscle, places).items()
+            f"{field} {written:g} by {accepted:g}"
+            for field, written in _as_opensim(muscle, places).items()
             if (only is None or field in only[name])
-            and not math.isclose(theirs := _value(units[name], (_COMMON | places)[field]), ours)
+            and not math.isclose(
+                accepted := _value(units[name], (_COMMON | places)[field]), written
+            )
         ]
         if changes:
             replaced[listing(changes)].append(name)
@@ -178,35 +182,39 @@ def _value(unit: Any, place: str) -> float:
 
 def _muscle(osim: Any, unit: Any) -> tuple[Muscle, list[str]]:
     kind = unit.getConcreteClassName()
-    ours, own = CLASSES.get(kind, (ThelenMuscle, {}))
-    values = {name: _value(unit, place) for name, place in (_COMMON | own).items()}
+    muscle_class, class_properties = CLASSES.get(kind, (ThelenMuscle, {}))
+    values = {name: _value(unit, place) for name, place in (_COMMON | class_properties).items()}
     rigid = bool(unit.get_ignore_tendon_compliance()) or kind == "RigidTendonMuscle"
     if kind not in CLASSES:
         missed = f"Muscles of the class {kind} keep their architecture but get Thelen's curves"
-        return ours(**values, rigid_tendon=rigid), [missed]  # type: ignore[arg-type]
-    lost = list(_unread(unit, getattr(osim, kind)(), {*_COMMON.values(), *own.values()}))
+        return muscle_class(**values, rigid_tendon=rigid), [missed]  # type: ignore[arg-type]
+    lost = list(
+        _unread(unit, getattr(osim, kind)(), {*_COMMON.values(), *class_properties.values()})
+    )
     if (least := max(values["min_activation"], unit.get_min_control())) < _LEAST_ACTIVATION:
         lost.append(f"A least activation of {least:g} is raised to {_LEAST_ACTIVATION:g}")
     values["min_activation"] = max(least, _LEAST_ACTIVATION)
     if unit.get_ignore_activation_dynamics():
         values |= dict.fromkeys(_TIMES, _QUICKEST)
         lost.append("ignore_activation_dynamics becomes time constants of 1 ms")
-    if ours is MillardMuscle:
+    if muscle_class is MillardMuscle:
         values |= {name: values[name] * span for name, span in _spans(values).items()}
-    if ours is DeGrooteFreglyMuscle:
+    if muscle_class is DeGrooteFreglyMuscle:
         values["passive_share"] = 0.0 if unit.get_ignore_passive_fiber_force() else 1.0
         # OpenSim's explicit tendon dynamics leave the damping out of the fibre's speed.
         if not rigid and unit.get_tendon_compliance_dynamics_mode() == "explicit":
             values["fiber_damping"] = 0.0
-    return ours(**values, rigid_tendon=rigid), lost  # type: ignore[arg-type]
+    return muscle_class(**values, rigid_tendon=rigid), lost  # type: ignore[arg-type]
 
 
 def _unread(unit: Any, usual: Any, read: set[str]) -> Iterator[str]:
     """The other properties that do not have the default for which our equations stand."""
     for index in range(unit.getNumProperties()):
-        own = unit.getPropertyByIndex(index)
-        name = own.getName()
+        osim_property = unit.getPropertyByIndex(index)
+        name = osim_property.getName()
         if name in read or name.startswith(_SETTLED) or name.endswith("Curve"):
             continue
-        if (text := own.toString()) != (default := usual.getPropertyByName(name).toString()):
+        if (text := osim_property.toString()) != (
+            default := usual.getPropertyByName(name).toString()
+        ):
             yield f"{name} is {text}, but is taken as {default}"

@@ -45,7 +45,7 @@ class PathError(NamedTuple):
     """The share of poses that are not used: OpenSim gives NaN, or its path has leapt aside."""
 
 
-class Fitted(NamedTuple):
+class FittedPath(NamedTuple):
     """A muscle's path, how good it is, and which way it pulls."""
 
     path: Path
@@ -75,20 +75,20 @@ class _Samples(NamedTuple):
 
 def crossings(poser: Poser, units: Sequence[Any], ranges: Ranges) -> np.ndarray:
     """(muscle, axis): whether turning the axis changes the muscle's length."""
-    ends, found = np.array(list(ranges.values())), []
+    ends, by_axis = np.array(list(ranges.values())), []
     poser.choose_way(ends @ [0.4, 0.6], units)
     for axis, (low, high) in enumerate(ends):
         poses = np.tile(ends.mean(axis=1), (9, 1))
         poses[:, axis] = np.linspace(low, high, len(poses))
         lengths = np.array([poser.lengths(pose, units) for pose in poses])
         # A muscle without any length is not known to be still.
-        found.append(~(np.fmax.reduce(lengths) - np.fmin.reduce(lengths) < LEAST_ARM))
-    return np.transpose(found)
+        by_axis.append(~(np.fmax.reduce(lengths) - np.fmin.reduce(lengths) < LEAST_ARM))
+    return np.transpose(by_axis)
 
 
 def fit_paths(
     poser: Poser, units: Sequence[Any], ranges: Ranges, crossed: np.ndarray
-) -> list[Fitted | None]:
+) -> list[FittedPath | None]:
     """A path for each muscle, in the axes of `ranges` that it has `crossed`.
 
     A muscle has None if OpenSim gives no value for it in most poses.
@@ -99,43 +99,43 @@ def fit_paths(
     # A polynomial errs most near the ends, so they get more of the poses.
     fitted = 0.5 * (points[:count] + np.sin(0.5 * np.pi * points[:count]) ** 2)
     poses, checks = (
-        ends[:, 0] + own * np.ptp(ends, axis=1) for own in (fitted, points[-_CHECKED:])
+        ends[:, 0] + shares * np.ptp(ends, axis=1) for shares in (fitted, points[-_CHECKED:])
     )
-    tested = _sample(poser, units, crossed, checks)
-    apart = _disagreement(poser, units, tested)
-    armless = crossed & (np.fmax.reduce(np.abs(tested.arms)) < 0.01 * LEAST_ARM)
+    test = _sample(poser, units, crossed, checks)
+    apart = _disagreement(poser, units, test)
+    armless = crossed & (np.fmax.reduce(np.abs(test.arms)) < 0.01 * LEAST_ARM)
     if armless.any():
-        tested = _sample(poser, units, crossed, checks, armless)
-    taught, tested = _without_bad_poses(_sample(poser, units, crossed, poses, armless), tested)
-    usable = (taught.known.mean(axis=0) >= 0.5) & (tested.known.mean(axis=0) >= 0.5)
-    dropped, found = 1.0 - np.concatenate([taught.known, tested.known]).mean(axis=0), {}
+        test = _sample(poser, units, crossed, checks, armless)
+    training, test = _without_bad_poses(_sample(poser, units, crossed, poses, armless), test)
+    usable = (training.known.mean(axis=0) >= 0.5) & (test.known.mean(axis=0) >= 0.5)
+    dropped, fits = 1.0 - np.concatenate([training.known, test.known]).mean(axis=0), {}
     for row in dict.fromkeys(map(tuple, crossed)):
         muscles = [i for i, axes in enumerate(crossed) if tuple(axes) == row and usable[i]]
         spanned = dict(itertools.compress(ranges.items(), row))
-        group = _Group(spanned, np.array(row), taught, tested).bridged(muscles)
+        group = _Group(spanned, np.array(row), training, test).bridged(muscles)
         for i, path in group.paths(muscles).items():
             follows = "each" if len(getattr(path, "coefficients", ())) > 1 else "both"
             follows = "length" if armless[i].any() else follows
-            jumps = float((group.misses(path, i, taught)[1].max(axis=0) > JUMP).mean())
+            jumps = float((group.misses(path, i, training)[1].max(axis=0) > JUMP).mean())
             error = PathError(
                 *group.errors(path, i), float(apart[i]), follows, jumps, float(dropped[i])
             )
-            found[i] = Fitted(path, error, tested.arms[tested.known[:, i], i, 0])
-    return [found.get(i) for i in range(len(units))]
+            fits[i] = FittedPath(path, error, test.arms[test.known[:, i], i, 0])
+    return [fits.get(i) for i in range(len(units))]
 
 
-def _without_bad_poses(taught: _Samples, tested: _Samples) -> tuple[_Samples, _Samples]:
+def _without_bad_poses(training: _Samples, test: _Samples) -> tuple[_Samples, _Samples]:
     """Both, with NaN for a muscle wherever it lacks a value, or its path has leapt aside."""
-    both = _Samples(*map(np.concatenate, zip(taught, tested, strict=True)))
-    kept = both.known
-    if both.poses.shape[1] == 1:
-        order = np.argsort(both.poses[:, 0])
+    samples = _Samples(*map(np.concatenate, zip(training, test, strict=True)))
+    kept = samples.known
+    if samples.poses.shape[1] == 1:
+        order = np.argsort(samples.poses[:, 0])
         for muscle, column in enumerate(kept.T):
             rows = order[column[order]]
             column[rows] = _on_main_route(
-                both.poses[rows, 0], both.lengths[rows, muscle], both.arms[rows, muscle, 0]
+                samples.poses[rows, 0], samples.lengths[rows, muscle], samples.arms[rows, muscle, 0]
             )
-    return taught.only(kept[: len(taught.poses)]), tested.only(kept[len(taught.poses) :])
+    return training.only(kept[: len(training.poses)]), test.only(kept[len(training.poses) :])
 
 
 def _on_main_route(angles: np.ndarray, lengths: np.ndarray, arms: np.ndarray) -> np.ndarray:
@@ -179,7 +179,7 @@ def _slopes(
 
 def _disagreement(poser: Poser, units: Sequence[Any], samples: _Samples) -> np.ndarray:
     """For each muscle, the gap between arm and slope that a fifth of the poses exceed."""
-    poses, lengths, arms = (own[: _CHECKED // 4] for own in samples)
+    poses, lengths, arms = (array[: _CHECKED // 4] for array in samples)
     gaps = np.abs(arms - _slopes(poser, units, poses, lengths)).max(axis=2)
     return np.percentile(np.nan_to_num(gaps), 80, axis=0)
 
@@ -189,55 +189,55 @@ class _Group(NamedTuple):
 
     ranges: dict[str, tuple[float, float]]
     columns: np.ndarray
-    taught: _Samples
-    tested: _Samples
+    training: _Samples
+    test: _Samples
 
     def bridged(self, muscles: list[int]) -> "_Group":
         """The group in which a stiff polynomial stands in for each of their dropped poses.
 
         A supple one would swing freely where it has no pose to hold it.
         """
-        poses, lengths, arms = (array.copy() for array in self.taught)
-        known = self.taught.known
+        poses, lengths, arms = (array.copy() for array in self.training)
+        known = self.training.known
         for muscle in (i for i in muscles if not known[:, i].all()):
             kept = known[:, muscle]
-            rest = self._replace(taught=_Samples(poses[kept], lengths[kept], arms[kept]))
+            rest = self._replace(training=_Samples(poses[kept], lengths[kept], arms[kept]))
             path = rest._fit([muscle], _BRIDGE, separate=False)[muscle]
             angles = dict(zip(self.ranges, poses[~kept][:, self.columns].T, strict=True))
             lengths[~kept, muscle], turning = path.geometry(angles)
             for axis, arm in zip(np.flatnonzero(self.columns), turning.values(), strict=True):
                 arms[~kept, muscle, axis] = arm
-        return self._replace(taught=_Samples(poses, lengths, arms))
+        return self._replace(training=_Samples(poses, lengths, arms))
 
     def paths(self, muscles: list[int]) -> dict[int, Any]:
         """One polynomial for length and arms where that meets the aim, and else one for each.
 
         A wrap or a via point gives the arm a kink, or the length a jump that no arm shows.
         """
-        found: dict[int, Any] = {}
+        paths: dict[int, Any] = {}
         if len(self.columns) == 1:
-            found = {i: _quintic(path) for i, path in self._good(muscles, 5).items()}
+            paths = {i: _quintic(path) for i, path in self._good(muscles, 5).items()}
         together, apart = _ORDERS.get(len(self.ranges), (3, 4))
-        if smooth := list(self._good([i for i in muscles if i not in found], together)):
+        if smooth := list(self._good([i for i in muscles if i not in paths], together)):
             orders = (self._good(smooth, order) for order in range(2, together + 1))
-            found |= next(own for own in orders if len(own) == len(smooth))
+            paths |= next(accurate for accurate in orders if len(accurate) == len(smooth))
         # There must be several poses for each term.
-        while math.comb(apart + len(self.ranges), apart) > len(self.taught.poses) / 4:
+        while math.comb(apart + len(self.ranges), apart) > len(self.training.poses) / 4:
             apart -= 1
-        return found | self._fit([i for i in muscles if i not in found], apart, separate=True)
+        return paths | self._fit([i for i in muscles if i not in paths], apart, separate=True)
 
     def misses(self, path: Path, muscle: int, samples: _Samples) -> tuple[np.ndarray, np.ndarray]:
         """Of the length by pose, and of the moment arms as (axis, pose)."""
-        poses, lengths, theirs = samples
+        poses, lengths, osim_arms = samples
         length, arms = path.geometry(dict(zip(self.ranges, poses[:, self.columns].T, strict=True)))
-        turning = list(arms.values()) - theirs[:, muscle, self.columns].T
+        turning = list(arms.values()) - osim_arms[:, muscle, self.columns].T
         return np.abs(length - lengths[:, muscle]), np.abs(turning)
 
     def errors(self, path: Path, muscle: int) -> tuple[float, float]:
         """Of the length, and of the worst moment arm."""
         share, misses = (
             100 if len(self.columns) == 1 else 95,
-            self.misses(path, muscle, self.tested),
+            self.misses(path, muscle, self.test),
         )
         first, second = (float(np.nanpercentile(miss, share, axis=-1).max()) for miss in misses)
         return first, second
@@ -250,7 +250,7 @@ class _Group(NamedTuple):
         """By least squares, in which an arm's error counts as much as that of a length."""
         if not muscles:
             return {}
-        (poses, lengths, arms), ends = self.taught, tuple(self.ranges.values())
+        (poses, lengths, arms), ends = self.training, tuple(self.ranges.values())
         low, high = np.array(ends).T
         scales = 2.0 / (high - low)
         places = ((poses[:, self.columns] - low) * scales - 1.0).T

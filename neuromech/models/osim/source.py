@@ -135,4 +135,4 @@ def _decoded(content: bytes, name: str) -> str:
     except UnicodeError:
         # Editors on Windows keep the declaration, and write their own encoding.
         text = content.decode("cp1252", errors="replace")
-    return _DECLARED.sub(lambda found: found[0].replace(found[1], "UTF-8"), text.lstrip(), 1)
+    return _DECLARED.sub(lambda match: match[0].replace(match[1], "UTF-8"), text.lstrip(), 1)

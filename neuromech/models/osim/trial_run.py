@@ -48,7 +48,9 @@ def _try(file: str, paths: str | None, names: list[str]) -> None:
     if not names:
         model.finalizeFromProperties()
         return
-    coordinates = [one for one in model.updCoordinateSet() if one.getName() in names]
+    coordinates = [
+        coordinate for coordinate in model.updCoordinateSet() if coordinate.getName() in names
+    ]
     state = freed_state(osim, model, coordinates)
     for coordinate in coordinates:
         for angle in (coordinate.getRangeMin(), coordinate.getRangeMax()):

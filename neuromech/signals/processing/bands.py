@@ -78,15 +78,15 @@ def bin_means(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The bins that hold any of these samples, and the mean of those in each."""
     owners = bin_at(time)
     counts = np.bincount(owners)
-    held = np.flatnonzero(counts)
-    return held, np.bincount(owners, values)[held] / counts[held]
+    occupied = np.flatnonzero(counts)
+    return occupied, np.bincount(owners, values)[occupied] / counts[occupied]
 
 
 def binned(values: np.ndarray, rate: float) -> np.ndarray:
     """A signal's mean in each complete bin. One without a sample repeats the one before."""
-    held, means = bin_means(np.arange(len(values)) / rate, values)
+    occupied, means = bin_means(np.arange(len(values)) / rate, values)
     complete = np.arange(int(bin_at(np.array(len(values) / rate))))
-    return means[np.searchsorted(held, complete, "right") - 1]
+    return means[np.searchsorted(occupied, complete, "right") - 1]
 
 
 class Smoothers:

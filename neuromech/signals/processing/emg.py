@@ -68,7 +68,9 @@ def choose_pairs(
             raise InputError("The electrodes of a monopolar cluster all carry the same signal.")
         candidates.append(envelopes)
     index, first, second = min(
-        (cocontraction(a, b), one, other)
-        for (one, a), (other, b) in itertools.product(*(c.items() for c in candidates))
+        (cocontraction(a, b), agonist_pair, antagonist_pair)
+        for (agonist_pair, a), (antagonist_pair, b) in itertools.product(
+            *(c.items() for c in candidates)
+        )
     )
     return first, second, index

@@ -14,14 +14,18 @@ def factorise(
     values: np.ndarray, rank: int, restarts: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights and activations of the best restart."""
-    some = _sample(values, _TO_COMPETE, rng)
+    sample = _sample(values, _TO_COMPETE, rng)
     weights = rng.random((restarts, rank, values.shape[1]))
-    activations = rng.random((restarts, rank, len(some)))
-    best = int(_iterate(some, weights, activations).argmax())
-    if some is values:
+    activations = rng.random((restarts, rank, len(sample)))
+    best = int(_iterate(sample, weights, activations).argmax())
+    if sample is values:
         return weights[best], activations[best].T
-    more = _sample(values, _TO_REFINE, rng)
-    _iterate(more, weights[best : best + 1], activations_for(more, weights[best]).T[None] + 1e-6)
+    larger_sample = _sample(values, _TO_REFINE, rng)
+    _iterate(
+        larger_sample,
+        weights[best : best + 1],
+        activations_for(larger_sample, weights[best]).T[None] + 1e-6,
+    )
     return weights[best], activations_for(values, weights[best])
 
 
@@ -62,11 +66,13 @@ def activations_for(patterns: np.ndarray, weights: np.ndarray) -> np.ndarray:
     The problem is convex, so coordinate descent needs no restarts.
     """
     gram, target = weights @ weights.T, weights @ patterns.T
-    found = np.maximum(np.linalg.lstsq(gram, target, rcond=None)[0], 0.0)
+    activations = np.maximum(np.linalg.lstsq(gram, target, rcond=None)[0], 0.0)
     for _ in range(_MOST_ITERATIONS):
-        before = found.copy()
+        before = activations.copy()
         for k in np.flatnonzero(np.diag(gram) > 0.0):
-            found[k] = np.maximum(found[k] + (target[k] - gram[k] @ found) / gram[k, k], 0.0)
-        if np.abs(found - before).max() <= 1e-9 * found.max():
+            activations[k] = np.maximum(
+                activations[k] + (target[k] - gram[k] @ activations) / gram[k, k], 0.0
+            )
+        if np.abs(activations - before).max() <= 1e-9 * activations.max():
             break
-    return found.T
+    return activations.T

@@ -41,28 +41,28 @@ def align(channels: Sequence[Channel], *, rate: float | None = None) -> tuple[Ch
 
 
 def _resampled(channel: Channel, start: float, rate: float, count: int) -> np.ndarray:
-    own = channel.known_rate
-    position = (start - channel.start) * own + np.arange(count) * (own / rate)
+    old_rate = channel.known_rate
+    position = (start - channel.start) * old_rate + np.arange(count) * (old_rate / rate)
     nearest = np.clip(np.round(position).astype(int), 0, len(channel.values) - 1)
     known = np.isfinite(channel.values)
-    on_grid = math.isclose(own, rate, rel_tol=1e-6) and np.abs(position - nearest).max() < 1e-3
+    on_grid = math.isclose(old_rate, rate, rel_tol=1e-6) and np.abs(position - nearest).max() < 1e-3
     if on_grid or is_digital(channel.values[known]):
         return channel.values[nearest]
     from scipy import interpolate, signal
 
-    slower = rate < 0.99 * own
-    sections = signal.butter(_ORDER, _CORNER * rate, fs=own, output="sos") if slower else None
-    result = np.full(count, np.nan)
+    slower = rate < 0.99 * old_rate
+    sections = signal.butter(_ORDER, _CORNER * rate, fs=old_rate, output="sos") if slower else None
+    resampled = np.full(count, np.nan)
     for first, end in zip(*runs(known), strict=True):
         values = channel.values[first:end]
         wanted = slice(*np.searchsorted(position, (first - 1e-3, end - 1 + 1e-3)))
         if len(values) < 4:
-            result[wanted] = np.interp(position[wanted], np.arange(first, end), values)
+            resampled[wanted] = np.interp(position[wanted], np.arange(first, end), values)
             continue
         if sections is not None:
-            padding = min(len(values) - 1, round(12.0 * own / rate))
+            padding = min(len(values) - 1, round(12.0 * old_rate / rate))
             values = signal.sosfiltfilt(sections, values, padlen=padding)
-        result[wanted] = interpolate.make_interp_spline(np.arange(first, end), values)(
+        resampled[wanted] = interpolate.make_interp_spline(np.arange(first, end), values)(
             position[wanted]
         )
-    return result
+    return resampled

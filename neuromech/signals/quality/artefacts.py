@@ -43,7 +43,7 @@ def knocks(channel: Channel) -> np.ndarray:
     usual = float(np.percentile(peaks, 95))
     if not 0.0 < _KNOCK * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
         return NONE
-    raw, found = is_raw(channel), []
+    raw, stretches = is_raw(channel), []
     longest = (_KNOCK_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
     starts, ends = runs(np.convolve(peaks > _KNOCK * usual, np.ones(3), "same") > 0)
     for start, end in zip(starts[:_MOST], ends, strict=False):
@@ -56,10 +56,14 @@ def knocks(channel: Channel) -> np.ndarray:
         sizes = np.abs(values[first : (end + 2) * width] - centre)
         if top > _KNOCK * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
             over = first + np.flatnonzero(sizes > 1.5 * level)
-            found.append((max(over[0] - raw * width // 5, 0), over[-1] + 1 + raw * width // 5))
+            stretches.append((max(over[0] - raw * width // 5, 0), over[-1] + 1 + raw * width // 5))
     # A signal that is flat but for its pulses is a trigger.
-    lively = usual > 1e-3 * peaks.max() and len(found) < 1.0 + len(values) / channel.known_rate / 2
-    return np.minimum(found, len(values)) if found and (lively or len(found) < 3) else NONE
+    lively = (
+        usual > 1e-3 * peaks.max() and len(stretches) < 1.0 + len(values) / channel.known_rate / 2
+    )
+    return (
+        np.minimum(stretches, len(values)) if stretches and (lively or len(stretches) < 3) else NONE
+    )
 
 
 def lost_packets(channel: Channel) -> np.ndarray:
@@ -74,22 +78,22 @@ def lost_packets(channel: Channel) -> np.ndarray:
     chosen = np.flatnonzero(inner & (lengths >= max(4.0, 0.004 * channel.known_rate)))
     reach = max(24, round(0.04 * channel.known_rate))
     by_chance = same.mean() - lengths[lengths >= 4].sum() / len(same)
-    rails, found, edges = (np.nanmin(values), np.nanmax(values)), [], []
+    rails, stretches, edges = (np.nanmin(values), np.nanmax(values)), [], []
     for start, end in zip(starts[chosen[:_MOST]], ends[chosen], strict=False):
         before, after = values[max(start - 24, 0) : start], values[end + 1 : end + 25]
         repeats = sum(int((np.diff(side) == 0.0).sum()) for side in (before, after))
         chance = max(by_chance, (repeats + 3) / (len(before) + len(after) + 3))
         clipped = values[start] in rails and values[start] != 0.0
         if not clipped and chance < 0.25 and chance ** (end - start) * len(values) < 1e-4:
-            found.append((start + (values[start] != 0.0), end + 1))
+            stretches.append((start + (values[start] != 0.0), end + 1))
             wide = (values[max(start - reach, 0) : start][::-1], values[end + 1 : end + 1 + reach])
             sides = [np.abs(side - np.median(side)) for side in wide]
-            edges.append([np.mean([own[:count].mean() for own in sides]) for count in (3, reach)])
+            edges.append([np.mean([side[:count].mean() for side in sides]) for count in (3, reach)])
     # A signal that fades to exactly zero at rest has lost nothing.
     near, further = np.nansum(np.reshape(edges, (-1, 2)), axis=0)
     steps = np.abs(np.diff(values[:100_000]))
-    least = len(found) * np.min(steps, where=steps > 0.0, initial=np.inf)
-    return np.array(found) if found and near > max(0.4 * further, least) else NONE
+    least = len(stretches) * np.min(steps, where=steps > 0.0, initial=np.inf)
+    return np.array(stretches) if stretches and near > max(0.4 * further, least) else NONE
 
 
 def hidden_markers(channel: Channel) -> np.ndarray:
@@ -104,7 +108,7 @@ def hidden_markers(channel: Channel) -> np.ndarray:
     if not chosen.size or is_raw(channel):
         return NONE
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    levels, found = values[firsts], []
+    levels, stretches = values[firsts], []
     known = levels[np.isfinite(levels) & (levels != 0.0)]
     if len(np.unique(known[:100_000])) < 32:
         return NONE
@@ -131,8 +135,8 @@ def hidden_markers(channel: Channel) -> np.ndarray:
             continue
         # Between two zeros, the movement may pass near zero itself at one end.
         if leaps.max() > max(least, 8.0 * np.percentile(near, 75)):
-            found.append((start + (values[start] != 0.0), end + 1))
-    return np.array(found) if found else NONE
+            stretches.append((start + (values[start] != 0.0), end + 1))
+    return np.array(stretches) if stretches else NONE
 
 
 def full_turn(channel: Channel) -> float | None:

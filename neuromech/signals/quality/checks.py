@@ -24,28 +24,28 @@ _DEAD_SECONDS = 0.5
 
 def screen(channel: Channel, source: str) -> None:
     """Warn of each artefact in a channel that is about to be used, with its remedy."""
-    found = faults.assess(channel)
-    if found.hum_hz:
+    quality = faults.assess(channel)
+    if quality.hum_hz:
         note(
             "hum",
-            f'{source}: "{channel.name}" has hum at {found.hum_hz:g} Hz throughout '
-            f"({found.hum:.0%} of its power). {flag('notch', round(found.hum_hz))} removes it.",
+            f'{source}: "{channel.name}" has hum at {quality.hum_hz:g} Hz throughout '
+            f"({quality.hum:.0%} of its power). {flag('notch', round(quality.hum_hz))} removes it.",
             options=["notch"],
         )
-    for kind in found.artefacts:
+    for kind in quality.artefacts:
         # Whatever is used as an angle is unwrapped.
         if kind != "wraps":
             remedy = f"{flag('repair', kind)} {faults.ARTEFACTS[kind][2]}"
-            text = f'{source}: "{channel.name}" has {found.described(kind)}. {remedy}.'
+            text = f'{source}: "{channel.name}" has {quality.described(kind)}. {remedy}.'
             note("artefact", text, options=["repair"])
 
 
 def unwrap(channel: Channel, source: str) -> Channel:
     """An angle without its wraps."""
-    found = faults.assess(channel)
-    if "wraps" not in found.artefacts:
+    quality = faults.assess(channel)
+    if "wraps" not in quality.artefacts:
         return channel
-    text = f'{source}: "{channel.name}" has {found.described("wraps")}, and is unwrapped.'
+    text = f'{source}: "{channel.name}" has {quality.described("wraps")}, and is unwrapped.'
     note("unwrapped", text, Severity.ROUTINE)
     return artefacts.unwrapped(channel)
 
@@ -215,7 +215,7 @@ def evident_unit(angle: np.ndarray) -> str | None:
 def angle_unit(channel: Channel, source: str, given: str | None = None) -> str:
     """ "deg" or "rad": as `given`, as the file says, or else as the values leave no doubt."""
     low, high = np.nanmin(channel.values), np.nanmax(channel.values)
-    found = f'{source}: the angle "{channel.name}" runs from {low:.4g} to {high:.4g}'
+    finding = f'{source}: the angle "{channel.name}" runs from {low:.4g} to {high:.4g}'
     option = flag("angle_unit")
     if stated := given or channel.unit:
         place = option if given else f'{source}: the angle "{channel.name}"'
@@ -225,13 +225,13 @@ def angle_unit(channel: Channel, source: str, given: str | None = None) -> str:
             raise InputError(f"{error}" if given else f"{error} State it with {option}.") from None
         if unit == "rad" and high - low > 2.1 * math.pi:
             raise InputError(
-                f"{found} rad, which no joint does. Is it {flag('angle_unit', 'deg')}?"
+                f"{finding} rad, which no joint does. Is it {flag('angle_unit', 'deg')}?"
             )
         return unit
     turn = artefacts.full_turn(channel) if artefacts.wraps(channel).size else None
     evident = evident_unit(channel.values) if turn is None else "deg" if turn > 7.0 else "rad"
     if evident is None:
-        raise InputError(f"{found} with no unit, so deg or rad. State it with {option}.")
-    message = f"{found} with no unit; it is read as {evident} (see {option})."
+        raise InputError(f"{finding} with no unit, so deg or rad. State it with {option}.")
+    message = f"{finding} with no unit; it is read as {evident} (see {option})."
     note("unit_inferred", message, Severity.ROUTINE, ["angle_unit"])
     return evident

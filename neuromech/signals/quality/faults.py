@@ -60,16 +60,16 @@ class Quality:
 
     def described(self, kind: str) -> str:
         """One of the `artefacts` in words, with its times."""
-        times, (one, several, _) = self.artefacts[kind], ARTEFACTS[kind]
+        times, (singular, plural, _) = self.artefacts[kind], ARTEFACTS[kind]
         at = ", ".join(f"{time:.2f}" for time in times[:3]) + " s" + " and later" * (len(times) > 3)
-        return f"{one} {at}" if len(times) == 1 else f"{len(times)} {several} {at}"
+        return f"{singular} {at}" if len(times) == 1 else f"{len(times)} {plural} {at}"
 
     @property
     def faults(self) -> list[str]:
         """The faults in words."""
         plural = "s" * (self.gaps > 1)
         longest = f"{self.longest_gap:,} sample{'s' * (self.longest_gap > 1)}"
-        found = {
+        by_text = {
             "flat": self.flat,
             f"flat for {self.flat_seconds:.3g} s": self.flat_seconds,
             f"clipped ({self.clipped:.1%})": self.clipped,
@@ -78,7 +78,7 @@ class Quality:
             f"{self.dropouts} drop-out{'s' * (self.dropouts > 1)}": self.dropouts,
         }
         timed = [self.described(kind) for kind in self.artefacts if kind != "dropouts"]
-        return [text for text, present in found.items() if present] + timed
+        return [text for text, present in by_text.items() if present] + timed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,9 +146,9 @@ def _assess(channel: Channel) -> Quality:
     # A leap that is part of another artefact is named once.
     leaps = firsts["dropouts"] = leaps[~np.isin(leaps, np.concatenate([*firsts.values()]))]
     rate = channel.rate or 1.0
-    timed = {k: (channel.start + own / rate).tolist() for k, own in firsts.items() if own.size}
+    timed = {k: (channel.start + rows / rate).tolist() for k, rows in firsts.items() if rows.size}
     if (beat := has_heartbeat(channel)) is not None:
-        timed = {"heartbeat": [beat]} | {k: own for k, own in timed.items() if k != "knocks"}
+        timed = {"heartbeat": [beat]} | {k: times for k, times in timed.items() if k != "knocks"}
     share = clipped(
         finite, floor=is_raw(channel) or not (is_voltage(channel) or is_relative(channel))
     )
@@ -206,20 +206,20 @@ def find_dropouts(channel: Channel) -> np.ndarray:
 
     A sample that the file repeats, to fill a faster clock, counts once. Raw EMG has none.
     """
-    found = np.zeros(len(channel.values), dtype=bool)
+    dropouts = np.zeros(len(channel.values), dtype=bool)
     values = _finite(channel.values)
     if len(values) < 4 * _NEIGHBOURS:
-        return found
+        return dropouts
     # Most channels are plainly rough, or plainly without a leap, and need no closer look.
     stride = 1 + len(values) // 20_000
     low, high = np.percentile(values[::stride], [2, 98])
     usual = np.percentile(np.abs(values[1::stride] - values[:-1:stride]), 85)
     least = 0.05 * (high - low)
     if usual > 3.0 * least:
-        return found
+        return dropouts
     steps = np.diff(values)
     if max(steps.max(), -steps.min()) <= least or is_digital(values):
-        return found
+        return dropouts
     rows = np.flatnonzero(np.isfinite(channel.values))
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
     levels, lengths = values[firsts], np.diff(firsts, append=len(values))
@@ -230,14 +230,14 @@ def find_dropouts(channel: Channel) -> np.ndarray:
     back = np.abs(steps[:-1] + steps[1:]) < 0.5 * leap
     at = np.flatnonzero(back & (leap > least) & (lengths <= longest))
     if not at.size or len(at) > max(3, len(values) // 20):
-        return found
+        return dropouts
     reach = np.r_[-_NEIGHBOURS:0, 2 : _NEIGHBOURS + 2]
     around = np.abs(np.pad(steps, _NEIGHBOURS + 1, "median"))[at[:, None] + reach + _NEIGHBOURS + 1]
     noise = 2.0 * np.percentile(np.abs(np.delete(steps, np.r_[at, at + 1])), 99.5)
     for level in at[leap[at] > np.maximum(8.0 * np.percentile(around, 75, axis=1), noise)]:
-        found[rows[firsts[level] : firsts[level] + lengths[level]]] = True
-    if not found.any():
-        return found
-    rest = values[~found[rows]]
+        dropouts[rows[firsts[level] : firsts[level] + lengths[level]]] = True
+    if not dropouts.any():
+        return dropouts
+    rest = values[~dropouts[rows]]
     rough = np.mean(np.diff(rest) ** 2) > 0.05 * rest.var()
-    return found & (not rough)
+    return dropouts & (not rough)

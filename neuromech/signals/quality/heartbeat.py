@@ -20,8 +20,8 @@ def has_heartbeat(channel: Channel) -> float | None:
         return None
     size, count = round(_STRETCH * channel.known_rate), len(channel.values)
     for first in dict.fromkeys(max(at, 0) for at in (0, (count - size) // 2, count - size)):
-        if (found := _beats(channel.values[first : first + size], channel.known_rate)).size:
-            return channel.start + (first + int(found[0])) / channel.known_rate
+        if (beats := _beats(channel.values[first : first + size], channel.known_rate)).size:
+            return channel.start + (first + int(beats[0])) / channel.known_rate
     return None
 
 
@@ -39,10 +39,10 @@ def without_heartbeat(channel: Channel) -> np.ndarray:
         piece = _centred(channel.values[first : end + margin])
         if not (beats := _beats(piece, rate)).size:
             continue
-        each = np.pad(piece, half)[beats[:, None] + half + reach[None]]
+        complexes = np.pad(piece, half)[beats[:, None] + half + reach[None]]
         # Beats between contractions show the complex best.
-        weights = 1.0 / (np.square(np.diff(each)).mean(axis=1) + 1e-300)
-        shape = taper * (weights @ each) / weights.sum()
+        weights = 1.0 / (np.square(np.diff(complexes)).mean(axis=1) + 1e-300)
+        shape = taper * (weights @ complexes) / weights.sum()
         for beat in (first + beats)[(first + beats >= start) & (first + beats < end)]:
             inside = (beat + reach >= 0) & (beat + reach < len(values))
             values[beat + reach[inside]] -= shape[inside]
@@ -71,9 +71,9 @@ def _beats(values: np.ndarray, rate: float) -> np.ndarray:
     beats = stride * _peaks(energy, apart)
     if len(beats) < _FEWEST:
         return none
-    each = padded[beats[:, None] + half + reach[None]]
-    likeness = np.corrcoef(each)
-    shape = each[(np.nan_to_num(likeness).clip(0.0) ** 4).sum(axis=1).argmax()]
+    complexes = padded[beats[:, None] + half + reach[None]]
+    likeness = np.corrcoef(complexes)
+    shape = complexes[(np.nan_to_num(likeness).clip(0.0) ** 4).sum(axis=1).argmax()]
     for _ in range(2):
         match = np.correlate(padded, shape, "valid") / (shape @ shape)
         near = (
@@ -83,12 +83,12 @@ def _beats(values: np.ndarray, rate: float) -> np.ndarray:
         beats = near[np.arange(len(near)), match[near].argmax(axis=1)]
         if len(beats := beats[match[beats] > 0.5]) < _FEWEST:
             return none
-        each = padded[beats[:, None] + half + reach[None]]
-        shape = np.median(each, axis=0)
+        complexes = padded[beats[:, None] + half + reach[None]]
+        shape = np.median(complexes, axis=0)
     intervals = np.diff(beats) / rate
     usual = float(np.median(intervals))
     regular = (np.abs(intervals / usual - 1.0) < 0.2).mean() > 0.6 and usual < _INTERVALS[1]
-    misses = np.square(each - shape[None]).sum(axis=1) / (shape @ shape)
+    misses = np.square(complexes - shape[None]).sum(axis=1) / (shape @ shape)
     # A tone fills the time between the beats too.
     between = np.median(np.abs(slow)) < 0.5 * np.sqrt(np.mean(shape**2))
     share = len(beats) * (shape @ shape) / np.square(np.fft.irfft(spectrum * high)).sum()

@@ -53,20 +53,20 @@ def clock_offset(
     """
     tables = [_coarse(*piece) for piece in pieces]
     reach = min(round(_LONGEST * _RATE), max(map(len, tables), default=0) // 4)
-    tables = [own for own in tables if len(own) >= 4 * reach]
+    tables = [table for table in tables if len(table) >= 4 * reach]
     if reach < 0.7 * _RATE:
         return None
-    both = np.concatenate(tables)
-    centre, spread = both.mean(axis=0), np.maximum(both.std(axis=0), 1e-300)
+    pooled = np.concatenate(tables)
+    centre, spread = pooled.mean(axis=0), np.maximum(pooled.std(axis=0), 1e-300)
     directions = np.linalg.svd(
-        (both - centre[None])[:, 1:] / spread[None, 1:], full_matrices=False
+        (pooled - centre[None])[:, 1:] / spread[None, 1:], full_matrices=False
     )[2]
     mixing = directions[:_MOST_COLUMNS].T / spread[1:, None]
     lags, left, signs = np.arange(-reach, reach + 1), [], []
     for lag in lags.tolist():
         early, late = max(-lag, 0), max(lag, 0)
-        causes = np.concatenate([own[early : len(own) - late, 1:] for own in tables])
-        effect = np.concatenate([own[late : len(own) - early, 0] for own in tables])
+        causes = np.concatenate([table[early : len(table) - late, 1:] for table in tables])
+        effect = np.concatenate([table[late : len(table) - early, 0] for table in tables])
         causes, effect = causes - causes.mean(axis=0)[None], effect - effect.mean()
         design = causes @ mixing
         missed = effect - design @ np.linalg.lstsq(design, effect, rcond=1e-6)[0]
@@ -86,8 +86,8 @@ def clock_offset(
 
 def note_offset(pieces: Sequence[Piece], channel: str, **options: Any) -> None:
     """Warn of a `clock_offset`, if there is one."""
-    if (found := clock_offset(pieces, **options)) and abs(found.seconds) >= _LEAST:
-        warn(found.notice(channel))
+    if (offset := clock_offset(pieces, **options)) and abs(offset.seconds) >= _LEAST:
+        warn(offset.notice(channel))
 
 
 def _coarse(rate: float, causes: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def _filled(channel: Channel, missing: np.ndarray) -> np.ndarray:
         sides = [values[max(start - size, 0) : start][::-1], values[end : end + size]]
         sides = [side[np.isfinite(side)] - centre for side in sides]
         if size >= shortest and any(side.size for side in sides):
-            before, after = (own if own.size else other for own, other in (sides, sides[::-1]))
+            before, after = (side if side.size else other for side, other in (sides, sides[::-1]))
             turn = np.linspace(0.0, 0.5 * np.pi, size)
             mixed = (
                 np.cos(turn) * np.resize(before, size) + np.sin(turn) * np.resize(after, size)[::-1]
@@ -111,18 +111,18 @@ def artefacts(recording: Recording, wanted: Collection[str]) -> Recording:
     # A knock may only stand out once a larger one is gone.
     for kind in ("wraps", "markers", "packets", "heartbeat", *["knocks"] * 3):
         if kind in wanted:
-            own = (_repaired(channel, kind, recording.name) for channel in recording.channels)
-            recording = _with(recording, own)
+            channels = (_repaired(channel, kind, recording.name) for channel in recording.channels)
+            recording = _with(recording, channels)
     return remove_dropouts(recording) if "dropouts" in wanted else recording
 
 
 def _repaired(channel: Channel, kind: str, source: str) -> Channel:
-    found = faults.assess(channel)
-    if kind not in found.artefacts:
+    quality = faults.assess(channel)
+    if kind not in quality.artefacts:
         return channel
     note(
         "repaired",
-        f'{source}: repaired {found.described(kind)} in "{channel.name}".',
+        f'{source}: repaired {quality.described(kind)} in "{channel.name}".',
         Severity.ROUTINE,
         ["repair"],
     )
@@ -135,7 +135,7 @@ def _repaired(channel: Channel, kind: str, source: str) -> Channel:
 
 def found_hum(recording: Recording) -> Recording:
     """`notch` at the frequency of the strongest hum, if there is any."""
-    worst = max(map(faults.assess, recording.channels), key=lambda found: found.hum)
+    worst = max(map(faults.assess, recording.channels), key=lambda quality: quality.hum)
     return notch(recording, worst.hum_hz) if worst.hum_hz else recording
 
 
@@ -143,9 +143,9 @@ def remove_dropouts(recording: Recording) -> Recording:
     """Interpolate over single samples that leap out of a smooth signal."""
     channels = []
     for channel in recording.channels:
-        found = faults.find_dropouts(channel)
-        if found.any():
-            starts, _ = kinds.runs(found)
+        dropouts = faults.find_dropouts(channel)
+        if dropouts.any():
+            starts, _ = kinds.runs(dropouts)
             when = f" at {_times(channel, starts)}" if channel.rate else ""
             count = _count(len(starts), "drop-out")
             note(
@@ -154,7 +154,7 @@ def remove_dropouts(recording: Recording) -> Recording:
                 Severity.ROUTINE,
                 ["repair"],
             )
-            channel = channel.with_values(_bridged(channel.values, found))
+            channel = channel.with_values(_bridged(channel.values, dropouts))
         channels.append(channel)
     return _with(recording, channels)
 

@@ -91,8 +91,8 @@ def _parsed(entry: tuple[str, str]) -> Cue:
             f'knee=1/2, or grip=3 for one direction, or pinch=3+4/5; not "{axis}={labels}".'
         )
     positive, negative = (tuple(map(int, re.findall(r"-?\d+", s or ""))) for s in sides.groups())
-    if both := set(positive) & set(negative):
-        raise InputError(f"{flag('movements')}: the label {min(both)} moves {axis} both ways.")
+    if shared := set(positive) & set(negative):
+        raise InputError(f"{flag('movements')}: the label {min(shared)} moves {axis} both ways.")
     return Cue(axis, positive, negative)
 
 

@@ -69,15 +69,18 @@ class EmgInput:
             return channel
         if {channel.unit[:1], self.unit[:1]} == {"%"}:
             return channel
-        theirs, ours = checks.volts_per_unit(channel, source), units.factor(self.unit, "V")
-        if theirs is None or ours is None:
+        channel_volts, input_volts = (
+            checks.volts_per_unit(channel, source),
+            units.factor(self.unit, "V"),
+        )
+        if channel_volts is None or input_volts is None:
             note(
                 "unit_assumed",
                 f'{source}: "{channel.name}" has the unit "{channel.unit}" and is taken to be on '
                 f'the scale of the calibration, whose unit is "{self.unit}".',
             )
             return channel
-        return channel.with_values(channel.values * (theirs / ours))
+        return channel.with_values(channel.values * (channel_volts / input_volts))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -165,8 +168,8 @@ class AngleInput:
                 return channel
         elif channel.unit == self.wrong_label:
             return channel
-        theirs = units.to_si(checks.angle_unit(channel, source), "rad", place="")
-        return channel.with_values(channel.values * (theirs / self.radians))
+        channel_radians = units.to_si(checks.angle_unit(channel, source), "rad", place="")
+        return channel.with_values(channel.values * (channel_radians / self.radians))
 
     def relabelled(self, recording: Recording, unit: str) -> Recording:
         """The recording with this angle in the unit that the user states."""

@@ -49,14 +49,14 @@ def renamed(inputs: Sequence[T], recording: Recording, keys: Keys | None) -> tup
     """The same inputs, found under other names."""
     if keys is None:
         return tuple(inputs)
-    given = recording.split(keys)
-    if len(given) != len(inputs):
+    new_keys = recording.split(keys)
+    if len(new_keys) != len(inputs):
         raise InputError(
-            f"{len(given)} channels were named, in place of these {len(inputs)}: "
+            f"{len(new_keys)} channels were named, in place of these {len(inputs)}: "
             f"{listing(item.source.name for item in inputs)}."
         )
-    require_distinct(recording, given)
+    require_distinct(recording, new_keys)
     return tuple(
         dataclasses.replace(item, source=Source.of(recording, key))
-        for item, key in zip(inputs, given, strict=True)
+        for item, key in zip(inputs, new_keys, strict=True)
     )

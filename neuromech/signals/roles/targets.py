@@ -63,5 +63,7 @@ class TargetInput:
         channel = self.source.find(recording)
         if is_moment(self.quantity) and channel.unit and not channel.guessed:
             return moments.in_newton_metres(channel, recording.name, self.mass or recording.mass)
-        own = self if channel.guessed else dataclasses.replace(self, unit=channel.unit or self.unit)
-        return channel.with_values(channel.values * own.factor)
+        in_file_unit = (
+            self if channel.guessed else dataclasses.replace(self, unit=channel.unit or self.unit)
+        )
+        return channel.with_values(channel.values * in_file_unit.factor)
