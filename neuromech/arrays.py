@@ -4,6 +4,7 @@ Equations are written for one model at one instant. neuromech's own are elementw
 kernels run many models through them at once, along a last axis of lanes.
 """
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,11 @@ PerMuscle: TypeAlias = Float[Array, "muscle *lane"]
 Signal: TypeAlias = Float[Array, "time column"]
 # Arrays in tuples, dictionaries and modules, whose layout is a model's own affair.
 Tree: TypeAlias = Any
+
+# For equations that run in NumPy when they are given NumPy's arrays, and else in JAX.
+JaxOrNumpy: TypeAlias = Array | np.ndarray
+# Values of parameters by dotted name: numbers, or an array of them for a batch of models.
+ParameterValues: TypeAlias = Mapping[str, Scalar | np.ndarray]
 
 # What stays with NumPy.
 Table: TypeAlias = Float[np.ndarray, "time column"]

@@ -36,6 +36,7 @@ class Notice(str):
         severity: Severity = Severity.CAUTION,
         options: Iterable[str] = (),
     ) -> Self:
+        """Make the notice with this code, text, severity and options."""
         notice = super().__new__(cls, text)
         notice.code, notice.severity, notice.options = code, Severity(severity), tuple(options)
         return notice

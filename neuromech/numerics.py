@@ -12,7 +12,7 @@ from jaxtyping import Array
 from neuromech.arrays import Scalar
 
 # 2^x within ±0.5, highest power first: Chebyshev's interpolation, held to exactly 1 at 0.
-_POWER_OF_TWO: list[Any] = [
+_POWER_OF_TWO: list[Scalar] = [
     *np.polynomial.Chebyshev.interpolate(lambda x: np.expm1(x * math.log(2.0)) / x, 5, [-0.5, 0.5])
     .cutdeg(4)
     .convert(kind=np.polynomial.Polynomial)
@@ -52,7 +52,9 @@ def quotient(top: Scalar, bottom: Scalar) -> Scalar:
 
 
 @quotient.defjvp
-def _quotient_slope(values: Any, tangents: Any) -> tuple[Scalar, Scalar]:
+def _quotient_slope(
+    values: tuple[Scalar, Scalar], tangents: tuple[Scalar, Scalar]
+) -> tuple[Scalar, Scalar]:
     ratio = quotient(*values)
     return ratio, (tangents[0] - ratio * tangents[1]) / values[1]
 
@@ -90,7 +92,7 @@ def exp(exponent: Scalar) -> Array:
 
 
 @exp.defjvp
-def _exp_slope(values: Any, tangents: Any) -> tuple[Array, Array]:
+def _exp_slope(values: tuple[Scalar], tangents: tuple[Scalar]) -> tuple[Array, Array]:
     exponential = exp(*values)
     return exponential, exponential * tangents[0]
 
@@ -121,7 +123,9 @@ def _sin_cos(angle: Array) -> tuple[Array, Array]:
 
 
 @_sin_cos.defjvp
-def _sin_cos_slope(values: Any, tangents: Any) -> Any:
+def _sin_cos_slope(
+    values: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     sine, cosine = _sin_cos(*values)
     return (sine, cosine), (cosine * tangents[0], -sine * tangents[0])
 
@@ -133,5 +137,5 @@ def _half_tangent(depth: int) -> tuple[list[float], list[float]]:
     top, bottom = square**0, (2.0 * depth - 1.0) * square**0
     for level in range(depth - 1, 0, -1):
         top, bottom = bottom, (2.0 * level - 1.0) * bottom - square * top
-    scale: Any = bottom.coef[0]
+    scale = bottom.coef[0]
     return (top / (2 * scale)).coef[::-1].tolist(), (bottom / scale).coef[::-1].tolist()

@@ -5,13 +5,16 @@ import functools
 import re
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
+from types import ModuleType
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
+from neuromech.arrays import JaxOrNumpy, Scalar
 from neuromech.errors import InputError, suggestion
 
 C = TypeVar("C", bound="Component")
@@ -28,7 +31,7 @@ class Spec(NamedTuple):
     skip_zero: bool = False
     array: bool = False
 
-    def fault(self, value: Any) -> str | None:
+    def fault(self, value: ArrayLike) -> str | None:
         """What is wrong with a concrete value or array of values, if anything."""
         values = np.asarray(value, dtype=float)
         unit = f" {self.unit}" if self.unit else ""
@@ -46,7 +49,7 @@ class Spec(NamedTuple):
 
 
 def parameter(
-    default: Any = dataclasses.MISSING,
+    default: object = dataclasses.MISSING,
     *,
     unit: str = "",
     above: float | None = None,
@@ -55,12 +58,24 @@ def parameter(
     skip_zero: bool = False,
     array: bool = False,
 ) -> Any:
-    """Declare a number of a `Component`, with its SI unit and physical limits.
+    """Declare a numeric field of a `Component`, with its SI unit and physical limits.
 
-    With `array`, its value is an array. Bounds hold for each element, named as in `name[1,2]`.
+    A field that is declared this way gets a dotted name, is stored in model files, and can be given
+    bounds for a fit or a sweep.
 
-    With `skip_zero`, a value of exactly 0 that is not varied stays a Python float
-    inside compiled code, where `vanishes` lets the equations leave its term out.
+    Args:
+        default: Its value where none is given. Without one, the field is required.
+        unit: Its SI unit, such as "N m/rad". A model file may state the value in another.
+        above: The value must be greater than this.
+        at_least: The least value that is allowed.
+        at_most: The greatest value that is allowed.
+        skip_zero: Keep a value of exactly 0 that is not varied as a Python float inside compiled
+            code, so that the equations can leave its term out.
+        array: The value is an array, and is passed by keyword. Limits and bounds hold for each
+            element, which is named as in `name[1,2]`.
+
+    Returns:
+        The dataclass field, to assign in the body of the class.
     """
     spec = Spec(unit, above, at_least, at_most, skip_zero, array)
     return eqx.field(default=default, metadata={"spec": spec}, kw_only=array)
@@ -76,7 +91,7 @@ def vanishes(value: object) -> bool:
     return isinstance(value, int | float) and value == 0
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     """Whether any leaf belongs to a running `jit`, `grad` or `vmap`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
@@ -85,6 +100,7 @@ class Component(eqx.Module):
     """A part of a model. A subclass that sets `kind` can be named in model files."""
 
     kind: ClassVar[str] = ""
+    """The name by which a model file chooses this class, as in `kind = "thelen"`."""
 
     def check(self) -> None:
         """Raise `InputError` if values that are valid alone do not fit together."""
@@ -97,14 +113,14 @@ def _fields(cls: type) -> tuple[tuple[str, Spec | None], ...]:
     return tuple((f.name, f.metadata.get("spec")) for f in dynamic_fields)
 
 
-def _children(node: Any) -> dict[str, Any]:
+def _children(node: object) -> dict[str, Any]:
     if isinstance(node, Component):
         attributes = vars(node)
         return {name: attributes[name] for name, _ in _fields(type(node))}
     return dict(node) if isinstance(node, Mapping) else {}
 
 
-def components(node: Any, prefix: str = "") -> Iterator[tuple[str, Component]]:
+def components(node: object, prefix: str = "") -> Iterator[tuple[str, Component]]:
     """Every component of a tree with the prefix of its names, parents first."""
     if isinstance(node, Component):
         yield prefix, node
@@ -123,7 +139,7 @@ def entries(tree: Component) -> dict[str, tuple[Any, Spec]]:
     }
 
 
-def elements(name: str, value: Any) -> dict[str, float]:
+def elements(name: str, value: ArrayLike) -> dict[str, float]:
     """A parameter's number by its name, or each element of its array by theirs."""
     values = np.asarray(value, float)
     if not values.ndim:
@@ -156,10 +172,10 @@ def spec_of(tree: Component, name: str) -> Spec:
     return entry(entries(tree), name)[1]
 
 
-def _with_elements(whole: Any, values: Mapping[tuple[int, ...], Any]) -> Any:
+def _with_elements(whole: JaxOrNumpy, values: Mapping[tuple[int, ...], Scalar]) -> JaxOrNumpy:
     """An array with some elements replaced. A batch of values gives a batch of arrays."""
     index = (..., *np.array(list(values)).T)
-    library: Any = jnp if is_traced((whole, list(values.values()))) else np
+    library: ModuleType = jnp if is_traced((whole, list(values.values()))) else np
     new = library.stack(library.broadcast_arrays(*values.values()), axis=-1)
     updated = library.array(library.broadcast_to(whole, new.shape[:-1] + np.shape(whole)), float)
     if library is jnp:
@@ -173,7 +189,7 @@ def substitute(node: C, values: Mapping[str, Any]) -> C:
     if not values:
         return node
     nested: dict[str, dict[str, Any]] = {}
-    indexed: dict[str, dict[tuple[int, ...], Any]] = {}
+    indexed: dict[str, dict[tuple[int, ...], Scalar]] = {}
     changes = {}
     for name, value in values.items():
         head, _, rest = name.partition(".")

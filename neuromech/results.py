@@ -6,7 +6,7 @@ How each kind looks is the report layer's business, which is loaded only when on
 import functools
 import importlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,18 +20,18 @@ class View(NamedTuple):
     """How one result is shown."""
 
     lines: Sequence[str]
-    table: Callable[[], Mapping[str, Any] | Sequence[Mapping[str, Any]]]
+    table: Callable[[], Mapping[str, object] | Sequence[Mapping[str, object]]]
     """Its columns by name, or its rows."""
     figure: Callable[[], "Figure"]
 
 
 @functools.singledispatch
-def view(result: Any) -> View:
+def view(result: object) -> View:
     """The view of a result. Each module in `neuromech.report.views` registers some."""
     raise NotImplementedError(f"{type(result).__name__} has no view.")
 
 
-def _view(result: Any) -> View:
+def _view(result: object) -> View:
     builtin_class = next(
         cls for cls in type(result).__mro__ if cls.__module__.startswith("neuromech.")
     )
@@ -42,7 +42,7 @@ def _view(result: Any) -> View:
 class Result:
     """The base of every result."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         # A dataclass leaves alone only a method of the class itself.
         if "__repr__" not in vars(cls):
@@ -55,7 +55,9 @@ class Result:
         return importlib.import_module("neuromech.report.views").as_html(_view(self))
 
     def plot(self, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
-        """Its main figure, with angles in degrees. `savefig` writes it as SVG, PDF or PNG.
+        """Draw the result's main figure, with angles in degrees.
+
+        The figure's `savefig` writes it as SVG, PDF or PNG.
 
         Args:
             ax: Axes of your own to draw on: one for each panel, row by row, or a single one for
@@ -70,7 +72,11 @@ class Result:
         return importlib.import_module("neuromech.report.style").drawn_on(ax, draw)
 
     def to_pandas(self) -> "DataFrame":
-        """Its numbers as a table, with the units in the columns' names."""
+        """Give the result's numbers as a pandas table.
+
+        Returns:
+            A new table, with the units in the columns' names.
+        """
         import pandas as pd
 
         return pd.DataFrame(_view(self).table())

@@ -7,8 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
-from neuromech.arrays import Columns, Scalar, Tree
+from neuromech.arrays import Columns, JaxOrNumpy, Scalar
 from neuromech.parameters import vanishes
 
 T = TypeVar("T")
@@ -16,14 +17,14 @@ T = TypeVar("T")
 _FEW = 8
 
 
-def is_number(leaf: Any) -> bool:
+def is_number(leaf: object) -> bool:
     """Whether a leaf of a part is a number or an array, and not a setting."""
     return eqx.is_array(leaf) or (isinstance(leaf, int | float) and not isinstance(leaf, bool))
 
 
-def kinds(parts: Sequence[Tree]) -> list[list[int]]:
+def kinds(parts: Sequence[object]) -> list[list[int]]:
     """The positions of the parts that differ in their numbers alone, kind by kind."""
-    outlines: list[Any] = []
+    outlines: list[object] = []
     places: list[list[int]] = []
     for place, part in enumerate(parts):
         leaves, structure = jax.tree.flatten(part)
@@ -51,7 +52,7 @@ def stack(parts: Sequence[T]) -> T:
     return jax.tree.map(column, *parts)
 
 
-def each(function: Callable[..., T], count: int, *stacked: Tree) -> T:
+def map_stacked(function: Callable[..., T], count: int, *stacked: object) -> T:
     """`function` over the first axis of the arguments' arrays. Plain numbers pass through."""
     return eqx.filter_vmap(function, axis_size=count)(*stacked)
 
@@ -73,7 +74,7 @@ def take(rows: Columns, places: Sequence[int]) -> Columns:
 
 
 def total(rows: Columns | float) -> Scalar:
-    """The sum over the first axis, by halves. XLA's own would not run along the lanes."""
+    """The sum over the first axis, by halves. `jnp.sum` would not vectorise along the lanes."""
     if isinstance(rows, int | float):
         return rows
     left = []
@@ -84,10 +85,13 @@ def total(rows: Columns | float) -> Scalar:
     return sum(left, rows[0])
 
 
-def product(left: Any, right: Any) -> Any:
-    """`left @ right` for a few rows, in a form that XLA can compile into one function."""
+def product(left: JaxOrNumpy, right: JaxOrNumpy) -> Array:
+    """`left @ right` for a few rows, in a form that XLA can compile into one function.
 
-    def add(so_far: Any, pair: tuple[Any, Any]) -> tuple[Any, None]:
+    The shapes are (..., row, inner) and (..., inner, column), and the result's (..., row, column).
+    """
+
+    def add(so_far: Array, pair: tuple[Array, Array]) -> tuple[Array, None]:
         return so_far + pair[0][..., None] * pair[1][..., None, :], None
 
     empty = jnp.zeros((*left.shape[:-1], right.shape[-1]), right.dtype)

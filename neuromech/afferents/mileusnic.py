@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from neuromech.afferents.spindles import Spindle
-from neuromech.arrays import Scalar, Tree
+from neuromech.arrays import Scalar
 from neuromech.errors import InputError
 from neuromech.numerics import at_least, at_most
 from neuromech.parameters import is_traced, parameter
@@ -26,21 +26,23 @@ _LONGEST_STEP = 5e-4
 
 
 class _Fibre(NamedTuple):
-    half_drive: Any
-    lag: Any
-    damping: Any
-    damping_gain: Any
-    force_gain: Any
+    """The constants of the three intrafusal fibres, along a first axis."""
+
+    half_drive: Array
+    lag: Array
+    damping: Array
+    damping_gain: Array
+    force_gain: Array
 
 
 # Bag 1, bag 2 and chain.
-_FIBRES = _Fibre(
-    half_drive=(60.0, 60.0, 90.0),
-    lag=(0.149, 0.205, 0.0),
-    damping=(0.0605, 0.0822, 0.0822),
-    damping_gain=(0.2592, -0.046, -0.069),
-    force_gain=(0.0289, 0.0636, 0.0954),
-)
+_FIBRES = {
+    "half_drive": (60.0, 60.0, 90.0),
+    "lag": (0.149, 0.205, 0.0),
+    "damping": (0.0605, 0.0822, 0.0822),
+    "damping_gain": (0.2592, -0.046, -0.069),
+    "force_gain": (0.0289, 0.0636, 0.0954),
+}
 
 
 class MileusnicSpindle(Spindle):
@@ -54,28 +56,51 @@ class MileusnicSpindle(Spindle):
     kind: ClassVar[str] = "mileusnic"
 
     primary_gain: Scalar = parameter(3250.0, unit="1/s", above=0.0)
+    """The primary ending's impulses/s per optimal fascicle length of stretch of the sensory
+    region."""
     secondary_gain: Scalar = parameter(3500.0, unit="1/s", above=0.0)
+    """The same gain for the secondary ending."""
     dynamic_drive: Scalar = parameter(0.0, unit="1/s", at_least=0.0)
+    """The constant dynamic fusimotor drive, to the bag 1 fibre, in pulses/s."""
     static_drive: Scalar = parameter(0.0, unit="1/s", at_least=0.0)
+    """The constant static fusimotor drive, to the bag 2 and chain fibres, in pulses/s."""
     coactivation: Scalar = parameter(0.0, unit="1/s", at_least=0.0)
+    """The pulses/s that an envelope of 1 adds to both drives."""
     ending: Literal["primary", "secondary"] = eqx.field(static=True, default="secondary")
+    """Whose rate a call gives: the primary (Ia) or the secondary (II) ending's."""
 
     @classmethod
     def cat(cls, **options: Any) -> "MileusnicSpindle":
-        """The spindle of the cat's soleus, as published."""
+        """Make the spindle of the cat's soleus, as published.
+
+        Args:
+            **options: Any fields but the two gains, such as `ending="primary"`.
+
+        Returns:
+            A spindle with the paper's gains.
+        """
         return cls(primary_gain=10000.0, secondary_gain=7250.0, **options)
 
     def check(self) -> None:
+        """Raise `InputError` unless `ending` names one of the two."""
         if self.ending not in ("primary", "secondary"):
             raise InputError(f'ending must be "primary" or "secondary", not "{self.ending}".')
 
     def endings(
         self, length: ArrayLike, *, rate: float, dynamic: ArrayLike = 0.0, static: ArrayLike = 0.0
     ) -> tuple[Array, Array]:
-        """Primary (Ia) and secondary (II) rates in impulses/s, starting from equilibrium.
+        """Compute the firing rates of both endings, starting from equilibrium.
 
-        `length` is in optimal fascicle lengths, with time on its first axis. The drives, in
-        pulses/s, may vary in time and add to the spindle's constant ones.
+        Args:
+            length: Fascicle length in optimal lengths, with time on the first axis.
+            rate: Samples per second.
+            dynamic: Dynamic fusimotor drive in pulses/s, added to `dynamic_drive`: one number, or a
+                value for each sample.
+            static: Static fusimotor drive in pulses/s, added likewise to `static_drive`.
+
+        Returns:
+            The primary (Ia) and the secondary (II) rate in impulses/s, each in the shape of
+                `length`.
         """
         lengths, dynamic, static = self.signals(rate, length=length, dynamic=dynamic, static=static)
         if not is_traced(lengths) and not 0.1 < lengths.min() <= lengths.max() < 5.0:
@@ -104,17 +129,50 @@ class MileusnicSpindle(Spindle):
         return primary, self.secondary_gain * at_least(secondary[1:], 0.0).sum(axis=0)
 
     def respond(self, length: Array, envelope: Array, rest_length: Array, rate: float) -> Array:
+        """Compute the firing rate of `ending`, with the rest length taken as the optimal one.
+
+        Args:
+            length: Fascicle length in m, of shape (time, ...).
+            envelope: The muscle's EMG envelope or activation from 0 to 1, of the same shape.
+            rest_length: The length in m that counts as no stretch, of the same shape.
+            rate: Samples per second.
+
+        Returns:
+            The firing rate in impulses/s, of the same shape.
+        """
         drive = self.coactivation * envelope
         rates = self.endings(length / rest_length, rate=rate, dynamic=drive, static=drive)
         return rates[self.ending == "secondary"]
 
-    def start(self, length: Scalar, envelope: Scalar, rest_length: Scalar) -> Tree:
+    def start(self, length: Scalar, envelope: Scalar, rest_length: Scalar) -> "_State":
+        """Settle the three fibres at a constant length and drive, to begin a closed loop.
+
+        Args:
+            length: Fascicle length in m.
+            envelope: The muscle's EMG envelope or activation, from 0 to 1.
+            rest_length: The length in m that counts as no stretch.
+
+        Returns:
+            The fibres' state in equilibrium, for `step`.
+        """
         drive = self.coactivation * envelope
         return _at_rest(jnp.asarray(length / rest_length), self._drives(drive, drive))
 
     def step(
-        self, state: Tree, length: Scalar, envelope: Scalar, rest_length: Scalar, dt: Scalar
-    ) -> tuple[Tree, Scalar]:
+        self, state: "_State", length: Scalar, envelope: Scalar, rest_length: Scalar, dt: Scalar
+    ) -> tuple["_State", Scalar]:
+        """Advance the three fibres by one implicit Euler step.
+
+        Args:
+            state: What `start` or the last `step` gave.
+            length: Fascicle length in m at the end of the step.
+            envelope: The EMG envelope or activation at the end of the step, from 0 to 1.
+            rest_length: The length in m that counts as no stretch.
+            dt: The step in s.
+
+        Returns:
+            The new state, and the firing rate in impulses/s.
+        """
         drive, relative = self.coactivation * envelope, jnp.asarray(length / rest_length)
         # One implicit step of a loop's 2.5 ms errs by about 0.3% of the rate's range.
         state = _advanced(state, relative, self._drives(drive, drive), dt, substeps=1)
@@ -128,12 +186,15 @@ class _State(NamedTuple):
     sensory: Array
     """The stretch of the sensory region."""
     velocity: Array
-    """Of the polar region."""
+    """The velocity of the polar region."""
     activation: Array
 
 
 def _fibres(length: Array) -> _Fibre:
-    return _Fibre(*(jnp.array(c, length.dtype).reshape(3, *[1] * length.ndim) for c in _FIBRES))
+    shape = (3, *[1] * length.ndim)
+    return _Fibre(
+        **{name: jnp.array(c, length.dtype).reshape(shape) for name, c in _FIBRES.items()}
+    )
 
 
 def _level(drives: Array, fibre: _Fibre) -> Array:
@@ -159,7 +220,7 @@ def _advanced(state: _State, length: Array, drives: Array, span: Scalar, substep
     fibre, dt = _fibres(length), span / substeps
     growth = (length - state.length) / substeps
 
-    def substep(index: Array, fibres: Tree) -> Tree:
+    def substep(index: Array, fibres: tuple[Array, ...]) -> tuple[Array, ...]:
         sensory, velocity, activation = fibres
         activation = activation + (_level(drives, fibre) - activation) * dt / (fibre.lag + dt)
         here, sensory = state.length + (index + 1) * growth, sensory + growth[None]

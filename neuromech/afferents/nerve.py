@@ -22,8 +22,7 @@ def nerve_activity(
 ) -> Channel:
     """Band-pass, blank, rectify, integrate in bins and smooth a raw electroneurogram.
 
-    Gives the mean rectified amplitude in the recording's unit, one value at the middle of each
-    bin. Blanked samples are left out of the mean, so the level does not fall with the pulse rate.
+    Blanked samples are left out of the mean, so the level does not fall with the pulse rate.
 
     Args:
         recording: The raw nerve signal.
@@ -31,6 +30,10 @@ def nerve_activity(
         blanking: Seconds to discard after each stimulus.
         bin_width: Seconds per bin.
         smoothing: Seconds of the centred moving average.
+
+    Returns:
+        The mean rectified amplitude in the recording's unit, with one value at the middle of each
+            bin.
     """
     from scipy import ndimage, signal
 

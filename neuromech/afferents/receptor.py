@@ -1,10 +1,11 @@
 """What the receptors share: checked parameters and checked signals."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
 
 from neuromech.errors import InputError
 from neuromech.parameters import Component, is_traced, validate
@@ -13,8 +14,17 @@ from neuromech.parameters import Component, is_traced, validate
 class Receptor(Component):
     """A sense organ. Its parameters are checked whenever it is used outside of `jit`."""
 
-    def signals(self, rate: float, **given: Any) -> list[Any]:
-        """The signals in the shape of the first, which has time on its first axis."""
+    def signals(self, rate: float, **given: ArrayLike) -> list[Array]:
+        """Check the receptor's parameters and its input signals, and give the signals one shape.
+
+        Args:
+            rate: Samples per second.
+            **given: The signals, by the names that an error should use. The first has time on its
+                first axis, and the others must match its last axes.
+
+        Returns:
+            The signals in the order given, each broadcast to the shape of the first.
+        """
         validate(self)
         if not (math.isfinite(rate) and rate > 0.0):
             raise InputError(f"rate must be a positive number of samples per second, not {rate}.")

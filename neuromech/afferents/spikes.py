@@ -14,7 +14,7 @@ MAX_FIBERS = 100_000
 def spike_trains(
     firing_rate: ArrayLike, *, rate: float, seed: int, fibers: int = 1, variability: float = 0.2
 ) -> list[np.ndarray]:
-    """The spike times in s of independent fibres, as gamma renewal processes.
+    """Draw spike trains of independent fibres from a firing rate, as gamma renewal processes.
 
     Args:
         firing_rate: Impulses/s over time, each sample held until the next.
@@ -23,6 +23,9 @@ def spike_trains(
         fibers: How many trains to draw.
         variability: The coefficient of variation of the intervals at a steady rate: 0 is a
             clock and 1 a Poisson process.
+
+    Returns:
+        For each fibre, its spike times in s from the first sample, in rising order.
     """
     rates = np.asarray(firing_rate, dtype=float)
     if rates.ndim != 1 or not rates.size or not (np.isfinite(rates) & (rates >= 0.0)).all():

@@ -22,10 +22,20 @@ class TendonOrgan(Receptor):
     kind: ClassVar[str] = "ib"
 
     gain: Scalar = parameter(60.0, unit="1/s", above=0.0)
+    """The adapted rate in impulses/s per unit of the logarithm."""
     force_scale: Scalar = parameter(4.0, unit="N", above=0.0)
+    """The force in N above which the response turns from linear to logarithmic."""
 
     def __call__(self, force: ArrayLike, *, rate: float) -> Array:
-        """Impulses/s from tendon force in N, adapted to the first sample."""
+        """Compute the firing rate from tendon force, adapted to the first sample.
+
+        Args:
+            force: Tendon force in N, with time on the first axis.
+            rate: Samples per second.
+
+        Returns:
+            The firing rate in impulses/s, in the shape of `force`.
+        """
         (forces,) = self.signals(rate, force=force)
         static = self.gain * jnp.log1p(at_least(forces, 0.0) / self.force_scale)
         return at_least(static + _transient(static, 1.0 / rate), 0.0)

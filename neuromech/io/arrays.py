@@ -1,7 +1,7 @@
 """Recordings from what is already in Python: arrays, pandas tables and dicts of columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from neuromech.io.table.columns import Columns, assemble
 from neuromech.io.table.labels import Label, label
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Recording
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = "") -> Recording:
@@ -46,17 +49,17 @@ def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = 
     return assemble(Columns(name, labels, values, clocks=clocks), hints)
 
 
-def _frame(frame: Any) -> list[tuple[str, Any]]:
+def _frame(frame: "pd.DataFrame") -> list[tuple[str, np.ndarray]]:
     """A pandas table's columns, after its index if that holds times."""
 
-    def plain(column: Any) -> Any:
+    def plain(column: "pd.Series | pd.Index") -> np.ndarray:
         if getattr(column.dtype, "tz", None) is not None:
             return column.to_numpy(dtype="datetime64[ns]")
         if column.dtype.kind in "biuf":
             return column.to_numpy(dtype=float, na_value=np.nan)
         return column.to_numpy()
 
-    def title(key: Any) -> str:
+    def title(key: object) -> str:
         return " ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
     pairs = [(title(key), plain(frame.iloc[:, i])) for i, key in enumerate(frame.columns)]
@@ -68,7 +71,7 @@ def _frame(frame: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _array(source: Any) -> list[tuple[str, Any]]:
+def _array(source: object) -> list[tuple[str, np.ndarray]]:
     try:
         array = np.asanyarray(source)
     except ValueError:

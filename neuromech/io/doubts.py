@@ -31,7 +31,7 @@ _LEAST_PADDING = 16
 
 
 def about_rates(recording: Recording, settled: Sequence[bool]) -> Recording:
-    """Ask of channels that have the rate of the longest, yet end at a simple share of its length.
+    """Warn of channels that have the longest one's rate, yet a simple share of its length.
 
     Args:
         recording: What one file holds.
@@ -71,7 +71,7 @@ def _simple_ratio(longest: int, length: int) -> float | None:
 
 
 def about_values(recording: Recording) -> Recording:
-    """Ask of each channel that looks like a clock, begins with a header, or ends in padding."""
+    """Warn of each channel that looks like a clock, begins with a header, or ends in padding."""
     for doubt, applies, ask in (
         ("a clock?", _is_ramp, _ask_of_ramp),
         ("begins with a header?", _begins_with_header, _ask_of_header),

@@ -9,7 +9,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from neuromech.errors import InputError
 from neuromech.io import doubts
@@ -25,8 +25,27 @@ from neuromech.signals.spans import as_text, inside, parse_spans
 
 
 @keywords_of(ReadOptions)
-def read(source: Any, **options: Any) -> Recording:
-    """Read a recording. Values keep their file's units; a `DataWarning` tells of each inference.
+def read(source: object, **options: Any) -> Recording:
+    """Read a recording from a file, an array or a table.
+
+    A file's format is told from its content. Values keep their file's units, and a `DataWarning`
+    tells of each inference and repair.
+
+    Returns:
+        The channels on a common clock, each at its own rate.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> time = np.arange(2000) / 1000
+        >>> table = np.column_stack([time, 0.1 * np.sin(500 * time), 20 * np.sin(3 * time)])
+        >>> header = "time (s),TA (mV),ankle (deg)"
+        >>> np.savetxt("trial.csv", table, delimiter=",", header=header, comments="")
+        >>> recording = nm.read("trial.csv")
+        >>> [(channel.name, channel.unit, channel.rate) for channel in recording.channels]
+        [('TA', 'mV', 1000.0), ('ankle', 'deg', 1000.0)]
+        >>> nm.read(table[:, 1:], names=["TA", "ankle"], rate=1000, crop="0:1.5")["TA"].end
+        1.5
 
     Args:
         source: A path, a (time, channel) array, a pandas table, a dict of columns or a `Recording`.
@@ -35,13 +54,13 @@ def read(source: Any, **options: Any) -> Recording:
         return _read(source, ReadOptions(**options))
 
 
-def as_recording(source: Any, **options: Any) -> Recording:
+def as_recording(source: object, **options: Any) -> Recording:
     """Whatever `read` takes, as a recording; that very one if it is one already."""
     stated = {name: value for name, value in options.items() if value is not None}
     return source if isinstance(source, Recording) and not stated else read(source, **stated)
 
 
-def _read(source: Any, options: ReadOptions) -> Recording:
+def _read(source: object, options: ReadOptions) -> Recording:
     hints, join = options.hints, options.join
     several = isinstance(join, list | tuple) and all(map(_is_path, join))
     others = [
@@ -77,7 +96,7 @@ def _read(source: Any, options: ReadOptions) -> Recording:
         recording = repair.fill_gaps(recording, options.fill_gaps)
     if options.notch is not None:
         return repair.notch(recording, options.notch)
-    return repair.found_hum(recording) if "hum" in kinds else recording
+    return repair.notch_strongest_hum(recording) if "hum" in kinds else recording
 
 
 def read_all(sources: Any, open_one: Callable[[Any], Recording] = as_recording) -> list[Recording]:
@@ -126,11 +145,11 @@ def _cropped(recording: Recording, text: str) -> Recording:
     return dataclasses.replace(recording, channels=tuple(cropped), events=events)
 
 
-def _is_path(source: Any) -> bool:
+def _is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(source, str | os.PathLike)
 
 
-def _open(source: Any, hints: Hints, names: Sequence[str] | None) -> Recording:
+def _open(source: object, hints: Hints, names: Sequence[str] | None) -> Recording:
     if names is not None and (_is_path(source) or isinstance(source, Recording)):
         raise InputError("names is for arrays and tables; a file's channels keep their own.")
     if isinstance(source, Recording):
@@ -143,7 +162,10 @@ def _open(source: Any, hints: Hints, names: Sequence[str] | None) -> Recording:
 
 
 def _open_together(
-    source: Any, others: list[tuple[Any, str | None]], hints: Hints, names: Sequence[str] | None
+    source: object,
+    others: Sequence[tuple[object, str | None]],
+    hints: Hints,
+    names: Sequence[str] | None,
 ) -> list[Recording]:
     """The first source, and the others, each with its sheet or variable.
 
@@ -164,7 +186,7 @@ def _open_together(
     return [first, *(part for part, _ in opened)]
 
 
-def _open_joined(source: Any, hints: Hints) -> tuple[Recording, bool]:
+def _open_joined(source: object, hints: Hints) -> tuple[Recording, bool]:
     """A joined source, and whether it took the options of time. It does if it needs them."""
     try:
         plain = _open(source, dataclasses.replace(hints, time=None, time_unit=None), None)

@@ -29,7 +29,7 @@ class Entry(NamedTuple):
     """A row of a header, or a variable."""
 
     shown: str
-    """As a message quotes it."""
+    """The entry as a message quotes it."""
     key: str
     """The words that say what it is."""
     numbers: Sequence[float] = ()
@@ -39,14 +39,14 @@ class Entry(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What was made of the samples that the entries stand beside."""
+    """How the samples that the entries stand beside were read."""
 
     channels: Sequence[Channel]
     timed: bool
-    """They had times of their own."""
+    """Whether the samples had times of their own."""
     named: bool
     shorter: bool = False
-    """Other samples in the file are more, so these may have another rate."""
+    """Whether the file has longer signals, so that these may have another rate."""
 
 
 def _words(key: str) -> str:

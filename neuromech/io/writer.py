@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -32,21 +31,24 @@ def check_suffix(path: Path) -> None:
 
 
 def write(
-    recording: Any,
+    recording: object,
     path: str | os.PathLike[str],
     *,
     rate: float | None = None,
     angles: str | None = None,
 ) -> Recording:
-    """Write a recording atomically, in the format of the path's suffix. Gives what was written.
+    """Write a recording atomically, in the format of the path's suffix.
 
     Channels that differ in rate or span are aligned first.
 
     Args:
-        recording: What to write.
+        recording: A `Recording`, or anything else that `read` takes.
         path: A name that ends in .csv, .sto or .mot.
         rate: Resample to this many Hz, with anti-aliasing.
         angles: Convert angles, and nothing else, to "deg" or "rad".
+
+    Returns:
+        The recording as it was written, after any alignment and conversion.
     """
     recording = as_recording(recording)
     path = Path(path)

@@ -37,18 +37,26 @@ class Afferent(Model):
     kind: ClassVar[str] = "afferent"
 
     spindle: Spindle
+    """The model of the ending."""
     latency: Scalar = parameter(0.0, unit="s")
-    """By which recorded spikes follow the model: conduction, and any offset between two clocks."""
+    """Seconds by which recorded spikes follow the model, from conduction and any offset between two
+    clocks."""
     rest_length: Scalar = parameter(0.03, unit="m", above=0.0)
-    """The fascicle's. It matters only to a spindle that reads strain."""
+    """The fascicle's rest length in m. It matters only to a spindle that reads strain."""
     initial_strain: Scalar = parameter(0.0, above=-0.5, at_most=0.5)
     """How far from that length the trials started, as a share of it."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """No names, since an afferent takes no excitation."""
         return ()
 
     def dynamics(self) -> Dynamics:
+        """Raise `InputError`, since a spindle has no mechanics to simulate.
+
+        Returns:
+            Nothing, as it always raises.
+        """
         raise InputError("A spindle has no mechanics to simulate. Choose it with --spindle.")
 
 
@@ -80,7 +88,7 @@ def as_afferent(spindle: Afferent | Spindle | str | os.PathLike[str]) -> Afferen
 
 
 def load_spindle(name_or_file: str | os.PathLike[str]) -> Spindle:
-    """A built-in spindle by name, or the one that `neuromech spindle` stored.
+    """Load a built-in spindle by name, or the one that `neuromech spindle` stored.
 
     Args:
         name_or_file: "ii", "ia", "mileusnic-ii", "mileusnic-ia", "adapting" or "force"; or a
@@ -88,5 +96,13 @@ def load_spindle(name_or_file: str | os.PathLike[str]) -> Spindle:
 
     Returns:
         The spindle, for `Protocol(spindle=...)`, `Person(spindle=...)` or a call of its own.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> spindle = nm.load_spindle("ii")
+        >>> length = np.array([0.030, 0.032, 0.034])  # a fascicle in m, stretched by 4 mm
+        >>> [round(float(firing), 2) for firing in spindle(length, rate=100.0)]
+        [20.0, 26.75, 33.5]
     """
     return as_afferent(name_or_file).spindle

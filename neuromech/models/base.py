@@ -3,13 +3,14 @@
 import abc
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Protocol, Self, TypeAlias
+from collections.abc import Callable, Iterable, Mapping
+from typing import ClassVar, Protocol, Self, TypeAlias
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from neuromech.arrays import Columns, Flag, Scalar, Tree
+from neuromech.arrays import Columns, Flag, ParameterValues, Scalar, Tree
 from neuromech.errors import InputError
 from neuromech.models.bounds import Bounds
 from neuromech.parameters import (
@@ -41,30 +42,89 @@ class Dynamics(eqx.Module):
 
     @abc.abstractmethod
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> Tree:
-        """The state at rest: a pytree of scalars."""
+        """Put the model at rest, to begin a run.
+
+        Args:
+            sample: The inputs at the first instant: "excitation", and "torque" (N m) or "angle"
+                (rad) where the run has them. Each has one scalar per column.
+            initial_angle: The angle of each axis, in rad.
+
+        Returns:
+            The state, as a pytree of scalars whose layout is the model's choice.
+        """
 
     @abc.abstractmethod
     def step(self, state: Tree, before: Sample, after: Sample, dt: Scalar) -> Tree:
-        """The state `dt` seconds later, with inputs linear from `before` to `after`."""
+        """Advance the state by one fixed step, over which the inputs change linearly.
+
+        Args:
+            state: What `start` or the last `step` gave.
+            before: The inputs at the beginning of the step.
+            after: The inputs at its end.
+            dt: The step in s.
+
+        Returns:
+            The state `dt` seconds later, in the same layout.
+        """
 
     @abc.abstractmethod
     def observe(self, state: Tree) -> Observation:
-        """Everything that a trajectory can give, in SI units."""
+        """Read off everything that a trajectory can give.
+
+        Args:
+            state: What `start` or `step` gave.
+
+        Returns:
+            The outputs by name, in SI units: each a scalar, or one scalar per muscle or axis. A
+                name that starts with "_" is for the engine alone.
+        """
 
     def memory(self, state: Tree) -> Tree:
-        """The state with None for whatever `step` does not read, which spares work."""
+        """Drop what the next step does not read, which spares the engine work.
+
+        Args:
+            state: What `start` or `step` gave.
+
+        Returns:
+            The state with None for whatever `step` does not read; by default all of it is kept.
+        """
         return state
 
     def faults(self, state: Tree) -> tuple[Flag, Flag]:
-        """Whether the state is out of the valid range, and too stiff for the step."""
+        """Check whether a state can be trusted. By default every state can.
+
+        Args:
+            state: What `start` or `step` gave.
+
+        Returns:
+            Whether it is out of the model's valid range, and whether the model is too stiff for the
+                step there.
+        """
         return False, False
 
     def coordinates(self, state: Tree) -> Tree:
-        """The part of a state that an adaptive solver integrates."""
+        """Pick the part of a state that an adaptive solver integrates.
+
+        A model that does not override this and `evaluate` runs on the fixed-step solver only.
+
+        Args:
+            state: What `start` gave.
+
+        Returns:
+            The continuous state variables, as a pytree.
+        """
         raise InputError("This model runs on the fixed-step solver only.")
 
     def evaluate(self, coordinates: Tree, sample: Sample) -> tuple[Tree, Tree]:
-        """The full state at `coordinates`, and their time derivatives."""
+        """Evaluate the differential equations, for an adaptive solver.
+
+        Args:
+            coordinates: The state variables, laid out as the method `coordinates` gives them.
+            sample: The inputs at this instant.
+
+        Returns:
+            The full state, and the time derivatives in the layout of `coordinates`.
+        """
         raise InputError("This model runs on the fixed-step solver only.")
 
 
@@ -95,12 +155,19 @@ class Model(Component):
     """Whether the inputs are excitations, from 0 to 1."""
 
     name: str = eqx.field(static=True, default="", kw_only=True)
+    """What messages and reports call the model; by default its file's name."""
     description: str = eqx.field(static=True, default="", kw_only=True)
+    """What the model stands for, in a line."""
     free: tuple[tuple[str, Bounds], ...] = eqx.field(static=True, default=(), kw_only=True)
+    """The name and bounds of each parameter that a fit may change. `with_bounds` sets them."""
 
     @abc.abstractmethod
     def dynamics(self) -> Dynamics:
-        """The equations of motion at the present parameters."""
+        """Build the equations of motion at the present parameters.
+
+        Returns:
+            The equations that the engine steps.
+        """
 
     @property
     @abc.abstractmethod
@@ -118,14 +185,27 @@ class Model(Component):
         return 0.0
 
     def stacked(self) -> Equations:
-        """The same numbers, rearranged with like parts along an array axis.
+        """Rearrange the model with like parts along an array axis.
 
         The engine calls this before it compiles, so that a program does not grow with the parts.
+
+        Returns:
+            The same equations in that form; by default the model itself.
         """
         return self
 
-    def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
-        """What relative bounds on `name` multiply, with these parameters changed."""
+    def reference(self, name: str, values: ParameterValues) -> Scalar:
+        """Give the value that a parameter's relative bounds multiply.
+
+        By default no parameter has one, and this raises `InputError`.
+
+        Args:
+            name: The dotted name of a parameter that has relative bounds.
+            values: Parameters by dotted name, to take in place of the model's.
+
+        Returns:
+            The reference, in the parameter's SI unit.
+        """
         raise InputError(f"The bounds of {name} cannot be relative.")
 
     @property
@@ -145,14 +225,38 @@ class Model(Component):
         by_parameter = (elements(name, entry(all_entries, name)[0]) for name, _ in self.free)
         return {name: value for numbers in by_parameter for name, value in numbers.items()}
 
-    def with_parameters(self, values: Mapping[str, Any]) -> Self:
-        """A copy with new values. Works under `jit`, `grad` and `vmap`."""
-        cleaned, all_entries = {}, entries(self)
+    def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
+        """Copy the model with new values of some parameters, also under `jit`, `grad` and `vmap`.
+
+        A value outside its physical limits raises `InputError`, unless JAX is tracing it. The
+        bounds of a fit are not enforced.
+
+        Args:
+            values: The new values in SI units and radians, by the dotted names of `parameters`. An
+                element of an array is named as in `drive.weights[0,2]`.
+
+        Returns:
+            The changed copy. The model itself stays as it is.
+
+        Examples:
+            >>> import neuromech as nm
+            >>> model = nm.load_model("subtalar")
+            >>> stiffer = model.with_parameters({"joint.stiffness": 12.0})
+            >>> model.parameters["joint.stiffness"], stiffer.parameters["joint.stiffness"]
+            (8.0, 12.0)
+            >>> model.with_parameters({"joint.inertia": -1.0})
+            Traceback (most recent call last):
+            neuromech.errors.InputError: joint.inertia must be above 0 kg m^2, not -1.
+        """
+        cleaned: dict[str, ArrayLike] = {}
+        all_entries = entries(self)
         for name, value in values.items():
             wanted = np.shape(entry(all_entries, name)[0])
             try:
                 shape = np.shape(value)
-                convert: Any = functools.partial(np.array, dtype=float) if shape else float
+                convert: Callable[..., ArrayLike] = (
+                    functools.partial(np.array, dtype=float) if shape else float
+                )
                 cleaned[name] = value if is_traced(value) else convert(value)
             except (TypeError, ValueError):
                 raise InputError(f"{name} must be a number, not {value!r}.") from None
@@ -167,7 +271,15 @@ class Model(Component):
         return model
 
     def with_bounds(self, bounds: Mapping[str, Bounds | tuple[float, float] | None]) -> Self:
-        """A copy in which these parameters are free within bounds, or fixed for None."""
+        """Copy the model with some parameters set free for a fit or a sweep, or fixed.
+
+        Args:
+            bounds: By dotted name: `Bounds`, a pair (lower, upper) in SI units, or None to fix the
+                parameter. Those that are not named keep their bounds.
+
+        Returns:
+            The changed copy, with the same values.
+        """
         merged, all_entries = self.bounds, entries(self)
         for name, limits in bounds.items():
             spec = entry(all_entries, name)[1]

@@ -10,20 +10,20 @@ from neuromech.parameters import Spec
 
 @dataclasses.dataclass(frozen=True)
 class Bounds:
-    """Lower and upper limit in SI units.
-
-    `scale` says how the range is sampled and searched; "auto" is logarithmic where the
-    lower limit is positive. `relative` limits multiply `Model.reference`: for a tendon
-    slack length, the length that puts the fibre at its optimum at the neutral angle.
-    With a `prior`, a fit draws the parameter towards the model's value, as a Gaussian whose
-    standard deviation is that share of the range.
-    """
+    """The range within which a parameter is fitted or swept."""
 
     lower: float
+    """The least value, in the parameter's SI unit."""
     upper: float
+    """The greatest value, in the same unit."""
     scale: Literal["auto", "log", "linear"] = "auto"
+    """How the range is sampled and searched. "auto" is logarithmic if `lower` is positive."""
     relative: bool = False
+    """Whether the limits multiply `Model.reference` instead. For a tendon slack length, that is the
+    length that puts the fibre at its optimum at the neutral angle."""
     prior: float | None = None
+    """With this, a fit draws the parameter towards the model's value, as a Gaussian whose standard
+    deviation is this share of the range."""
 
     @property
     def logarithmic(self) -> bool:
@@ -31,7 +31,12 @@ class Bounds:
         return self.scale == "log" or (self.scale == "auto" and self.lower > 0.0)
 
     def check(self, name: str, spec: Spec) -> None:
-        """Raise `InputError` unless these are usable bounds for the parameter."""
+        """Raise `InputError` unless these are usable bounds for the parameter.
+
+        Args:
+            name: The parameter's dotted name, for the message.
+            spec: Its unit and physical limits, within which the bounds must lie.
+        """
         ends = f"[{self.lower:g}, {self.upper:g}]"
         if not (math.isfinite(self.lower) and math.isfinite(self.upper)):
             raise InputError(f"The bounds of {name} must be finite, not {ends}.")

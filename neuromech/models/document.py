@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,18 +52,18 @@ def to_document(model: Model) -> dict[str, Any]:
     return {"version": 2 if "free" in table or _states_order(table) else 1, **table}
 
 
-def _states_order(table: Any) -> bool:
+def _states_order(table: object) -> bool:
     return isinstance(table, dict) and (ORDER in table or any(map(_states_order, table.values())))
 
 
-def _concrete(base: Any) -> Iterator[type]:
+def _concrete(base: type[object]) -> Iterator[type]:
     if not inspect.isabstract(base):
         yield base
     for subclass in base.__subclasses__():
         yield from _concrete(subclass)
 
 
-def _choose(base: type, kind: Any, place: str) -> type:
+def _choose(base: type, kind: object, place: str) -> type:
     """The class that `kind` names among the subclasses of `base`, the user's included."""
     kinds = {cls.__dict__["kind"]: cls for cls in _concrete(base) if cls.__dict__.get("kind")}
     if kind is None:
@@ -79,20 +79,20 @@ def _choose(base: type, kind: Any, place: str) -> type:
     return kinds[kind]
 
 
-def _table(value: Any, place: str) -> dict[str, Any]:
+def _table(value: object, place: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{place.rstrip('.')} must be a table, not {value!r}.")
     return dict(value)
 
 
-def _refuse_strays(table: Mapping[str, Any], known: Any, place: str) -> None:
+def _refuse_strays(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
     for key in table:
         if key not in known:
             hint = suggestion(key, known) or f" Known keys: {listing(known)}."
             raise InputError(f'Unknown key "{place}{key}".{hint}')
 
 
-def _build(base: type, description: Any, place: str, bounds: dict[str, Bounds]) -> Any:
+def _build(base: type, description: object, place: str, bounds: dict[str, Bounds]) -> Any:
     table = _table(description, place)
     cls = _choose(base, table.pop("kind", getattr(base, "unnamed_kind", None)), place)
     fields = {field.name: field for field in dataclasses.fields(cls) if field.name != "free"}
@@ -122,13 +122,13 @@ def _build(base: type, description: Any, place: str, bounds: dict[str, Bounds]) 
     return cls(**arguments)
 
 
-def _real(value: Any, place: str) -> float:
+def _real(value: object, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{place} must be a number, not {value!r}.")
     return float(value)
 
 
-def _value(value: Any, place: str) -> Any:
+def _value(value: object, place: str) -> float | np.ndarray:
     """A number, or the array in lists of equal lengths."""
     if not isinstance(value, list):
         return _real(value, place)
@@ -139,7 +139,9 @@ def _value(value: Any, place: str) -> Any:
     return np.reshape(numbers, array.shape)
 
 
-def _number(entry: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> Any:
+def _number(
+    entry: object, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]
+) -> float | np.ndarray:
     spec: Spec = field.metadata["spec"]
     read = _value if spec.array else _real
     if not isinstance(entry, Mapping):
@@ -163,7 +165,7 @@ def _number(entry: Any, field: dataclasses.Field, name: str, bounds: dict[str, B
     return float(field.default)
 
 
-def _setting(value: Any, hint: Any, place: str) -> Any:
+def _setting(value: object, hint: Any, place: str) -> Any:
     if hint in (bool, str):
         if not isinstance(value, hint):
             wanted = "true or false" if hint is bool else "text in quotes"
@@ -208,8 +210,8 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
     return table
 
 
-def _entry(value: Any, spec: Spec, bounds: Bounds | None) -> Any:
-    entry: dict[str, Any] = {"value": value}
+def _entry(value: object, spec: Spec, bounds: Bounds | None) -> object:
+    entry: dict[str, object] = {"value": value}
     if spec.unit:
         entry["unit"] = spec.unit
     if bounds is not None:

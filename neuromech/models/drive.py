@@ -51,7 +51,7 @@ class Feed(eqx.Module):
     attenuation: Scalar = 0.0
 
     def curve(self) -> "FeedCurve":
-        """The same with all that is constant in a run worked out."""
+        """The feed with everything that is constant in a run worked out beforehand."""
         weights, shape, floor = self.weights, self.response.shape, self.response.floor
         if self.mean:
             weights = weights / at_least(total(weights), 1e-30)[None]
@@ -77,6 +77,7 @@ class FeedCurve(NamedTuple):
     scale: Scalar
 
     def __call__(self, envelopes: Columns) -> Scalar:
+        """The muscle's excitation, from the envelopes that it reads."""
         level = total(self.weights * envelopes)
         if not vanishes(self.floor):
             level = at_least(level - self.floor, 0.0)
@@ -131,6 +132,7 @@ class MatrixDrive(Drive):
     weights: Float[Array, "muscle electrode"] = parameter(array=True)
 
     def check(self) -> None:
+        """Raise `InputError` unless `weights` has a column for each electrode."""
         if self.channels:
             raise InputError("a matrix has electrodes in place of channels.")
         if np.shape(self.weights)[-1:] != (len(self.electrodes),) or np.ndim(self.weights) < 2:
@@ -141,9 +143,11 @@ class MatrixDrive(Drive):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The names of the electrodes."""
         return self.electrodes
 
     def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        """The stacked feeds of the muscles at `places`: rows that each read all inputs."""
         rows = _matrix(self.weights)[np.array(places)]
         return Feed(rows, self._responses(groups), mean=False), None
 
@@ -162,11 +166,13 @@ class SynergyDrive(Drive):
     shares: Float[Array, "muscle synergy"] = parameter(at_least=0.0, array=True)
 
     def check(self) -> None:
+        """Raise `InputError` unless the shapes of `unmixing` and `shares` fit."""
         mixed, shares = (np.shape(matrix)[-2:] for matrix in (self.unmixing, self.shares))
         if mixed[1:] != (len(self.channels),) or shares != (len(self.unmeasured), mixed[0]):
             raise InputError("unmixing must be (synergy, channel), and shares (muscle, synergy).")
 
     def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        """The stacked feeds of the muscles at `places`, with their shares of the synergies."""
         channels = self.channels.values()
         rows = [[c.weight if c.group == group else 0.0 for c in channels] for group in groups]
         shares, unmixing = _matrix(self.shares), _matrix(self.unmixing)

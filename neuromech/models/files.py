@@ -79,7 +79,25 @@ def _extended(table: dict[str, Any], path: Path, depth: int) -> dict[str, Any]:
 
 
 def load_model(name_or_file: str | os.PathLike[str]) -> Model:
-    """A built-in model by name, such as "subtalar", or the model in a TOML file."""
+    """Load a built-in model by name, or the model in a TOML file.
+
+    Args:
+        name_or_file: A built-in's name, such as "subtalar", "ami" or "pmi", or the path of a model
+            file. A file may extend a built-in or another file.
+
+    Returns:
+        The checked model, with its values in SI units and its bounds.
+
+    Examples:
+        >>> import neuromech as nm
+        >>> model = nm.load_model("subtalar")
+        >>> model.inputs
+        ('agonist', 'antagonist')
+        >>> model.parameters["muscles.agonist.max_isometric_force"]
+        150.0
+        >>> len(model.bounds)  # the parameters that a fit may change
+        20
+    """
     path = _locate(name_or_file, Path())
     table = _read(path)
     with blaming(path.name):
@@ -92,5 +110,19 @@ def model_in_file(name: str, folder: Path) -> Model:
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model, with its bounds, as a TOML file that `load_model` reads."""
+    """Write a model, with its bounds, as a TOML file that `load_model` reads.
+
+    The file is complete in itself, with every value in SI units.
+
+    Args:
+        model: The model, such as a fit's `model`.
+        path: Where to write. A file that is there already is replaced atomically.
+
+    Examples:
+        >>> import neuromech as nm
+        >>> model = nm.load_model("subtalar").with_parameters({"joint.damping": 0.8})
+        >>> nm.save_model(model, "damped.toml")
+        >>> nm.load_model("damped.toml").parameters["joint.damping"]
+        0.8
+    """
     write_text(Path(path), tomli_w.dumps(to_document(model)))

@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import ParameterValues, Scalar
 from neuromech.errors import InputError, listing, unknown
 from neuromech.keywords import flag
 from neuromech.models.axis import Axis
@@ -26,27 +26,30 @@ _SLACK = ".tendon_slack_length"
 
 
 class JointModel(Model):
-    """Muscles on paths around a second-order joint.
-
-    `joint` is the first axis and `axes` holds any others. Each muscle has the path of the
-    same name. Without a `drive`, `excitation` has one column per muscle; with one, it has
-    one per channel of the drive. `groups` lists the muscles that share a drive, such as
-    `(("agonist", ("tibialis_anterior",)), ...)`; any other muscle is its own group.
-    An `anatomical` model has the body's own zero and sense, so a fit takes the measured angle
-    as it is instead of centring and turning it.
-    """
+    """Hill-type muscles on paths around a second-order joint of one or more axes."""
 
     kind: ClassVar[str] = "joint"
 
     joint: Axis
+    """The first axis, which is always called "joint"."""
     muscles: dict[str, Muscle] = named_parts()
+    """The muscles by name."""
     paths: dict[str, Path] = named_parts()
+    """Each muscle's path, under the muscle's name."""
     axes: dict[str, Axis] = named_parts()
+    """Any further axes, by name."""
     drive: Drive | None = None
+    """The stage from EMG envelopes to excitations. Without one, `excitation` has a column per
+    muscle; with one, a column per channel of the drive."""
     groups: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True, default=())
+    """The muscles that share a drive, such as `(("agonist", ("tibialis_anterior",)), ...)`. Any
+    other muscle is its own group."""
     anatomical: bool = eqx.field(static=True, default=False)
+    """Whether the angles have the body's own zero and sense, so that a fit takes the measured angle
+    as it is instead of centring and turning it."""
 
     def check(self) -> None:
+        """Raise `InputError` unless the muscles, paths, axes, groups and drive fit together."""
         if not self.muscles:
             raise InputError("A joint needs at least one muscle.")
         if "joint" in self.axes:
@@ -80,9 +83,19 @@ class JointModel(Model):
                 )
 
     def dynamics(self) -> JointDynamics:
+        """Build the equations of motion of the joint and its muscles.
+
+        Returns:
+            The equations that the engine steps.
+        """
         return self._stacked().dynamics()
 
     def stacked(self) -> Equations:
+        """Rearrange the joint with the muscles of each kind along an array axis.
+
+        Returns:
+            The same equations in that form. A subclass is returned as it is.
+        """
         # A subclass may have equations of its own.
         return self._stacked() if type(self) is JointModel else self
 
@@ -112,14 +125,17 @@ class JointModel(Model):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The columns of `excitation`: the drive's channels, or without a drive the muscles."""
         return tuple(self.muscles) if self.drive is None else self.drive.inputs
 
     @property
     def axis_names(self) -> tuple[str, ...]:
+        """The names of the axes, of which the first is "joint"."""
         return ("joint", *self.axes)
 
     @property
     def delay(self) -> Scalar:
+        """The drive's delay in s, or 0 without a drive."""
         return 0.0 if self.drive is None else self.drive.delay
 
     @property
@@ -139,11 +155,26 @@ class JointModel(Model):
         return [group_by_muscle.get(name, name) for name in self.muscles]
 
     def group_of(self, muscle: str) -> str:
-        """The group whose excitation the muscle receives."""
+        """Find the group whose excitation a muscle receives.
+
+        Args:
+            muscle: The muscle's name.
+
+        Returns:
+            The group's name, which is the muscle's own if `groups` does not list it.
+        """
         return next((group for group, members in self.groups if muscle in members), muscle)
 
     def muscles_of(self, parameter: str) -> list[int]:
-        """The places of the muscles that a parameter acts on while the motion is imposed."""
+        """Find the muscles that a parameter acts on while the motion is imposed.
+
+        Args:
+            parameter: Its dotted name.
+
+        Returns:
+            Their positions in `muscles`, from 0. A parameter that belongs to no muscle or group
+                gives them all.
+        """
         names, (head, *rest) = list(self.muscles), parameter.split(".")
         if head in ("muscles", "paths"):
             return [names.index(rest[0])]
@@ -159,7 +190,17 @@ class JointModel(Model):
                 ]
         return list(range(len(names)))
 
-    def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
+    def reference(self, name: str, values: ParameterValues) -> Scalar:
+        """Give the value that the relative bounds of a tendon slack length multiply.
+
+        Args:
+            name: The dotted name of a parameter that has relative bounds.
+            values: Parameters by dotted name, to take in place of the model's.
+
+        Returns:
+            The slack length in m that puts the fibres at their optimal length when all angles are
+                0.
+        """
         if not name.endswith(_SLACK):
             raise InputError(f"Only a tendon slack length can have relative bounds, not {name}.")
         muscle = name.removeprefix("muscles.").removesuffix(_SLACK)
@@ -171,12 +212,18 @@ class JointModel(Model):
         return length - optimal * (jnp if isinstance(pennation, jax.Array) else np).cos(pennation)
 
     def with_channels(self, counts: Mapping[str, int]) -> Self:
-        """A copy that takes `counts[group]` EMG channels for each group, in that order.
+        """Copy the model with a drive that takes a given number of EMG channels for each group.
 
         A muscle's name takes that muscle out of its group. A group's channels are named
         `agonist`, `agonist_2` and so on. Where the weight of the first has bounds, the others
         get them and the first is fixed, since only their ratios matter. A muscle without a
         channel stays relaxed, and its parameters are fixed.
+
+        Args:
+            counts: The number of channels for each group or muscle, in the order of the inputs.
+
+        Returns:
+            The model with that drive; the model itself if it needs no change.
         """
         if isinstance(self.drive, MatrixDrive):
             if list(counts.items()) != [(name, 1) for name in self.inputs]:

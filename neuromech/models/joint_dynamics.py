@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ from neuromech.muscles import Impedance, Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least, quotient
 from neuromech.parameters import vanishes
-from neuromech.stacking import columns, each, take, total
+from neuromech.stacking import columns, map_stacked, take, total
 
 T = TypeVar("T")
 # Leapfrog is stable while stiffness * dt^2 / inertia < 4. Past this share of the limit the
@@ -47,6 +47,13 @@ class JointState(NamedTuple):
     muscles: tuple[MuscleState, ...]
     moments: tuple[dict[str, PerMuscle], ...]
     """About each axis that the kind crosses."""
+
+
+# A moment in N m, or a moment arm in m, about each axis that a muscle crosses.
+_ByAxis: TypeAlias = dict[str, Scalar]
+# What an adaptive solver integrates: the angles, their velocities, and the activation and reach of
+# each kind of muscle. Their time derivatives have the same layout.
+_Coordinates: TypeAlias = tuple[list[Scalar], list[Scalar], list[tuple[Scalar, Scalar]]]
 
 
 class MuscleSet(eqx.Module):
@@ -81,22 +88,24 @@ class StackedJoint(eqx.Module):
     def dynamics(self) -> "JointDynamics":
         """The equations of motion."""
 
-        def unit(muscle_set: MuscleSet) -> _Unit:
+        def unit(muscle_set: MuscleSet) -> _MuscleUnit:
             feed = None if muscle_set.feed is None else muscle_set.feed.curve()
-            return _Unit(Contraction(muscle_set.muscle), muscle_set.path, feed)
+            return _MuscleUnit(Contraction(muscle_set.muscle), muscle_set.path, feed)
 
-        units = tuple(each(unit, len(muscle_set.places), muscle_set) for muscle_set in self.sets)
+        units = tuple(
+            map_stacked(unit, len(muscle_set.places), muscle_set) for muscle_set in self.sets
+        )
         layout = tuple((muscle_set.places, muscle_set.reads) for muscle_set in self.sets)
         return JointDynamics(self.axes, units, self.axis_names, layout, self.surfaces)
 
 
-class _Unit(NamedTuple):
+class _MuscleUnit(NamedTuple):
     contraction: Contraction
     path: Path | None
     feed: FeedCurve | None
 
 
-class _Pull(NamedTuple):
+class _MuscleInput(NamedTuple):
     """What acts on one muscle from outside: an excitation and a path, in m and m/s."""
 
     excitation: Scalar
@@ -107,7 +116,7 @@ class _Pull(NamedTuple):
     def moments(self, muscle: MuscleState) -> dict[str, Scalar]:
         return {axis: muscle.tendon_force * arm for axis, arm in self.arms.items()}
 
-    def felt(self, impedance: Impedance) -> dict[str, Impedance]:
+    def joint_impedance(self, impedance: Impedance) -> dict[str, Impedance]:
         """The muscle's impedance about each axis, bounding its coupling to the others."""
         reach, about_axes = _sum(map(jnp.abs, self.arms.values())), {}
         for axis, arm in self.arms.items():
@@ -133,28 +142,36 @@ class JointDynamics(Dynamics):
     columnar: ClassVar[bool] = True
 
     axes: tuple[Axis, ...]
-    units: tuple[_Unit, ...]
+    units: tuple[_MuscleUnit, ...]
     axis_names: tuple[str, ...] = eqx.field(static=True)
     layout: tuple[tuple[tuple[int, ...], Reads], ...] = eqx.field(static=True)
     """The places and the inputs of each kind of muscle."""
     surfaces: tuple[Surfaces | None, ...]
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> JointState:
-        def settle(contraction: Contraction, pull: _Pull, _: None) -> Tree:
-            muscle = contraction.start(pull.excitation, pull.length)
-            return muscle, pull.moments(muscle)
+        """At rest at the initial or imposed angles, with every muscle in equilibrium."""
+
+        def settle(
+            contraction: Contraction, muscle_input: _MuscleInput, _: None
+        ) -> tuple[MuscleState, _ByAxis]:
+            muscle = contraction.start(muscle_input.excitation, muscle_input.length)
+            return muscle, muscle_input.moments(muscle)
 
         angles = tuple(sample.get("angle", initial_angle))
         rest = [jnp.zeros_like(angle) for angle in angles]
-        by_kind = self._each(settle, columns(sample["excitation"]), angles, rest, sample)
+        by_kind = self._for_muscles(settle, columns(sample["excitation"]), angles, rest, sample)
         return self._state(angles, rest, *zip(*by_kind, strict=True), sample=sample)
 
     def step(self, state: JointState, before: Sample, after: Sample, dt: Scalar) -> JointState:
-        def advance(contraction: Contraction, pull: _Pull, old: MuscleState) -> Tree:
+        """Advance the angles, then the muscles on their new paths, and then the velocities."""
+
+        def advance(
+            contraction: Contraction, muscle_input: _MuscleInput, old: MuscleState
+        ) -> tuple[MuscleState, _ByAxis, dict[str, Impedance]]:
             muscle, impedance = contraction.step(
-                old, pull.excitation, pull.length, pull.stretching, dt
+                old, muscle_input.excitation, muscle_input.length, muscle_input.stretching, dt
             )
-            return muscle, pull.moments(muscle), pull.felt(impedance)
+            return muscle, muscle_input.moments(muscle), muscle_input.joint_impedance(impedance)
 
         if "angle" in after:
             angles, velocities = list(after["angle"]), list(after["velocity"])
@@ -166,7 +183,7 @@ class JointDynamics(Dynamics):
                 for old in state.axes
             ]
         inputs = 0.5 * (columns(before["excitation"]) + columns(after["excitation"]))
-        by_kind = self._each(advance, inputs, angles, velocities, after, state.muscles)
+        by_kind = self._for_muscles(advance, inputs, angles, velocities, after, state.muscles)
         muscles, moments, impedances = zip(*by_kind, strict=True)
         if "angle" in after:
             return self._state(angles, velocities, muscles, moments, sample=after)
@@ -194,6 +211,8 @@ class JointDynamics(Dynamics):
         return JointState(tuple(axes), muscles, moments)
 
     def observe(self, state: JointState) -> Observation:
+        """Each axis's angle, velocity and moment, and the muscles' outputs, in order."""
+
         def per_axis(field: str) -> Scalar | tuple[Scalar, ...]:
             values = tuple(getattr(axis, field) for axis in state.axes)
             return values[0] if len(values) == 1 else values
@@ -215,7 +234,7 @@ class JointDynamics(Dynamics):
         }
 
     def fiber_lengths(self, state: JointState) -> PerMuscle:
-        """In m, in the model's order."""
+        """Each muscle's fibre length in m, in the model's order."""
         pairs = zip(self.units, state.muscles, strict=True)
         return self._in_order([unit.contraction.fiber_length(now) for unit, now in pairs])
 
@@ -223,10 +242,13 @@ class JointDynamics(Dynamics):
         """What the drive makes of its inputs, before any delay."""
         still = [jnp.zeros_like(inputs[0])] * len(self.axes)
         return self._in_order(
-            self._each(lambda _, pull, __: pull.excitation, inputs, still, still, {})
+            self._for_muscles(
+                lambda _, muscle_input, __: muscle_input.excitation, inputs, still, still, {}
+            )
         )
 
-    def memory(self, state: JointState) -> Tree:
+    def memory(self, state: JointState) -> JointState:
+        """The state without the forces and moments, which each step works out anew."""
         rigid = any(unit.contraction.muscle.rigid_tendon for unit in self.units)
         unread: Tree = dict.fromkeys(("moment", "added_inertia", *(() if rigid else ("trend",))))
         forces: Tree = dict.fromkeys(("fiber_velocity", "tendon_force"))
@@ -237,37 +259,45 @@ class JointDynamics(Dynamics):
         )
 
     def faults(self, state: JointState) -> tuple[Flag, Flag]:
+        """Whether an axis has left its valid range, and whether a step had to add inertia."""
         faults = []
         for axis, now in zip(self.axes, state.axes, strict=True):
             low, high = axis.valid_range
             faults.append(((now.angle < low) | (now.angle > high), now.added_inertia > 0.0))
         return any_fault(faults)
 
-    def coordinates(self, state: JointState) -> Tree:
+    def coordinates(self, state: JointState) -> _Coordinates:
+        """The angles, the velocities, and each muscle's activation and reach."""
         return (
             [axis.angle for axis in state.axes],
             [axis.velocity for axis in state.axes],
             [(muscle.activation, muscle.reach) for muscle in state.muscles],
         )
 
-    def evaluate(self, coordinates: Tree, sample: Sample) -> tuple[JointState, Tree]:
-        def derive(contraction: Contraction, pull: _Pull, fibre: tuple[Scalar, Scalar]) -> Tree:
-            muscle, *rates = contraction.evaluate(*fibre, *pull[:3])
-            return muscle, pull.moments(muscle), tuple(rates)
+    def evaluate(
+        self, coordinates: _Coordinates, sample: Sample
+    ) -> tuple[JointState, _Coordinates]:
+        """The state at `coordinates`, and their time derivatives."""
+
+        def derive(
+            contraction: Contraction, muscle_input: _MuscleInput, fibre: tuple[Scalar, Scalar]
+        ) -> tuple[MuscleState, _ByAxis, tuple[Scalar, ...]]:
+            muscle, *rates = contraction.evaluate(*fibre, *muscle_input[:3])
+            return muscle, muscle_input.moments(muscle), tuple(rates)
 
         angles, velocities, fibres = coordinates
         if "angle" in sample:
             angles, velocities = list(sample["angle"]), list(sample["velocity"])
-        by_kind = self._each(
+        by_kind = self._for_muscles(
             derive, columns(sample["excitation"]), angles, velocities, sample, fibres
         )
         muscles, moments, rates = zip(*by_kind, strict=True)
         state = self._state(angles, velocities, muscles, moments, sample=sample)
         return state, (list(velocities), [axis.acceleration for axis in state.axes], list(rates))
 
-    def _each(
+    def _for_muscles(
         self,
-        function: Callable[[Contraction, _Pull, Tree], T],
+        function: Callable[[Contraction, _MuscleInput, Tree], T],
         inputs: Columns,
         angles: Sequence[Scalar],
         velocities: Sequence[Scalar],
@@ -278,7 +308,7 @@ class JointDynamics(Dynamics):
         pose = dict(zip(self.axis_names, angles, strict=True))
         speeds = dict(zip(self.axis_names, velocities, strict=True))
 
-        def of_muscle(unit: _Unit, read_inputs: Tree, state: Tree, geometry: Tree) -> T:
+        def of_muscle(unit: _MuscleUnit, read_inputs: Tree, state: Tree, geometry: Tree) -> T:
             length, arms = geometry if unit.path is None else unit.path.geometry(pose)
             stretching = -_sum(arm * speeds[axis] for axis, arm in arms.items())
             excitation = (
@@ -286,7 +316,9 @@ class JointDynamics(Dynamics):
                 if unit.feed is None
                 else unit.feed(inputs if read_inputs is None else read_inputs)
             )
-            return function(unit.contraction, _Pull(excitation, length, stretching, arms), state)
+            return function(
+                unit.contraction, _MuscleInput(excitation, length, stretching, arms), state
+            )
 
         by_kind, used = [], 0
         for kind, (unit, (places, reads)) in enumerate(zip(self.units, self.layout, strict=True)):
@@ -304,7 +336,7 @@ class JointDynamics(Dynamics):
             elif surfaces:
                 kind_geometry = surfaces.geometry(pose)
             by_kind.append(
-                each(
+                map_stacked(
                     of_muscle,
                     len(places),
                     unit,
@@ -315,7 +347,7 @@ class JointDynamics(Dynamics):
             )
         return by_kind
 
-    def _in_order(self, by_kind: Sequence[Tree]) -> PerMuscle:
+    def _in_order(self, by_kind: Sequence[Scalar]) -> PerMuscle:
         places = [place for kind_places, _ in self.layout for place in kind_places]
         return take(jnp.concatenate(by_kind), np.argsort(places).tolist())
 

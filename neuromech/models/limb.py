@@ -18,7 +18,8 @@ PAIR = ("agonist", "antagonist")
 SPREAD = 0.5
 # The limb itself weighs on its joint as this many kg would in its hand. It is that of a forearm
 # and hand of 1.6 kg whose centre of mass lies a little over half way to the grip.
-OWN_MASS, _MOST_MASS = 0.9, 500.0
+LIMB_MASS = 0.9
+_MOST_MASS = 500.0
 # The power of a movement's size with which a number grows, if all else is to stay as it is.
 _POWERS = {
     **{f"joint.{name}": -2 for name in ("inertia", "stiffness", "damping")},
@@ -167,7 +168,7 @@ def checked_mass(mass: float) -> float:
 
 def load_factor(mass: float, fitted: float) -> float:
     """A limb's weight and inertia with `mass` in its hand, over those with the `fitted` mass."""
-    return (OWN_MASS + mass) / (OWN_MASS + fitted)
+    return (LIMB_MASS + mass) / (LIMB_MASS + fitted)
 
 
 def _multiplied(model: JointModel, factors: dict[str, float]) -> JointModel:

@@ -3,16 +3,17 @@
 docs/feedback.md explains the loop, and gives the source of each number.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from neuromech.afferents import AdaptingSpindle, Spindle
-from neuromech.arrays import Flag, Scalar, Tree
+from neuromech.arrays import Flag, ParameterValues, Scalar, Tree
 from neuromech.errors import InputError
 from neuromech.models.base import Dynamics, Model, Observation, Sample, any_fault
 from neuromech.models.constructs.pmi import PMI
@@ -28,7 +29,9 @@ from neuromech.models.joint import JointModel
 from neuromech.numerics import at_least
 from neuromech.parameters import Component, parameter
 
-# The time constants in s over which each muscle's surprise is smoothed. Each has a gain.
+T = TypeVar("T")
+# The time constants in s over which each muscle's prediction error, its felt firing less the
+# predicted, is smoothed. Each has a gain.
 SMOOTHERS = (0.03, 0.12, 0.5)
 # The delay is this many equal lags in a row, so it spreads by 41% about its mean.
 STAGES = 6
@@ -37,24 +40,26 @@ FIBERS = 60.0
 
 
 class Person(Component):
-    """What is the same whichever limb is used."""
+    """The senses, delay and noise of a person, which are the same whichever limb is used."""
 
     spindle: Spindle = eqx.field(default_factory=AdaptingSpindle)
-    """By default the group II ending whose dynamics were fitted to recorded nerves."""
+    """Each muscle's spindle. By default it is the group II ending whose dynamics were fitted to
+    recorded nerves."""
     fibers: Scalar = parameter(FIBERS, at_least=0.0, at_most=1e5)
-    """Afferent fibres of each muscle."""
+    """The number of afferent fibres of each muscle."""
     variability: Scalar = parameter(0.2, at_least=0.0, at_most=2.0)
     """The coefficient of variation of a fibre's intervals: 0 is a clock and 1 is Poisson."""
     delay: Scalar = parameter(0.04, unit="s", at_least=0.0, at_most=1.0)
-    """From a spindle to the cord and back to a muscle."""
+    """Seconds from a spindle to the spinal cord and back to a muscle."""
     motor_noise: Scalar = parameter(0.04, at_least=0.0, at_most=0.5)
     """Each command's standard deviation, as a share of that command."""
     tone: Scalar = parameter(8.0, unit="N m", above=0.0)
-    """What each group of the moving limb pulls with on average."""
+    """The mean torque in N m with which each muscle group of the moving limb pulls."""
     effort: Scalar = parameter(0.3, above=0.0, at_most=1.0)
     """The mean excitation of the residual muscles, which the prosthesis turns into that tone."""
 
     def check(self) -> None:
+        """Raise `InputError` unless `spindle` is a `Spindle`."""
         if not isinstance(self.spindle, Spindle):
             raise InputError(
                 f'spindle must be a Spindle, such as load_spindle("ii"), not {self.spindle!r}.'
@@ -73,16 +78,23 @@ class Loop(Model):
     excited: ClassVar[bool] = False
 
     body: Model
+    """The muscles whose spindles are felt: an intact joint, or a construct."""
     prosthesis: JointModel | None = None
+    """The joint that a standard amputation or an AMI commands; None for any other body."""
     person: Person = eqx.field(default_factory=Person)
+    """The spindles, delay and noise."""
     swing: Scalar = parameter(0.3, at_least=0.0, at_most=1.0)
     """How far the plan moves the commands from their means, as a share of them."""
     load: Scalar = parameter(2.0, unit="N m", at_least=0.0)
-    gains: Any = parameter(((0.0,) * len(SMOOTHERS),) * 2, unit="s", array=True)
-    """(muscle, smoother): the correction per impulse/s."""
+    """The torque in N m that a "load" input of 1 puts on the limb."""
+    gains: Float[Array, "muscle smoother"] = parameter(
+        ((0.0,) * len(SMOOTHERS),) * 2, unit="s", array=True
+    )
+    """The correction of the commands per impulse/s of prediction error, as (muscle, smoother)."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The columns of `excitation`: plan, load, and each muscle's motor and spike noise."""
         noises = (f"{kind}_{muscle}" for kind in ("motor", "spikes") for muscle in PAIR)
         return ("plan", "load", *noises)
 
@@ -93,7 +105,16 @@ class Loop(Model):
         assert isinstance(joint, JointModel)
         return joint
 
-    def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
+    def reference(self, name: str, values: ParameterValues) -> Scalar:
+        """Give the value that relative bounds multiply, for a parameter of the body or prosthesis.
+
+        Args:
+            name: The dotted name of a parameter that has relative bounds.
+            values: Parameters by dotted name, to take in place of the model's.
+
+        Returns:
+            The tendon slack length in m of `JointModel.reference`.
+        """
         part, _, within = name.partition(".")
         if part not in ("body", "prosthesis"):
             return super().reference(name, values)
@@ -102,6 +123,7 @@ class Loop(Model):
         return getattr(self, part).reference(within, inner)
 
     def check(self) -> None:
+        """Raise `InputError` unless the body, the prosthesis and the gains fit together."""
         pair_columns(self.body)
         needed = isinstance(self.body, Residuum) and not isinstance(self.body, PMI)
         if needed != (self.prosthesis is not None):
@@ -114,6 +136,11 @@ class Loop(Model):
             raise InputError(f"gains needs 2 rows of {len(SMOOTHERS)} numbers.")
 
     def dynamics(self) -> "LoopDynamics":
+        """Build the equations of the body, the person's copy of it, and the feedback.
+
+        Returns:
+            The equations that the engine steps.
+        """
         limb, person = self.limb, self.person
         pose = dict.fromkeys(limb.axis_names, jnp.zeros_like(person.tone))
         torques = [
@@ -149,7 +176,7 @@ class _State(NamedTuple):
     rest: tuple[Scalar, ...]
     """The relaxed fibres' lengths; a constant."""
     lines: tuple[tuple[Scalar, ...], ...]
-    """Each muscle's surprise along its delay."""
+    """Each muscle's prediction error at each stage of its delay."""
     smoothed: tuple[tuple[Scalar, ...], ...]
 
 
@@ -163,13 +190,14 @@ class LoopDynamics(Dynamics):
     """The mean excitation of each group of the limb."""
     task: tuple[Scalar, Scalar, Scalar]
     """The swing, the load and the delay."""
-    gains: Any
+    gains: Float[Array, "muscle smoother"]
     columns: tuple[int, int] = eqx.field(static=True)
     groups: tuple[str, ...] = eqx.field(static=True)
     axes: int = eqx.field(static=True)
     residual: bool = eqx.field(static=True)
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> _State:
+        """Relaxed at the neutral angle, whatever `initial_angle` is, and without any error."""
         zero = jnp.zeros_like(sample["excitation"][0])
         for_body, for_limb = self._samples([zero, zero], zero)
         pose = (zero,) * self.axes
@@ -182,6 +210,7 @@ class LoopDynamics(Dynamics):
         return _State(bodies, spindles, (zero, zero), limb, rest, lines, smoothed)
 
     def step(self, state: _State, before: Sample, after: Sample, dt: Scalar) -> _State:
+        """Advance the bodies under the corrected commands, then delay and smooth the error."""
         (swing, load, delay), person = self.task, self.person
         plan, push, *noises = midway(before, after)
         turn = swing * plan + self._correction(state)
@@ -224,6 +253,7 @@ class LoopDynamics(Dynamics):
         return _State(bodies, spindles, firing, limb, state.rest, tuple(lines), tuple(smoothed))
 
     def observe(self, state: _State) -> Observation:
+        """The limb's angle, the correction of the commands, and each muscle's firing rate."""
         limb, limb_state = (
             (self.prosthesis, state.prosthesis) if self.prosthesis else (self.body, _real(state))
         )
@@ -235,10 +265,12 @@ class LoopDynamics(Dynamics):
         }
 
     def memory(self, state: _State) -> _State:
+        """The state without the firing rates, and without what the parts' steps do not read."""
         limb = self.prosthesis and self.prosthesis.memory(state.prosthesis)
         return state._replace(bodies=self.body.memory(state.bodies), firing=(), prosthesis=limb)
 
     def faults(self, state: _State) -> tuple[Flag, Flag]:
+        """The faults of the real body and of the prosthesis together."""
         parts = ((self.body, _real(state)), (self.prosthesis, state.prosthesis))
         return any_fault(part.faults(part_state) for part, part_state in parts if part is not None)
 
@@ -266,12 +298,12 @@ def _lagged(old: Scalar, new: Scalar, lag: Scalar, dt: Scalar) -> Scalar:
     return old + (new - old) * (dt / (lag + dt))
 
 
-def _filled(state: Tree, zero: Scalar) -> Tree:
+def _filled(state: T, zero: Scalar) -> T:
     """The state with an array for every plain number."""
     return jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else leaf + zero, state)
 
 
-def _paired(first: Tree, second: Tree) -> Tree:
+def _paired(first: T, second: T) -> T:
     return jax.tree.map(lambda *leaves: jnp.stack(jnp.broadcast_arrays(*leaves)), first, second)
 
 

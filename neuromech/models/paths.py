@@ -19,10 +19,25 @@ class Path(Component):
 
     @abc.abstractmethod
     def length_at(self, angles: Angles) -> Scalar:
-        """Muscle-tendon length in m."""
+        """Compute the length of the muscle and its tendon in a pose.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m.
+        """
 
     def geometry(self, angles: Angles) -> tuple[Scalar, dict[str, Scalar]]:
-        """Length, and the moment arm (m) about each axis that the path crosses."""
+        """Compute the length in a pose, and the moment arms as its negative slopes.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m, and the moment arm in m about each axis, by name. A
+                muscle with a positive arm pulls towards positive angles.
+        """
         length, slopes = jax.value_and_grad(self.length_at)(dict(angles))
         return length, {axis: -slope for axis, slope in slopes.items()}
 
@@ -33,12 +48,31 @@ class SinePath(Path):
     kind: ClassVar[str] = "sine"
 
     length: Scalar = parameter(unit="m", above=0.0)
+    """The muscle-tendon length in m at an angle of 0."""
     moment_arm: Scalar = parameter(unit="m")
+    """The moment arm in m at an angle of 0. It falls with the angle's cosine."""
 
     def length_at(self, angles: Angles) -> Scalar:
+        """Compute the length of the muscle and its tendon in a pose.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m.
+        """
         return self.geometry(angles)[0]
 
     def geometry(self, angles: Angles) -> tuple[Scalar, dict[str, Scalar]]:
+        """Compute the length, and the moment arm about the first axis.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m, and the moment arm in m about each axis, by name. A
+                muscle with a positive arm pulls towards positive angles.
+        """
         sine, cosine = sin_cos(angles["joint"])
         return self.length - self.moment_arm * sine, {"joint": self.moment_arm * cosine}
 
@@ -47,13 +81,25 @@ class MomentArm(Component):
     """A moment arm as the polynomial `c0 + c1 q + ... + c4 q^4` in the angle `q` (rad)."""
 
     c0: Scalar = parameter(unit="m")
+    """The moment arm at an angle of 0, in m."""
     c1: Scalar = parameter(0.0, unit="m", skip_zero=True)
+    """The coefficient of the angle, in m/rad."""
     c2: Scalar = parameter(0.0, unit="m", skip_zero=True)
+    """The coefficient of its square, in m/rad^2."""
     c3: Scalar = parameter(0.0, unit="m", skip_zero=True)
+    """The coefficient of its cube, in m/rad^3."""
     c4: Scalar = parameter(0.0, unit="m", skip_zero=True)
+    """The coefficient of its fourth power, in m/rad^4."""
 
     def at(self, angle: Scalar) -> tuple[Scalar, Scalar]:
-        """The arm, and the shortening of the path from the neutral angle, both in m."""
+        """Evaluate the moment arm and its integral.
+
+        Args:
+            angle: The axis's angle in rad.
+
+        Returns:
+            The moment arm, and the shortening of the path from an angle of 0, both in m.
+        """
         terms = [self.c0, self.c1, self.c2, self.c3, self.c4]
         while len(terms) > 1 and vanishes(terms[-1]):
             terms.pop()
@@ -70,12 +116,31 @@ class PolynomialPath(Path):
     kind: ClassVar[str] = "polynomial"
 
     length: Scalar = parameter(unit="m", above=0.0)
+    """The muscle-tendon length in m when all angles are 0."""
     arms: dict[str, MomentArm] = named_parts()
+    """The moment arm about each axis that the path crosses, by the axis's name."""
 
     def length_at(self, angles: Angles) -> Scalar:
+        """Compute the length of the muscle and its tendon in a pose.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m.
+        """
         return self.geometry(angles)[0]
 
     def geometry(self, angles: Angles) -> tuple[Scalar, dict[str, Scalar]]:
+        """Compute the length, and the moment arm about each axis of `arms`.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m, and the moment arm in m about each axis, by name. A
+                muscle with a positive arm pulls towards positive angles.
+        """
         length, arms = self.length, {}
         for axis, arm in self.arms.items():
             arms[axis], shortening = arm.at(angles[axis])

@@ -61,6 +61,7 @@ class Calibration(Component):
         return down.plantarflexor * up.dorsiflexor - up.plantarflexor * down.dorsiflexor
 
     def check(self) -> None:
+        """Raise `InputError` unless the two movements can be told apart, the right way round."""
         if np.any(self.separation < 1e-9):
             raise InputError(
                 "the plantarflexor's share of the activity must be greater in plantarflexion "
@@ -69,25 +70,32 @@ class Calibration(Component):
 
 
 class Prosthesis(Model):
-    """Song's controller in closed loop with the joint that it drives.
+    """The powered ankle of Song (2023): its neural controller in closed loop with the joint.
 
-    `excitation` holds the normalised envelopes of the plantarflexor and the dorsiflexor.
-    `joint` is the foot with its drive train and any lasting load. With `motion`, the loop is
-    open and the controller reads that angle as it would an encoder.
+    `excitation` holds the normalised envelopes of the plantarflexor and the dorsiflexor. With
+    `motion`, the loop is open and the controller reads that angle as it would an encoder.
     """
 
     kind: ClassVar[str] = "prosthesis"
 
     joint: Axis
+    """The foot with its drive train and any lasting load."""
     limits: Limits
+    """The device's range of motion and its greatest torque."""
     controller: Controller
+    """The constants that are the same for every user."""
     calibration: Calibration
+    """This user's activations in full plantarflexion and full dorsiflexion."""
     body: Body
+    """The mass and height of the person whose strength is emulated."""
     plantarflexors: Strength
+    """The torque-angle-velocity curves of the intact plantarflexors."""
     dorsiflexors: Strength
+    """Those of the intact dorsiflexors."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The two columns of `excitation`: "plantarflexor" and "dorsiflexor"."""
         return ("plantarflexor", "dorsiflexor")
 
     @property
@@ -102,6 +110,11 @@ class Prosthesis(Model):
         )
 
     def dynamics(self) -> "ProsthesisDynamics":
+        """Build the equations of the controller and the joint.
+
+        Returns:
+            The equations that the engine steps.
+        """
         first, second = self.gains
         efforts = (self.calibration.plantarflexion, self.calibration.dorsiflexion)
         down, up = (first * e.plantarflexor + second * e.dorsiflexor for e in efforts)
@@ -132,6 +145,7 @@ class ProsthesisDynamics(Dynamics):
     """The weighted sum of the activations in full plantarflexion, and in full dorsiflexion."""
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> ProsthesisState:
+        """At rest at the initial angle, with the controller settled on the first sample."""
         activation = tuple(within(value, 0.0, 1.0) for value in sample["excitation"])
         angle = sample["angle"][0] if "angle" in sample else self._in_range(initial_angle[0])
         zero = jnp.zeros_like(angle)
@@ -140,6 +154,7 @@ class ProsthesisDynamics(Dynamics):
     def step(
         self, state: ProsthesisState, before: Sample, after: Sample, dt: Scalar
     ) -> ProsthesisState:
+        """Advance the activations, then the target angle, and then the joint."""
         control = self.model.controller
         activation = []
         for old, first, last in zip(
@@ -169,6 +184,7 @@ class ProsthesisDynamics(Dynamics):
         return ProsthesisState(tuple(activation), target, target_velocity, angle, velocity, ratio)
 
     def observe(self, state: ProsthesisState) -> Observation:
+        """The joint's motion, the motor's torque, and the controller's target and impedance."""
         moment, active, impedance = self._command(state)
         return {
             "angle": state.angle,
@@ -181,6 +197,7 @@ class ProsthesisDynamics(Dynamics):
         }
 
     def faults(self, state: ProsthesisState) -> tuple[Flag, Flag]:
+        """False, since the stops keep the joint in range; and whether the step was too stiff."""
         return False, state.stiffness_ratio > _STIFFEST
 
     def _in_range(self, angle: Scalar) -> Scalar:

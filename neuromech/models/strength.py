@@ -39,6 +39,7 @@ class Strength(Component):
     eccentric: Scalar = parameter(unit="s/rad", at_least=0.0)
 
     def check(self) -> None:
+        """Raise `InputError` if the two speeds give the torque-velocity curve a pole."""
         if np.any(self.speed_50 < 2.0 * self.speed_75):
             raise InputError("speed_50 must be at least twice speed_75, or the curve has a pole.")
 

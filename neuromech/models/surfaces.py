@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from neuromech.arrays import PerMuscle, Scalar
+from neuromech.arrays import JaxOrNumpy, PerMuscle, Scalar
 from neuromech.errors import InputError
 from neuromech.models.paths import Angles, Path
 from neuromech.parameters import parameter
@@ -33,12 +34,12 @@ def powers(axes: int, order: int) -> np.ndarray:
     return np.array([np.bincount(np.array(pick, int), minlength=axes) for pick in picks])
 
 
-def basis(places: Any, order: int, *, slopes: bool = True) -> Any:
+def basis(places: JaxOrNumpy, order: int, *, slopes: bool = True) -> JaxOrNumpy:
     """(term, 1 + axis, ...): each product of Chebyshev polynomials, and its slopes.
 
     `places` is (axis, ...), within ±1.
     """
-    library: Any = jnp if isinstance(places, jax.Array) else np
+    library: ModuleType = jnp if isinstance(places, jax.Array) else np
 
     def onward(pair: Any, _: None = None) -> Any:
         (before, was_rising), (now, rising) = pair
@@ -63,13 +64,13 @@ def basis(places: Any, order: int, *, slopes: bool = True) -> Any:
     return library.stack([math.prod(f[i == k] for i, f in enumerate(factors)) for k in outputs], 1)
 
 
-def _weighed(table: Any, terms: Any) -> Any:
+def _weighed(table: JaxOrNumpy, terms: JaxOrNumpy) -> JaxOrNumpy:
     """The sum over the first axis of (term, row) times (term, ...). The table may have lanes."""
     if table.ndim == 2:
         return (jnp if isinstance(terms, jax.Array) else np).tensordot(table.T, terms, 1)
 
     # XLA has no product of matrices within a loop that it compiles as one function.
-    def add(total: Array, term: Any) -> tuple[Array, None]:
+    def add(total: Array, term: tuple[JaxOrNumpy, JaxOrNumpy]) -> tuple[Array, None]:
         return total + term[0][None] * term[1][:, None], None
 
     shape = (terms.shape[1], table.shape[1], max(table.shape[2], terms.shape[2]))
@@ -86,10 +87,14 @@ class SurfacePath(Path):
     kind: ClassVar[str] = "surface"
 
     axes: tuple[str, ...] = eqx.field(static=True)
+    """The names of the axes that the path crosses."""
     ranges: tuple[tuple[float, float], ...] = eqx.field(static=True)
+    """For each axis, the least and the greatest angle in rad at which the polynomial holds."""
     coefficients: Float[Array, "row term"] = parameter(unit="m", array=True)
+    """In m, as (row, term): a row for the length, and optionally one for each axis's arm."""
 
     def check(self) -> None:
+        """Raise `InputError` unless the axes, the ranges and the coefficients fit together."""
         count, shape = len(self.axes), np.shape(self.coefficients)
         if not 0 < count == len(self.ranges) <= MAX_CROSSED or len(set(self.axes)) < count:
             raise InputError(f"a surface needs 1 to {MAX_CROSSED} axes, and a range for each.")
@@ -102,16 +107,44 @@ class SurfacePath(Path):
             )
 
     def length_at(self, angles: Angles) -> Scalar:
+        """Compute the length of the muscle and its tendon in a pose.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m.
+        """
         return self.geometry(angles)[0]
 
     def geometry(self, angles: Angles) -> tuple[Scalar, dict[str, Scalar]]:
+        """Compute the length, and the moment arm about each of `axes`.
+
+        Args:
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The muscle-tendon length in m, and the moment arm in m about each axis, by name. A
+                muscle with a positive arm pulls towards positive angles.
+        """
         length, arms = self.of_several(self.coefficients.T[:, None], angles)
         return length[0], {axis: arm[0] for axis, arm in arms.items()}
 
-    def of_several(self, table: Any, angles: Angles) -> tuple[PerMuscle, dict[str, PerMuscle]]:
-        """`geometry` for a (term, muscle, row) table of coefficients, which may have lanes too."""
+    def of_several(
+        self, table: JaxOrNumpy, angles: Angles
+    ) -> tuple[PerMuscle, dict[str, PerMuscle]]:
+        """Compute `geometry` at once for several muscles that have this path's axes and ranges.
+
+        Args:
+            table: Their coefficients in m, as (term, muscle, row). A last axis may run over the
+                models of a batch.
+            angles: The angle of each axis in rad, by name. The first axis is "joint".
+
+        Returns:
+            The lengths in m, and the moment arms in m by axis, each with a first axis of muscles.
+        """
         crossed_angles = [angles[axis] for axis in self.axes]
-        library: Any = (
+        library: ModuleType = (
             jnp if any(isinstance(x, jax.Array) for x in (table, *crossed_angles)) else np
         )
         turned = library.stack(library.broadcast_arrays(*crossed_angles))
@@ -132,7 +165,7 @@ class SurfacePath(Path):
         return length, dict(zip(self.axes, arms, strict=True))
 
     def _order(self, terms: int) -> int:
-        """That which has so many terms, or 0."""
+        """The order of the polynomial that has so many terms, or 0 if there is none."""
         sizes = {math.comb(len(self.axes) + k, k): k for k in range(1, MAX_ORDER + 1)}
         return sizes.get(terms, 0)
 
@@ -148,7 +181,7 @@ class Surfaces(eqx.Module):
 
     @classmethod
     def of(cls, paths: Sequence[Any]) -> tuple["Surfaces", list[int]]:
-        """With the places of the paths in the order in which it gives them."""
+        """The stacked paths, and the position in `paths` of each muscle in the stacks' order."""
         groups = kinds(paths)
         stacks = tuple(stack([paths[i] for i in group]) for group in groups)
         stacks = tuple(
@@ -159,16 +192,16 @@ class Surfaces(eqx.Module):
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """Those that any of them crosses."""
+        """The axes that any of the paths crosses."""
         return tuple(dict.fromkeys(axis for stacked in self.stacks for axis in stacked.axes))
 
     def geometry(self, angles: Angles) -> tuple[PerMuscle, dict[str, PerMuscle]]:
-        """Of all its muscles, with an arm about each of `axes`."""
+        """The lengths of all the muscles, and their moment arms about each of `axes`, in m."""
         geometries = [stacked.of_several(stacked.coefficients, angles) for stacked in self.stacks]
         lanes = np.broadcast_shapes(*(length.shape[1:] for length, _ in geometries))
-        library: Any = jnp if isinstance(geometries[0][0], jax.Array) else np
+        library: ModuleType = jnp if isinstance(geometries[0][0], jax.Array) else np
 
-        def joined(parts: Sequence[Any]) -> PerMuscle:
+        def joined(parts: Sequence[PerMuscle]) -> PerMuscle:
             return library.concatenate([library.broadcast_to(x, (len(x), *lanes)) for x in parts])
 
         return joined([length for length, _ in geometries]), {
@@ -177,5 +210,5 @@ class Surfaces(eqx.Module):
         }
 
 
-def _terms_first(table: Any) -> Any:
+def _terms_first(table: Array) -> Array:
     return table.transpose(2, 0, 1, *range(3, table.ndim))

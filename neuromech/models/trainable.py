@@ -1,7 +1,5 @@
 """A model's free parameters as an array, for a training loop of one's own."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -21,6 +19,25 @@ class Trainable(eqx.Module):
     A model's own leaves are Python floats, which `eqx.filter_grad` passes over. Here the only leaf
     is `raw`, with one number for each free parameter. Whatever it becomes, the parameters stay
     within their bounds. Priors are not applied.
+
+    Args:
+        model: A model with bounds on the parameters to train. They start at its values, moved to at
+            least 1% of the range inside the bounds.
+
+    Examples:
+        >>> import equinox as eqx
+        >>> import neuromech as nm
+        >>> trainable = nm.Trainable(nm.load_model("subtalar"))
+        >>> trainable.raw.shape
+        (20,)
+        >>> def loss(trainable):
+        ...     return (trainable.values["joint.stiffness"] - 10.0) ** 2
+        >>> gradient = eqx.filter_jit(eqx.filter_grad(loss))
+        >>> for _ in range(50):
+        ...     raw = trainable.raw - 0.005 * gradient(trainable).raw
+        ...     trainable = eqx.tree_at(lambda t: t.raw, trainable, raw)
+        >>> round(trainable.model.parameters["joint.stiffness"], 2)
+        10.0
     """
 
     raw: Float[Array, " parameter"]
@@ -33,7 +50,7 @@ class Trainable(eqx.Module):
         self.raw = jnp.asarray(np.log(share / (1.0 - share)))
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, Float[Array, ""]]:
         """The free parameters by dotted name, in SI units."""
         space = self._space
         logarithmic, low, width = space.axes

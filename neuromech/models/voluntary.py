@@ -4,6 +4,8 @@ Full excitation of an unloaded ankle drives it far into its ligaments. Here an e
 excitation that holds the joint at its end stop. Residual muscles have no joint, and get it all.
 """
 
+from typing import TypeAlias
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -16,6 +18,10 @@ from neuromech.models.constructs.residuum import PAIR, by_group, input_groups
 from neuromech.models.joint import JointModel
 
 _HALVINGS = 10
+# The body's state, and the excitation that holds the joint at its upper and at its lower stop.
+_State: TypeAlias = tuple[Tree, tuple[Scalar, Scalar]]
+# The lower and the upper end of a bisection, each as an excitation and the acceleration there.
+_Bracket: TypeAlias = tuple[tuple[Scalar, Scalar], ...]
 
 
 def joint_of(model: Model) -> JointModel | None:
@@ -38,17 +44,21 @@ class Voluntary(Model):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The two columns of `excitation`: "agonist" and "antagonist"."""
         return PAIR
 
     @property
     def axis_names(self) -> tuple[str, ...]:
+        """The body's axes."""
         return self.body.axis_names
 
     @property
     def delay(self) -> Scalar:
+        """The body's delay of the excitation, in s."""
         return self.body.delay
 
     def dynamics(self) -> "VoluntaryDynamics":
+        """Build the body's equations, with its efforts scaled to its end stops."""
         joint, stops = joint_of(self.body), end_stops(self.body)
         assert joint is not None and stops is not None
         return VoluntaryDynamics(
@@ -69,7 +79,8 @@ class VoluntaryDynamics(Dynamics):
     groups: tuple[str, ...] = eqx.field(static=True)
     residual: bool = eqx.field(static=True)
 
-    def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> Tree:
+    def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> _State:
+        """Find the excitation that holds the joint at each stop, and put the body at rest."""
         zero = jnp.zeros_like(sample["excitation"][0])
         sides = jnp.stack([zero + 1.0, zero - 1.0])
         stops = jnp.stack([zero + stop for stop in self.stops])
@@ -80,18 +91,22 @@ class VoluntaryDynamics(Dynamics):
         holding = (at_stops[0], at_stops[1])
         return self.body.start(self._scaled(sample, holding), initial_angle), holding
 
-    def step(self, state: Tree, before: Sample, after: Sample, dt: Scalar) -> Tree:
+    def step(self, state: _State, before: Sample, after: Sample, dt: Scalar) -> _State:
+        """Advance the body under the scaled efforts."""
         body, holding = state
         before, after = self._scaled(before, holding), self._scaled(after, holding)
         return self.body.step(body, before, after, dt), holding
 
-    def observe(self, state: Tree) -> Observation:
+    def observe(self, state: _State) -> Observation:
+        """The body's outputs."""
         return self.body.observe(state[0])
 
-    def memory(self, state: Tree) -> Tree:
+    def memory(self, state: _State) -> _State:
+        """The state without what the body's step does not read."""
         return self.body.memory(state[0]), state[1]
 
-    def faults(self, state: Tree) -> tuple[Flag, Flag]:
+    def faults(self, state: _State) -> tuple[Flag, Flag]:
+        """The body's faults."""
         return self.body.faults(state[0])
 
     def _scaled(self, sample: Sample, holding: tuple[Scalar, ...]) -> Sample:
@@ -108,7 +123,7 @@ class VoluntaryDynamics(Dynamics):
         Bisection brackets it, and the line between the bracket's ends carries the derivatives.
         """
 
-        def halve(_: Scalar, bracket: Tree) -> Tree:
+        def halve(_: Scalar, bracket: _Bracket) -> _Bracket:
             middle = 0.5 * (bracket[0][0] + bracket[1][0])
             efforts = [jnp.where(sign * side > 0.0, middle, 0.0) for sign in (1.0, -1.0)]
             still = self.joint.start({"excitation": by_group(efforts, self.groups)}, pose)

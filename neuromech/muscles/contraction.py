@@ -165,7 +165,7 @@ class Contraction(eqx.Module):
         return state, activation_rate, velocity * self.muscle.max_contraction_velocity * at.secant
 
     def stiffness(self, state: MuscleState, path_length: Scalar) -> Scalar:
-        """Of fibre and tendon in series, in N/m, at the state's activation and speed."""
+        """The stiffness in N/m of fibre and tendon in series, at this activation and speed."""
         speed = state.fiber_velocity / self.top_speed
         factor = state.activation * self.curves.force_velocity(speed, state.activation)
 

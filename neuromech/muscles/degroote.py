@@ -27,25 +27,34 @@ _LEAST_ACTIVE, _HIGHEST_EXPONENT, _FASTEST = 1e-6, 15.0, 9.0
 
 
 class DeGrooteFreglyMuscle(Muscle):
-    """A muscle with smooth curves, equal to OpenSim's DeGrooteFregly2016Muscle.
-
-    `activation_smoothing` sets how sharply the rate switches between rise and fall. OpenSim's
-    default of 0.1 all but averages the two; 10, which its source recommends, keeps them apart.
-    `passive_share` scales the passive fibre force, and is 0 where OpenSim ignores that.
-    """
+    """A muscle with smooth curves, equal to OpenSim's DeGrooteFregly2016Muscle."""
 
     kind: ClassVar[str] = "degroote-fregly"
 
     tendon_strain: Scalar = parameter(0.049, at_least=1e-3, at_most=1.0)
+    """The tendon's strain at the maximum isometric force."""
     passive_strain: Scalar = parameter(0.6, at_least=0.05)
+    """The fibre's strain at which its passive force equals the maximum isometric force."""
     active_width: Scalar = parameter(1.0, at_least=0.5)
+    """The factor by which the active force-length curve is widened."""
     activation_time: Scalar = parameter(0.015, unit="s", at_least=1e-3)
+    """The time constant of rising activation, in s."""
     deactivation_time: Scalar = parameter(0.06, unit="s", at_least=1e-3)
+    """The time constant of falling activation, in s."""
     activation_smoothing: Scalar = parameter(10.0, above=0.0)
+    """How sharply the rate switches between rise and fall. OpenSim's default of 0.1 all but
+    averages the two; 10, which its source recommends, keeps them apart."""
     fiber_damping: Scalar = parameter(0.0, at_least=0.0, skip_zero=True)
+    """The viscous force at the maximum contraction velocity, in maximum isometric forces."""
     passive_share: Scalar = parameter(1.0, at_least=0.0)
+    """The factor on the passive fibre force. It is 0 where OpenSim ignores that force."""
 
     def curves(self) -> "DeGrooteFreglyCurves":
+        """Build De Groote and Fregly's curves at the muscle's present parameters.
+
+        Returns:
+            Its force-length, force-velocity and tendon curves, and its activation dynamics.
+        """
         passive_rate = _PASSIVE_SHAPE / self.passive_strain
         offset = jnp.exp(passive_rate * (_SHORTEST - 1.0))
         return DeGrooteFreglyCurves(
@@ -75,14 +84,17 @@ class DeGrooteFreglyCurves(Curves):
     fiber_damping: Scalar
 
     def damping(self) -> Scalar:
+        """The muscle's `fiber_damping`."""
         return self.fiber_damping
 
     def active(self, length: Scalar) -> Scalar:
+        """The sum of three Gaussians."""
         x = at_least(1.0 + (length - 1.0) * self.per_width, _SHORTEST)
         total = sum(p * jnp.exp(-0.5 * ((x - q) / (r + t * x)) ** 2) for p, q, r, t in _GAUSSIANS)
         return at_least(total, _LEAST_ACTIVE)
 
     def passive(self, length: Scalar) -> tuple[Scalar, Scalar]:
+        """An exponential that is zero at 0.2 optimal lengths, and its slope."""
         grown = jnp.exp(at_most(self.passive_rate * (length - 1.0), _HIGHEST_EXPONENT))
         return (
             self.passive_scale * (grown - self.passive_offset),
@@ -90,13 +102,16 @@ class DeGrooteFreglyCurves(Curves):
         )
 
     def tendon(self, strain: Scalar) -> tuple[Scalar, Scalar]:
+        """An exponential that is zero at the slack length, and its slope."""
         grown = _TENDON_SCALE * jnp.exp(at_most(self.tendon_rate * strain, _HIGHEST_EXPONENT))
         return grown - _TENDON_SCALE, self.tendon_rate * grown
 
     def force_velocity(self, velocity: Scalar, activation: Scalar) -> Scalar:
+        """An inverse hyperbolic sine, which does not depend on activation."""
         return _D1 * jnp.arcsinh(_D2 * velocity + _D3) + _D4
 
     def balance(self, load: Scalar, drag: Scalar, capacity: Scalar, activation: Scalar) -> Scalar:
+        """The velocity of `Curves.balance`, by four steps of Newton's method."""
         # With y the inverse sinh in the curve, the balance is a y + b sinh(y) = c for a, b >= 0.
         terms = (-_D1 * capacity, -drag / _D2, capacity * _D4 - load - drag * _D3 / _D2)
 
@@ -117,6 +132,7 @@ class DeGrooteFreglyCurves(Curves):
         return (half - 0.25 / half - _D3) / _D2
 
     def activation_rate(self, excitation: Scalar, activation: Scalar) -> tuple[Scalar, Scalar]:
+        """The rates of rise and fall, blended by a hyperbolic tangent."""
         factor = 0.5 + 1.5 * activation
         lean = 0.5 * jnp.tanh(self.smoothing * (excitation - activation))
         return (0.5 + lean) * self.rise_rate + (0.5 - lean) * factor**2 * self.fall_rate, factor

@@ -5,7 +5,7 @@ exact points and slopes of each are joined by Schumaker's spline, which keeps a 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -95,7 +95,7 @@ class Spline(NamedTuple):
         square = 4.0 * capacity * bend * at_least(rest, 0.0)
         return start + quotient(2.0 * rest, linear + jnp.sqrt(at_least(linear**2 + square, 1e-14)))
 
-    def _last(self, like: Scalar, reached: Callable[[Array, Array], Any]) -> Array:
+    def _last(self, like: Scalar, reached: Callable[[Array, Array], Array]) -> Array:
         """The four numbers of the last piece whose start and value are `reached`.
 
         This form runs along the lanes. A loop or a search by halving takes XLA several times as
@@ -124,7 +124,7 @@ def _sampled(
     meet = (y[1:] - y[:-1] - width * slope[1:]) / jnp.where(straight, 1.0, turn)
     meet = jnp.where(straight, 0.5 * width, meet)
     corners = [k for k, corner_cuts in enumerate(cuts) for _ in (0.0, *corner_cuts)]
-    u: Any = np.array([place for corner_cuts in cuts for place in (0.0, *corner_cuts)]).reshape(
+    u = np.array([place for corner_cuts in cuts for place in (0.0, *corner_cuts)]).reshape(
         -1, *[1] * (x.ndim - 1)
     )
     c, ahead, behind = (take(by_corner, corners) for by_corner in (reach, meet, width - meet))

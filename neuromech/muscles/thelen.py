@@ -22,25 +22,47 @@ _LOWEST_EXPONENT, _HIGHEST_EXPONENT = -15.0, 25.0
 
 
 class ThelenMuscle(Muscle):
-    """Thelen's muscle, with OpenSim's defaults.
+    """The Hill-type muscle of Thelen (2003), with the defaults of OpenSim's Thelen2003Muscle.
 
-    OpenSim's names: `tendon_strain` is FmaxTendonStrain, `passive_strain` FmaxMuscleStrain,
-    `passive_shape` KshapePassive, `active_shape` KshapeActive, `velocity_shape` Af and
-    `eccentric_force` Flen.
+    Examples:
+        >>> from neuromech.muscles import ThelenMuscle
+        >>> soleus = ThelenMuscle(
+        ...     max_isometric_force=3500.0, optimal_fiber_length=0.05, tendon_slack_length=0.25
+        ... )
+        >>> curves = soleus.curves()
+        >>> [round(float(curves.active(length)), 2) for length in (0.5, 1.0, 1.2)]
+        [0.57, 1.0, 0.91]
+        >>> force, slope = curves.tendon(soleus.tendon_strain)
+        >>> round(float(force) * soleus.max_isometric_force)
+        3500
     """
 
     kind: ClassVar[str] = "thelen"
 
     tendon_strain: Scalar = parameter(0.04, at_least=1e-3, at_most=1.0)
+    """The tendon's strain at the maximum isometric force; OpenSim's FmaxTendonStrain."""
     passive_strain: Scalar = parameter(0.6, at_least=0.01)
+    """The fibre's strain at which its passive force equals the maximum isometric force; OpenSim's
+    FmaxMuscleStrain."""
     passive_shape: Scalar = parameter(5.0, at_least=0.01, at_most=20.0)
+    """The exponent of the passive force-length curve; OpenSim's KshapePassive."""
     active_shape: Scalar = parameter(0.45, at_least=0.01)
+    """The width `w` of the active curve `exp(-(length - 1)^2 / w)`; OpenSim's KshapeActive."""
     velocity_shape: Scalar = parameter(0.25, at_least=0.01)
+    """Hill's shape factor of the force-velocity curve; OpenSim's Af."""
     eccentric_force: Scalar = parameter(1.4, at_least=1.06)
+    """The plateau of force in lengthening, in isometric forces; OpenSim's Flen."""
     activation_time: Scalar = parameter(0.015, unit="s", at_least=1e-3)
+    """The time constant of rising activation, in s."""
     deactivation_time: Scalar = parameter(0.05, unit="s", at_least=1e-3)
+    """The time constant of falling activation, in s."""
 
     def curves(self) -> "ThelenCurves":
+        """Build Thelen's curves at the muscle's present parameters.
+
+        Returns:
+            Its force-length, force-velocity and tendon curves, and its activation dynamics.
+        """
         toe_strain = _TOE_SHARE * self.tendon_strain
         curvature = 1.0 / self.velocity_shape
         plateau = self.eccentric_force
@@ -93,14 +115,17 @@ class ThelenCurves(Curves):
     deactivation_time: Scalar
 
     def active(self, length: Scalar) -> Scalar:
+        """A Gaussian about the optimal length."""
         return exp(at_least((length - 1.0) ** 2 * self.active_rate, _LOWEST_EXPONENT))
 
     def passive(self, length: Scalar) -> tuple[Scalar, Scalar]:
+        """An exponential from the optimal length up, and its slope."""
         exponent = within((length - 1.0) * self.passive_rate, 0.0, _HIGHEST_EXPONENT)
         grown = self.passive_scale * exp(exponent)
         return grown - self.passive_scale, jnp.where(length > 1.0, self.passive_rate * grown, 0.0)
 
     def tendon(self, strain: Scalar) -> tuple[Scalar, Scalar]:
+        """An exponential toe and then a straight line, and the slope."""
         grown = _TOE_SCALE * exp(within(strain * self.toe_rate, 0.0, _TOE_SHAPE))
         excess = strain - self.toe_strain
         force = grown - _TOE_SCALE + self.linear_stiffness * at_least(excess, 0.0)
@@ -116,11 +141,13 @@ class ThelenCurves(Curves):
         )
 
     def force_velocity(self, velocity: Scalar, activation: Scalar) -> Scalar:
+        """Hill's hyperbolas for shortening and lengthening, continued straight at both ends."""
         speed = velocity / (0.25 + 0.75 * activation)
         offset, alpha, beta = self._piece(speed < -1.0, speed <= 0.0, speed < self.corner_speed)
         return quotient(offset + alpha * speed, 1.0 - beta * speed)
 
     def balance(self, load: Scalar, drag: Scalar, capacity: Scalar, activation: Scalar) -> Scalar:
+        """The velocity of `Curves.balance`, in closed form."""
         scale = 0.25 + 0.75 * activation
         drag = drag * scale
         # The left side rises with speed, so the load alone selects the piece, and on
@@ -133,6 +160,7 @@ class ThelenCurves(Curves):
         return quotient(2.0 * scale * constant, linear + root)
 
     def activation_rate(self, excitation: Scalar, activation: Scalar) -> tuple[Scalar, Scalar]:
+        """The time constant grows with activation as it rises, and shrinks with it as it falls."""
         return activation_rate(excitation, activation, self.activation_time, self.deactivation_time)
 
 

@@ -22,26 +22,30 @@ def fold(name: str) -> str:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Channel(Result):
-    """One evenly sampled signal in its file's unit. A missing sample is NaN.
-
-    `rate` is in Hz, or None where the file gives none; `start` is the first sample's time in s.
-    Where a file's times were too uneven to keep, `values` are interpolated, and `recorded` holds
-    the file's own times and values. A `guessed` unit comes from the channel's name alone, and is
-    never used to convert its values. `labels` says what each value of a cue stands for, where the
-    file tells. `doubts` says in a few words why the channel may have been misread.
-    """
+    """One evenly sampled signal, in the unit of its file."""
 
     name: str
+    """The channel's name, as its file has it."""
     values: np.ndarray
+    """The samples in `unit`, of shape (time,). A missing sample is NaN."""
     rate: float | None = None
+    """Samples per second, or None where the file gives no rate."""
     unit: str = ""
+    """The unit as the file spells it, such as "mV" or "deg"; empty where it is unknown."""
     start: float = 0.0
+    """The time of the first sample in s."""
     recorded: tuple[np.ndarray, np.ndarray] | None = dataclasses.field(
         default=None, kw_only=True, repr=False
     )
+    """The file's own times (s) and values, where the times were too uneven to keep and `values` are
+    interpolated."""
     guessed: bool = dataclasses.field(default=False, kw_only=True, repr=False)
+    """Whether `unit` comes from the channel's name alone. Such a unit is never used to convert the
+    values."""
     labels: Mapping[int, str] = dataclasses.field(default_factory=dict, kw_only=True, repr=False)
+    """What each value of a cue stands for, where the file tells."""
     doubts: tuple[str, ...] = dataclasses.field(default=(), kw_only=True, repr=False)
+    """Why the channel may have been misread, in a few words each."""
 
     def __post_init__(self) -> None:
         try:
@@ -65,7 +69,7 @@ class Channel(Result):
 
     @property
     def known_rate(self) -> float:
-        """The rate, or an error that says how to give it."""
+        """The sample rate in Hz. Without one, this raises an error that says how to give it."""
         if self.rate is None:
             raise InputError(
                 f'Channel "{self.name}" has no sample rate: its file has no time column. '
@@ -84,46 +88,94 @@ class Channel(Result):
         return self.start + len(self.values) / self.known_rate
 
     def with_values(self, values: np.ndarray) -> "Channel":
-        """The same channel with other samples."""
+        """Copy the channel with other samples.
+
+        Args:
+            values: The new samples, of shape (time,). Their number may differ.
+
+        Returns:
+            A channel of the same name, rate, unit and start, without `recorded`.
+        """
         return dataclasses.replace(self, values=values, recorded=None)
 
     def between(self, start: float, end: float) -> "Channel":
-        """The samples from `start` up to, but without, `end` (both in s)."""
+        """Cut a span of time out of the channel.
+
+        Args:
+            start: The beginning in s, on the recording's clock. A sample at this time is included.
+            end: The end in s. A sample at this time is left out.
+
+        Returns:
+            The samples within the span, at their original times.
+        """
         first, last = (
             max(0, math.ceil((time - self.start) * self.known_rate - 1e-6)) for time in (start, end)
         )
         return self.with_values(self.values[first:last]).shifted(first / self.known_rate)
 
     def on_grid_of(self, other: "Channel") -> np.ndarray:
-        """The values at another channel's times: these very ones, if the times are the same."""
+        """Interpolate the values linearly at the times of another channel's samples.
+
+        No anti-aliasing filter is applied, and the first and last values are held beyond the ends.
+
+        Args:
+            other: The channel whose times are wanted.
+
+        Returns:
+            A value for each sample of `other`; `values` itself if the times are the same.
+        """
         grids = [(c.start, c.known_rate, len(c.values)) for c in (self, other)]
         if grids[0] == grids[1]:
             return self.values
         return np.interp(other.time, self.time, self.values)
 
     def shifted(self, offset: float) -> "Channel":
-        """The same samples, `offset` s later."""
+        """Move the channel in time.
+
+        Args:
+            offset: Seconds to add to every time.
+
+        Returns:
+            The same samples, `offset` s later.
+        """
         recorded = self.recorded and (self.recorded[0] + offset, self.recorded[1])
         return dataclasses.replace(self, start=self.start + offset, recorded=recorded)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Recording(Result):
-    """Channels on a common clock, each at its own rate.
+    """The channels of one trial on a common clock, each at its own rate.
 
-    `recording["VM"]` finds a channel by name, ignoring case and padding, and
-    `recording["@3"]` finds the third. `events` holds the times in s of triggers and markers.
-    Where a file gives the time of day, `origin` is that of time 0, in s after midnight.
-    `mass` is the subject's in kg, where the file has it. `empty` has the name and unit of each
-    column without any number. Those are no channels, but a fit knows them as missing electrodes.
+    `recording["VM"]` finds a channel by name, ignoring case and padding, and `recording["@3"]`
+    finds the third. `read` makes a recording from a file, an array or a table.
+
+    Examples:
+        >>> import numpy as np
+        >>> from neuromech import Channel, Recording
+        >>> emg = Channel("TA", np.zeros(2000), rate=1000.0, unit="mV")
+        >>> angle = Channel("Ankle", np.arange(200.0) / 10, rate=100.0, unit="deg")
+        >>> recording = Recording((emg, angle), "trial 1")
+        >>> recording.names
+        ('TA', 'Ankle')
+        >>> recording["ankle"].between(0.5, 0.53).values
+        array([5. , 5.1, 5.2])
+        >>> recording["@1"].end
+        2.0
     """
 
     channels: tuple[Channel, ...]
+    """The signals, in the order of the file."""
     name: str = "The recording"
+    """What messages and reports call the recording; usually its file's name."""
     events: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict, kw_only=True)
+    """The times in s of triggers and markers, by name."""
     origin: float | None = dataclasses.field(default=None, kw_only=True)
+    """The time of day at time 0, in s after midnight, where the file gives it."""
     mass: float | None = dataclasses.field(default=None, kw_only=True)
+    """The subject's mass in kg, where the file has it."""
     empty: tuple[tuple[str, str], ...] = dataclasses.field(default=(), kw_only=True, repr=False)
+    """The name and unit of each column without any number. Those are no channels, but a fit knows
+    them as missing electrodes."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
@@ -154,7 +206,14 @@ class Recording(Result):
         )
 
     def index(self, key: str) -> int:
-        """The position, from 0, of the channel that `key` names."""
+        """Find where a channel stands among `channels`.
+
+        Args:
+            key: Its name, in any case and with or without its unit, or its number as in "@3".
+
+        Returns:
+            Its position, from 0. A key that fits no channel, or several, raises `InputError`.
+        """
         matches = self._matches(key)
         if len(matches) > 1:
             raise InputError(
@@ -172,10 +231,15 @@ class Recording(Result):
         return self.channels[self.index(key)]
 
     def split(self, keys: str | Sequence[str]) -> list[str]:
-        """One key per channel, from a list or from text with commas between them.
+        """Expand a list of channels into one key for each.
 
-        `@1-10` is a range, and `emg_*` a pattern that gives its channels in the file's order.
-        Neither is expanded if a channel has that very name.
+        Args:
+            keys: Keys in a list, or in a text with commas between them. `@1-10` is a range, and
+                `emg_*` a pattern that gives its channels in the file's order. Neither is expanded
+                if a channel has that very name.
+
+        Returns:
+            The keys, in the order given, each as `recording[key]` takes it.
         """
         if isinstance(keys, str):
             keys = [keys] if keys in self else keys.split(",")
@@ -219,7 +283,14 @@ class Recording(Result):
         return keys
 
     def select(self, keys: str | Sequence[str]) -> tuple[Channel, ...]:
-        """Several channels, as `split` reads `keys`."""
+        """Pick several channels.
+
+        Args:
+            keys: Names, numbers, ranges or patterns, as `split` reads them.
+
+        Returns:
+            The channels, in the order given.
+        """
         return tuple(self[key] for key in self.split(keys))
 
 

@@ -3,9 +3,10 @@
 import numbers
 import re
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError, blaming
 from neuromech.signals.recording import Channel, Recording
@@ -17,7 +18,7 @@ _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*"
 MAX_SPANS = 2000
 
 
-def is_pair(candidate: Any) -> bool:
+def is_pair(candidate: object) -> TypeGuard[Sequence[float | None]]:
     """Whether something is a start and an end in s, of which one may be None."""
     if not isinstance(candidate, list | tuple | np.ndarray) or len(candidate) != 2:
         return False
@@ -25,7 +26,7 @@ def is_pair(candidate: Any) -> bool:
     return bool(ends) and all(isinstance(end, numbers.Real) for end in ends)
 
 
-def as_text(spans: Any) -> str:
+def as_text(spans: object) -> str:
     """Spans as `START:END`, from that, from a pair of seconds, or from several of either."""
     if isinstance(spans, str):
         return spans
@@ -42,7 +43,7 @@ def as_text(spans: Any) -> str:
     )
 
 
-def _is_mask(candidate: Any) -> bool:
+def _is_mask(candidate: object) -> bool:
     if isinstance(candidate, list | tuple):
         return len(candidate) > 2 and isinstance(candidate[0], bool | np.bool_)
     return getattr(getattr(candidate, "dtype", None), "kind", "") == "b"
@@ -69,7 +70,7 @@ def for_each(train: Any, recordings: Sequence[Recording]) -> list[str | None]:
         return [None if spans is None else as_text(spans) for spans in per_recording]
 
 
-def _masked(mask: Any, recording: Recording) -> list[Span] | str:
+def _masked(mask: ArrayLike, recording: Recording) -> list[Span] | str:
     channel = next((c for c in recording.channels if np.shape(mask) == c.values.shape), None)
     if channel is None:
         raise InputError(
@@ -91,7 +92,7 @@ def runs(mask: np.ndarray, channel: Channel) -> list[Span]:
 
 
 def parse_spans(
-    text: Any, extent: Span, *, name: str = "the recording", within: Recording | None = None
+    text: object, extent: Span, *, name: str = "the recording", within: Recording | None = None
 ) -> list[Span]:
     """The spans in `text`, in seconds on the recording's clock, sorted and merged.
 

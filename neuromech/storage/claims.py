@@ -40,7 +40,11 @@ def locked(file: Path, folder: Path) -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    """Ask the drive itself: filelock's versions take its refusal for a rival, or leave a marker."""
+    """Whether the folder's drive supports locks.
+
+    The drive itself is asked. Depending on its version, filelock mistakes a drive without locks for
+    a lock that another process holds, or leaves a marker file behind.
+    """
     if sys.platform == "win32":
         return True
     import fcntl
@@ -55,7 +59,7 @@ def _has_locks(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Hold a folder. Whatever was made for that, and stays empty, is removed again."""
+    """Hold a folder, creating it if need be. Folders made for that are removed if still empty."""
     created = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     folder.mkdir(parents=True, exist_ok=True)
 

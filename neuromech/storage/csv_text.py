@@ -3,23 +3,24 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
 _PIECE_ROWS = 2**15
 # Past this many values, Arrow's writer repays the time that it takes to load.
 _MANY_VALUES = 10**6
 
 
-def as_text(cell: Any) -> Any:
+def as_text(cell: T) -> T | str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell
 
 
-def rows_csv(rows: Iterable[Sequence[Any]]) -> str:
+def rows_csv(rows: Iterable[Sequence[object]]) -> str:
     """Rows of text and numbers."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([as_text(c) for c in row] for row in rows)
@@ -32,7 +33,7 @@ def columns_csv(columns: Mapping[str, np.ndarray]) -> str:
 
 
 def columns_csv_pieces(columns: Mapping[str, np.ndarray]) -> Iterator[bytes]:
-    """The same piece by piece, so that a long table is never held as text."""
+    """The text of `columns_csv` piece by piece, so that a long table is never held as text."""
     yield rows_csv([list(columns)]).encode()
     length, row = len(next(iter(columns.values()))), ",".join(["%.9g"] * len(columns)) + "\n"
     for first in range(0, length, _PIECE_ROWS):

@@ -45,7 +45,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not valid TOML: {error}.") from None
 
 
-def arranged(table: Mapping[str, T], order: Any, place: str) -> dict[str, T]:
+def arranged(table: Mapping[str, T], order: object, place: str) -> dict[str, T]:
     """A table's entries in `order`, which stands at `place` and must name each of them once."""
     if not isinstance(order, list) or not all(isinstance(name, str) for name in order):
         raise InputError(f"{place} must be a list of names in quotes, not {order!r}.")
@@ -97,7 +97,7 @@ def format_of(path: Path) -> Any:
     return document.get("format") if isinstance(document, dict) else None
 
 
-def check_version(version: Any, newest: int, subject: str = "It") -> None:
+def check_version(version: object, newest: int, subject: str = "It") -> None:
     """Refuse what a later release wrote."""
     if isinstance(version, bool) or not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(
@@ -117,7 +117,7 @@ class Format(NamedTuple):
         """The keys by which a document says that it is of this kind."""
         return {"format": self.name, "version": self.version}
 
-    def text(self, content: Mapping[str, Any]) -> str:
+    def text(self, content: Mapping[str, object]) -> str:
         """The document that holds `content`."""
         return to_json({**self.head, "written_by": f"neuromech {__version__}", **content})
 
@@ -130,7 +130,7 @@ class Format(NamedTuple):
         return document
 
 
-def typed(schema: type[T], document: Any) -> T:
+def typed(schema: type[T], document: object) -> T:
     """A document as a dataclass, or an error that names the first field of a wrong type."""
     import pydantic
 
@@ -153,7 +153,7 @@ def damage_in(path: Path) -> Iterator[None]:
         raise InputError(f"{path.name} is damaged: {error}") from None
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """A tree of JSON types only. A number that is not finite becomes null."""
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = vars(value)
@@ -168,6 +168,6 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Strict JSON text."""
     return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"

@@ -6,14 +6,13 @@ import hashlib
 import types
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 _DEEPEST = 24
 
 
-def fingerprint(*ingredients: Any) -> str:
+def fingerprint(*ingredients: object) -> str:
     """The same text for equal values, arrays, dataclasses and functions, in any process."""
     digest = hashlib.sha256()
     for part in _parts(ingredients, 0):
@@ -21,7 +20,7 @@ def fingerprint(*ingredients: Any) -> str:
     return digest.hexdigest()
 
 
-def _parts(ingredient: Any, depth: int) -> Iterator[str | bytes]:
+def _parts(ingredient: object, depth: int) -> Iterator[str | bytes]:
     if ingredient is None or isinstance(ingredient, str | int | float | bytes | Path | np.generic):
         yield repr(ingredient.item() if isinstance(ingredient, np.generic) else ingredient)
     elif hasattr(ingredient, "__array__") and not isinstance(ingredient, type):
@@ -34,7 +33,7 @@ def _parts(ingredient: Any, depth: int) -> Iterator[str | bytes]:
         yield ">"
 
 
-def _members(container: Any) -> list[Any]:
+def _members(container: object) -> list[object]:
     if isinstance(container, Mapping):
         return list(container.items())
     if isinstance(container, list | tuple):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,13 +23,13 @@ class Table(pydantic.BaseModel):
     )
 
 
-def unknown_key(key: str, known: Any, place: str) -> InputError:
+def unknown_key(key: str, known: Collection[str], place: str) -> InputError:
     """The error for a mistyped key."""
     hint = suggestion(key, known) or f" Known keys: {listing(known, most=40)}."
     return InputError(f'Unknown key "{place}{key}".{hint}')
 
 
-def checked(schema: type[T], table: Any, place: str = "") -> T:
+def checked(schema: type[T], table: object, place: str = "") -> T:
     """A table as its schema, or an error that names the first fault. `place` ends in a dot."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place.rstrip('.')} must be a table, not {table!r}.")

@@ -1,7 +1,5 @@
 """BioPatRec's `recSession`: cued movements, each recorded by itself."""
 
-from typing import Any
-
 import numpy as np
 
 from neuromech.errors import InputError
@@ -14,7 +12,7 @@ from neuromech.signals.recording import Channel, Recording
 _STEP = 3.0
 
 
-def read(session: dict[str, Any], name: str) -> Recording:
+def read(session: dict[str, object], name: str) -> Recording:
     """The EMG of all movements end to end, then the channels `cue` and `repetition`.
 
     `tdata` is (time, channel, movement). Each of the `nR` repetitions is `cT` s of contraction

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _INTEL, _DEC, _MIPS = 84, 85, 86
 _WORD = 65_536
 # The header's word that says it has events, and the most that fit in it.
 _EVENTS_KEY, _MOST_EVENTS = 12345, 18
+# What one parameter holds: texts, or an array of numbers.
+Parameter: TypeAlias = list[str] | np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,11 +24,11 @@ class Numbers:
 
     processor: int
 
-    def integers(self, raw: Any, *, signed: bool = True) -> np.ndarray:
+    def integers(self, raw: bytes, *, signed: bool = True) -> np.ndarray:
         """16-bit integers."""
         return np.frombuffer(raw, f"{'<>'[self.processor == _MIPS]}{'ui'[signed]}2")
 
-    def floats(self, raw: Any) -> np.ndarray:
+    def floats(self, raw: bytes) -> np.ndarray:
         """32-bit floats. DEC's have their halves swapped, and an exponent that is larger by 2."""
         if self.processor != _DEC:
             return np.frombuffer(raw, f"{'<>'[self.processor == _MIPS]}f4")
@@ -62,7 +64,7 @@ class C3dFile:
         raw = raw.partition(b"\0")[0]
         return (raw.decode(self.encoding, "replace") if self.encoding else leniently(raw)).strip()
 
-    def _parameters(self, section: bytes) -> dict[str, Any]:
+    def _parameters(self, section: bytes) -> dict[str, Parameter]:
         groups, entries, at = {}, [], 4
         while at + 2 < len(section) and section[at]:
             length, group = np.frombuffer(section, np.int8, 2, at).tolist()
@@ -82,7 +84,7 @@ class C3dFile:
             if group in groups
         }
 
-    def _value(self, section: bytes, at: int) -> Any:
+    def _value(self, section: bytes, at: int) -> Parameter:
         """A list of texts, or an array whose first index runs fastest in the file."""
         kind, count = section[at], section[at + 1]
         shape, first = list(section[at + 2 : at + 2 + count]), at + 2 + count
@@ -98,7 +100,7 @@ class C3dFile:
         values = self.numbers.integers(raw) if kind == 2 else self.numbers.floats(raw)
         return values.reshape(shape, order="F")
 
-    def _continued(self, key: str) -> list[Any]:
+    def _continued(self, key: str) -> list[Parameter]:
         """A parameter, which goes on in KEY2, KEY3 and so on past 255 entries."""
         keys = (key, *(f"{key}{number}" for number in range(2, 258)))
         return [self.parameters[k] for k in keys if k in self.parameters]
@@ -127,12 +129,12 @@ class C3dFile:
 
     @property
     def scale(self) -> float:
-        """Of points that are stored as integers. It is negative where all values are floats."""
+        """The scale of points that are stored as integers. It is negative where all are floats."""
         return self.number("POINT:SCALE") or self._header_float(6)
 
     @property
     def frame_rate(self) -> float:
-        """In Hz, without the digits that 32 bits add."""
+        """Frames per second, rounded to the digits that 32 bits hold."""
         for rate in (self.number("POINT:RATE"), self._header_float(10)):
             if 0.0 < rate < math.inf:
                 return float(f"{rate:.7g}")

@@ -4,7 +4,7 @@ import itertools
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from neuromech.notices import note
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording, grouped_events
 
+if TYPE_CHECKING:
+    import edfio
+
+
 _HEADER = 256
 _ONSET = re.compile(rb"([-+]\d+(?:\.\d*)?)\x14")
 # Records whose onsets are rounded to milliseconds follow each other all the same.
@@ -28,9 +32,11 @@ class _Records(NamedTuple):
     """How the data records lie in a file."""
 
     held: int
+    """The number of whole records in the file."""
     promised: int
-    """By the header; -1 if it was left open."""
+    """The number that the header states; -1 if it was left open."""
     seconds: float
+    """The duration of one record."""
     onsets: np.ndarray | None
     """Each one's time in s after the first, where there is a pause between some."""
 
@@ -69,7 +75,7 @@ def read(path: Path, kind: str, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=grouped_events([*(marks or ()), *triggers]))
 
 
-def _channel(signal: Any, kind: str, records: _Records) -> Channel:
+def _channel(signal: "edfio.EdfSignal | edfio.BdfSignal", kind: str, records: _Records) -> Channel:
     name, rate = clean(signal.label), float(f"{signal.sampling_frequency:.12g}")
     if not 0.0 < rate < np.inf:
         raise ValueError("it has no valid rate")
@@ -86,7 +92,7 @@ def _channel(signal: Any, kind: str, records: _Records) -> Channel:
     return Channel(name, Clock(rate, slots=slots).channel(name, values).values, rate, labels=labels)
 
 
-def _physical(signal: Any) -> np.ndarray:
+def _physical(signal: "edfio.EdfSignal | edfio.BdfSignal") -> np.ndarray:
     # edfio would give such a signal unscaled, in the name of its unit.
     if signal.digital_min >= signal.digital_max or signal.physical_min == signal.physical_max:
         raise ValueError("its range is empty")
@@ -115,7 +121,7 @@ def _triggers(status: Channel) -> list[tuple[str, float]]:
     ]
 
 
-def _annotations(file: Any) -> list[tuple[str, float]] | None:
+def _annotations(file: "edfio.Edf | edfio.Bdf") -> list[tuple[str, float]] | None:
     try:
         return [(clean(mark.text), mark.onset) for mark in file.annotations]
     except (ValueError, LookupError, ArithmeticError, TypeError):

@@ -1,8 +1,8 @@
 """Workbooks. A sheet becomes delimited text, to be read as the same table would be."""
 
 import datetime
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from neuromech.errors import InputError, listing, unknown
 from neuromech.io.formats import delimited
@@ -30,7 +30,7 @@ def read(path: Path, hints: Hints) -> Recording:
         visible = python_calamine.SheetVisibleEnum.Visible
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible] or names
     counts: dict[str, int] = {}
-    rows: list[list[Any]] = []
+    rows: Sequence[Sequence[object]] = []
     for name in names:
         sheet = book.get_sheet_by_name(name)
         check_size(path.name, values=sheet.total_height * sheet.total_width)
@@ -54,7 +54,7 @@ def read(path: Path, hints: Hints) -> Recording:
     return delimited.parse(Text.of(text, path.name, noun="row"), hints)
 
 
-def _cell(cell: Any) -> str:
+def _cell(cell: object) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # A fourth decimal keeps 1.234 from being taken for a number with thousands.

@@ -6,7 +6,7 @@ is read as in a plain file.
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ from neuromech.signals.recording import Channel
 class Struct(NamedTuple):
     """A struct's fields, and the file that it is in."""
 
-    fields: dict[str, Any]
+    fields: dict[str, object]
     source: str
     hints: Hints
 
@@ -98,7 +98,7 @@ def _channels(
 def _rows(struct: Struct, field: str, count: int) -> list[np.ndarray]:
     """The `count` vectors in a field, whichever way they lie."""
     item, matrix = struct.fields.get(field), struct.numbers(field)
-    rows: Iterable[Any] = matrix if len(matrix) == count else matrix.T
+    rows: Iterable[object] = matrix if len(matrix) == count else matrix.T
     vectors = [as_vector(row) for row in (item if isinstance(item, list) else rows)]
     if not count or len(vectors) != count or any(vector is None for vector in vectors):
         raise MismatchError(f"{field} does not hold the {count} channels that are named")
@@ -263,7 +263,7 @@ EXPORTS = {
 }
 
 
-def exported(struct: Struct) -> tuple[Contents, dict[str, Any]]:
+def exported(struct: Struct) -> tuple[Contents, dict[str, object]]:
     """What a struct holds as a known export, if it is one, and the fields that are left."""
     for vendor, export in EXPORTS.items():
         needs = export.needs.split()

@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ SHORTEST = 16
 """Shorter arrays beside real signals are settings, not channels."""
 _FOR_EACH_CHANNEL = re.compile(r"(gain|scale|offset|start|end|rate)s?$", re.IGNORECASE)
 _MOST_CHANNELS = 1024
-Settings = Sequence[tuple[str, Any]]
+Settings = Sequence[tuple[str, object]]
 """Paths and values."""
 
 
@@ -25,7 +24,7 @@ def is_setting(path: str, array: np.ndarray) -> bool:
     return array.size < SHORTEST or bool(named)
 
 
-def settings_in(item: Any, path: str) -> Settings | None:
+def settings_in(item: object, path: str) -> Settings | None:
     """The settings that an item consists of; None if it holds a signal too."""
     if isinstance(item, np.ndarray):
         return [(path, item)] if is_setting(path, item) else None
@@ -39,7 +38,7 @@ def settings_in(item: Any, path: str) -> Settings | None:
 
 @dataclasses.dataclass
 class Ledger:
-    """What was made of each array, with the settings around it, and the paths of those used."""
+    """How each array was read, with the settings around it, and the paths of those used."""
 
     readings: list[tuple[Settings, unexplained.Reading]] = dataclasses.field(default_factory=list)
     used: set[str] = dataclasses.field(default_factory=set)
@@ -62,7 +61,7 @@ class Ledger:
             unexplained.tell(source, entries, reading, hints)
 
 
-def _entry(path: str, item: Any, width: int) -> unexplained.Entry:
+def _entry(path: str, item: object, width: int) -> unexplained.Entry:
     numbers = item.ravel().tolist() if isinstance(item, np.ndarray) else []
     per_channel = max(len(numbers), len(texts(item))) == width > 1
     return unexplained.Entry(path, path.rpartition(".")[2], numbers, texts(item), per_channel)

@@ -5,18 +5,23 @@ import functools
 import importlib.util
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from neuromech.io.limits import check_size
+
+if TYPE_CHECKING:
+    import h5py
+    import pandas as pd
+
 
 _DEEPEST = 16
 OPAQUE = object()
 """Stands for an object that cannot be read."""
 
 
-class Table(dict[str, Any]):
+class Table(dict[str, object]):
     """A table's columns, as the fields of a struct. `units` has those that it states."""
 
     def __init__(self, *, units: dict[str, str]) -> None:
@@ -24,7 +29,7 @@ class Table(dict[str, Any]):
         self.units = units
 
 
-def load(path: Path) -> dict[str, Any]:
+def load(path: Path) -> dict[str, object]:
     """The file's variables. A table is a struct of its columns."""
     tree = _plain(path)
     if _has_objects(tree) and importlib.util.find_spec("matio"):
@@ -47,30 +52,30 @@ def load(path: Path) -> dict[str, Any]:
     return tree
 
 
-def as_vector(item: Any) -> np.ndarray | None:
+def as_vector(item: object) -> np.ndarray | None:
     """An array with at most one long axis, flattened; None for anything else."""
     if isinstance(item, np.ndarray) and item.size in (0, max(item.shape)):
         return item.ravel().astype(float)
     return None
 
 
-def scalar(item: Any, default: float = np.nan) -> float:
+def scalar(item: object, default: float = np.nan) -> float:
     """The number in an array of one element; `default` for anything else."""
     return float(item.flat[0]) if isinstance(item, np.ndarray) and item.size == 1 else default
 
 
-def texts(item: Any) -> list[str]:
+def texts(item: object) -> list[str]:
     """A text, or a cell of texts, as a list; an empty list for anything else."""
-    items = item if isinstance(item, list) else [item]
+    items: list[Any] = item if isinstance(item, list) else [item]
     return items if all(isinstance(text, str) for text in items) else []
 
 
-def _has_objects(item: Any) -> bool:
+def _has_objects(item: object) -> bool:
     members = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
     return item is OPAQUE or any(map(_has_objects, members))
 
 
-def _from_table(frame: Any) -> dict[str, Any]:
+def _from_table(frame: "pd.DataFrame") -> dict[str, object]:
     """The columns of numbers, with the durations and dates of a timetable in s."""
     columns = {str(key): frame.iloc[:, i].to_numpy() for i, key in enumerate(frame.columns)}
     if frame.index.dtype.kind in "mM":
@@ -86,7 +91,7 @@ def _from_table(frame: Any) -> dict[str, Any]:
     return fields
 
 
-def _plain(path: Path) -> dict[str, Any]:
+def _plain(path: Path) -> dict[str, object]:
     with path.open("rb") as file:
         head = file.read(520)
     if b"\x89HDF" in (head[:4], head[512:516]):
@@ -101,7 +106,7 @@ def _plain(path: Path) -> dict[str, Any]:
     return {key: _from_v5(item, 0) for key, item in variables.items() if not key.startswith("__")}
 
 
-def _from_v5(item: Any, depth: int) -> Any:
+def _from_v5(item: object, depth: int) -> object:
     if hasattr(item, "iloc"):
         return _from_table(item)
     if type(item) is not np.ndarray or depth > _DEEPEST:
@@ -119,7 +124,7 @@ def _from_v5(item: Any, depth: int) -> Any:
     return item if item.dtype.kind in "biuf" else None
 
 
-def _cell(members: list[Any]) -> Any:
+def _cell(members: list[object]) -> object:
     """A cell as a list, unless it only wraps one thing."""
     return members[0] if len(members) == 1 else members
 
@@ -132,10 +137,10 @@ def _text(rows: list[str]) -> str | list[str]:
 class _Hdf5:
     """Version 7.3, which stores arrays transposed and cells as references."""
 
-    def __init__(self, file: Any, name: str) -> None:
+    def __init__(self, file: "h5py.File", name: str) -> None:
         self.file, self.name, self.values = file, name, 0
 
-    def tree(self, node: Any, depth: int) -> Any:
+    def tree(self, node: "h5py.Group | h5py.Dataset", depth: int) -> Any:
         import h5py
 
         kind = node.attrs.get("MATLAB_class", b"")
@@ -169,6 +174,6 @@ class _Hdf5:
         return array.T if array.dtype.kind in "biuf" else None
 
     @staticmethod
-    def _is_struct_field(node: Any) -> bool:
+    def _is_struct_field(node: "h5py.Group | h5py.Dataset") -> bool:
         """Whether a node is one field of an array of structs: references, yet not a cell."""
         return getattr(node, "dtype", None) == np.dtype(object) and "MATLAB_class" not in node.attrs

@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -35,11 +34,11 @@ def read(path: Path, hints: Hints) -> Recording:
     return from_tree(mat_tree.load(path), path, hints)
 
 
-def from_tree(tree: dict[str, Any], path: Path, hints: Hints) -> Recording:
+def from_tree(tree: dict[str, object], path: Path, hints: Hints) -> Recording:
     """`read` for variables that are loaded already."""
     asked = [part.strip() for part in (hints.variable or "").split(",") if part.strip()]
     wanted = [_plain(part) for part in asked]
-    tracked = isinstance(tree.get("Fdat"), dict) and "Region" in tree["Fdat"]
+    tracked = isinstance(ultratrack := tree.get("Fdat"), dict) and "Region" in ultratrack
     walk = _Walk(path.name, wanted or ["fdat"] * tracked, hints)
     walk.struct(tree, "", _Context())
     for part, key in zip(asked, wanted, strict=True):
@@ -64,7 +63,7 @@ def from_tree(tree: dict[str, Any], path: Path, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=walk.events)
 
 
-def _settings_of(fields: dict[str, Any], path: str = "") -> list[tuple[str, Any]]:
+def _settings_of(fields: dict[str, object], path: str = "") -> list[tuple[str, object]]:
     inner = (settings_in(item, f"{path}.{field}".lstrip(".")) for field, item in fields.items())
     return [pair for pairs in inner for pair in pairs or ()]
 
@@ -85,7 +84,7 @@ class _Context:
     times: tuple[tuple[str, np.ndarray], ...] = ()
     """The paths and values of vectors of times, or of matrices with a time for each sample."""
     start: float | None = None
-    settings: tuple[tuple[str, Any], ...] = ()
+    settings: tuple[tuple[str, object], ...] = ()
     """The paths and values of its texts and short arrays."""
 
 
@@ -124,7 +123,7 @@ class _Walk:
         self.matched |= {"--time"} if named else set()
         return named
 
-    def item(self, item: Any, path: str, context: _Context, beside: dict[str, Any]) -> None:
+    def item(self, item: object, path: str, context: _Context, beside: dict[str, object]) -> None:
         if isinstance(item, dict):
             self.struct(item, path, context)
         elif isinstance(item, list):
@@ -137,7 +136,7 @@ class _Walk:
             if self.takes(path) and path not in dict(context.times):
                 self.matrix(item, path, context, beside)
 
-    def struct(self, fields: dict[str, Any], path: str, context: _Context) -> None:
+    def struct(self, fields: dict[str, object], path: str, context: _Context) -> None:
         if "title" in fields and ({"values", "interval"} <= set(fields) or "resolution" in fields):
             self.spike2(fields, path)
             return
@@ -154,7 +153,7 @@ class _Walk:
                 context = dataclasses.replace(context, settings=(*context.settings, *unused))
             elif _key(field) in ("dt", "interval") and scalar(item) > 0.0:
                 context = dataclasses.replace(context, rates=(1.0 / scalar(item),))
-            elif self.holds_times(field, inner, item, fields):
+            elif isinstance(item, np.ndarray) and self.holds_times(field, inner, item, fields):
                 if vector is not None and self.takes(inner, exactly=True):
                     self.channels.append(Channel(inner, vector))
                 times = item if vector is None else vector
@@ -169,8 +168,8 @@ class _Walk:
             self.item(item, inner, context, fields)
 
     def export(
-        self, fields: dict[str, Any], path: str, context: _Context
-    ) -> tuple[dict[str, Any], _Context]:
+        self, fields: dict[str, object], path: str, context: _Context
+    ) -> tuple[dict[str, object], _Context]:
         """Take what a vendor's struct holds. Gives the fields that are left, and their context."""
         contents, rest = mat_exports.exported(mat_exports.Struct(fields, self.name, self.hints))
         for field, channels in contents.channels.items():
@@ -187,21 +186,23 @@ class _Walk:
             context = dataclasses.replace(context, rates=(rate,))
         return rest, context
 
-    def in_cell(self, item: Any, path: str) -> list[tuple[str, np.ndarray]]:
+    def in_cell(self, item: object, path: str) -> list[tuple[str, np.ndarray]]:
         """The vector in a cell that `--time` names, if there is one."""
         members = enumerate(item, 1) if isinstance(item, list) and self.hints.time else ()
         vectors = ((f"{path}({number})", as_vector(member)) for number, member in members)
         return [(at, v) for at, v in vectors if v is not None and self.is_time("", at)]
 
-    def holds_times(self, field: str, path: str, item: Any, beside: dict[str, Any]) -> bool:
+    def holds_times(
+        self, field: str, path: str, item: np.ndarray, beside: dict[str, object]
+    ) -> bool:
         """Whether an array is a vector of times, or has one for each sample of a matrix."""
-        if not isinstance(item, np.ndarray) or item.size < 2:
+        if item.size < 2:
             return False
         twins = sum(getattr(other, "shape", None) == item.shape for other in beside.values())
         fits = as_vector(item) is not None or (item.ndim == 2 and twins > 1)
         return fits and self.is_time(field, path)
 
-    def spike2(self, fields: dict[str, Any], path: str) -> None:
+    def spike2(self, fields: dict[str, object], path: str) -> None:
         """One channel of Spike2: a waveform, or the times of events."""
         title = "".join(texts(fields["title"])) or path
         if "values" not in fields or "resolution" in fields:
@@ -218,12 +219,14 @@ class _Walk:
             return
         if not interval > 0.0:
             raise InputError(f"{self.name}: {path}.interval is not a positive number of s.")
-        if fields["values"].dtype == np.int16:
+        if isinstance(stored := fields["values"], np.ndarray) and stored.dtype == np.int16:
             values = values * scalar(fields.get("scale"), 1.0) + scalar(fields.get("offset"), 0.0)
         unit, start = "".join(texts(fields.get("units"))), scalar(fields.get("start"), 0.0)
         self.channels.append(Channel(title, values, float(f"{1.0 / interval:.12g}"), unit, start))
 
-    def matrix(self, array: np.ndarray, path: str, context: _Context, beside: dict) -> None:
+    def matrix(
+        self, array: np.ndarray, path: str, context: _Context, beside: dict[str, object]
+    ) -> None:
         """A vector, or a matrix whose longer axis is time."""
         array = array.squeeze()
         if array.ndim > 2:
@@ -279,7 +282,7 @@ class _Walk:
                 (context.settings, unexplained.Reading(channels, timed, named))
             )
 
-    def named_rate(self, path: str, beside: dict[str, Any]) -> tuple[float, ...]:
+    def named_rate(self, path: str, beside: dict[str, object]) -> tuple[float, ...]:
         """The rate under the array's own name, such as `fs_emg` or `emgRate`, if there is one."""
         field = path.rpartition(".")[2]
         for key, item in beside.items():
@@ -308,7 +311,9 @@ class _Walk:
                 )
         return None, shape[0]
 
-    def labels(self, path: str, width: int, beside: dict) -> tuple[list[str], list[str]]:
+    def labels(
+        self, path: str, width: int, beside: dict[str, object]
+    ) -> tuple[list[str], list[str]]:
         """The names and units of an array's columns, from the text stored beside it."""
         field = path.rpartition(".")[2]
         names = [path] if width == 1 else [f"{path}_{i + 1}" for i in range(width)]

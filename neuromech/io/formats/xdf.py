@@ -3,7 +3,7 @@
 import logging
 import logging.handlers
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from neuromech.signals.recording import Channel, Recording, fold, grouped_events
 
 # Where pyxdf drops samples, or leaves a stream on its own computer's clock.
 _ALTERING = ("_truncate_corrupted_offsets", "_clock_sync")
+# A stream, or the XML of its header, as pyxdf parses it.
+_Parsed: TypeAlias = dict[str, Any]
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -58,8 +60,8 @@ def read(path: Path, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=grouped_events(events))
 
 
-def _streams(path: Path, hints: Hints) -> list[Any]:
-    """The streams with their own stamps. Of damage, pyxdf only tells its logger."""
+def _streams(path: Path, hints: Hints) -> list[_Parsed]:
+    """The streams with their own stamps. pyxdf reports damage only to its logger."""
     import pyxdf
 
     log = logging.handlers.BufferingHandler(10**6)
@@ -97,24 +99,24 @@ def _on_clock(
     return clock_of(time, name), values
 
 
-def _rate(info: Any) -> float:
+def _rate(info: _Parsed) -> float:
     """The nominal rate in Hz; 0 for an irregular stream."""
     return float(_first(info, "nominal_srate") or 0.0)
 
 
-def _first(node: Any, *keys: str) -> Any:
+def _first(node: object, *keys: str) -> Any:
     """What stands at a path in pyxdf's tree of lists, or None."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node
 
 
-def _is_markers(info: Any) -> bool:
+def _is_markers(info: _Parsed) -> bool:
     kind = fold(_first(info, "type") or "")
     return not _rate(info) and kind.startswith(("marker", "event", "trig"))
 
 
-def _labels(info: Any, stream: str, count: int) -> list[Label]:
+def _labels(info: _Parsed, stream: str, count: int) -> list[Label]:
     described = (_first(info, "desc", "channels") or {}).get("channel", [])
     if len(described) != count:
         described = [None] * count

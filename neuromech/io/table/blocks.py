@@ -1,13 +1,17 @@
 """Parsing a block of tidy rows at speed. Each parser gives None for a block that is not tidy."""
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neuromech.io.table import cells
 from neuromech.io.table.cells import WHITESPACE, Kind
 from neuromech.io.table.layout import Layout
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 
 Columns = list[np.ndarray | None]
 """One array for each column; None for a column of text."""
@@ -90,7 +94,7 @@ def with_arrow(block: bytes, layout: Layout) -> Columns | None:
     return None if empty.any() or swallowed else columns
 
 
-def _array(column: Any, kind: Kind) -> np.ndarray | None:
+def _array(column: "pa.ChunkedArray", kind: Kind) -> np.ndarray | None:
     if kind is Kind.TEXT:
         return None
     if kind is Kind.CLOCK:

@@ -1,7 +1,7 @@
 """A point at which muscles and scar meet, free to move along one line."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Flag, Scalar
 from neuromech.models.base import Observation
-from neuromech.muscles import MuscleState
+from neuromech.muscles import Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least
 from neuromech.parameters import Component, parameter, vanishes
@@ -28,8 +28,11 @@ class Scar(Component):
     """The tissue that ties a cut or sutured muscle end to the limb, and the mass that moves."""
 
     stiffness: Scalar = parameter(unit="N/m", at_least=0.0)
+    """The scar's stiffness along the muscle's line of pull, in N/m."""
     damping: Scalar = parameter(unit="N s/m", at_least=0.0)
+    """Its viscous damping, in N s/m."""
     mass: Scalar = parameter(unit="kg", at_least=1e-3)
+    """The mass that moves with the muscle's end, in kg."""
 
 
 class JunctionState(NamedTuple):
@@ -40,6 +43,11 @@ class JunctionState(NamedTuple):
     grip: Scalar
     """Friction as a share of its full value, from -1 to 1."""
     muscles: tuple[MuscleState, ...]
+
+
+# What an adaptive solver integrates: the position, velocity and grip, and each muscle's activation
+# and reach. Their time derivatives have the same layout.
+JunctionCoordinates: TypeAlias = tuple[Scalar, Scalar, Scalar, list[tuple[Scalar, Scalar]]]
 
 
 class Junction(eqx.Module):
@@ -57,7 +65,7 @@ class Junction(eqx.Module):
     preload: Scalar
 
     def __init__(
-        self, muscles: Sequence[Any], scar: Scar, pretension: Scalar, friction: Scalar = 0.0
+        self, muscles: Sequence[Muscle], scar: Scar, pretension: Scalar, friction: Scalar = 0.0
     ) -> None:
         self.contractions = tuple(Contraction(muscle) for muscle in muscles)
         self.scar, self.friction = scar, friction
@@ -103,13 +111,13 @@ class Junction(eqx.Module):
         velocity = state.velocity + shift / dt
         return JunctionState(coasted + shift, velocity, _grip(state.grip, dt * velocity), muscles)
 
-    def coordinates(self, state: JunctionState) -> tuple[Any, ...]:
+    def coordinates(self, state: JunctionState) -> JunctionCoordinates:
         """What an adaptive solver integrates."""
         return (*state[:3], [(muscle.activation, muscle.reach) for muscle in state.muscles])
 
     def evaluate(
-        self, coordinates: tuple[Any, ...], excitations: Sequence[Scalar]
-    ) -> tuple[JunctionState, tuple[Any, ...]]:
+        self, coordinates: JunctionCoordinates, excitations: Sequence[Scalar]
+    ) -> tuple[JunctionState, JunctionCoordinates]:
         """The state at `coordinates`, and their time derivatives."""
         position, velocity, grip, fibres = coordinates
         per_muscle = zip(self.contractions, fibres, excitations, self._paths(position), strict=True)

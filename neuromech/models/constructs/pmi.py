@@ -1,13 +1,12 @@
 """The proprioceptive mechanoneural interface: an actuator stretches each residual muscle."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Flag, Scalar
+from neuromech.arrays import Flag, ParameterValues, Scalar
 from neuromech.errors import InputError
 from neuromech.models.base import Dynamics, Observation, Sample, any_fault
 from neuromech.models.constructs.actuator import Actuator, Stimulation
@@ -34,9 +33,13 @@ class StrainController(Component):
     """
 
     gain: Scalar = parameter(at_least=0.0)
+    """The force target per unit of strain error, in maximum isometric forces."""
     integral_gain: Scalar = parameter(0.0, unit="1/s", at_least=0.0)
+    """The same per unit of the error's integral, in 1/s."""
     derivative_gain: Scalar = parameter(0.0, unit="s", at_least=0.0)
+    """The same per unit of the error's rate of change, in s."""
     bias: Scalar = parameter(0.0, unit="s", at_least=0.0)
+    """A constant addition to the pulse width, in s."""
 
 
 class PMI(Residuum):
@@ -49,18 +52,32 @@ class PMI(Residuum):
     kind: ClassVar[str] = "pmi"
 
     limb: JointModel = eqx.field(kw_only=True)
+    """The virtual intact joint, whose fibre strains the residual muscles should feel."""
     actuator: Actuator = eqx.field(kw_only=True)
+    """The stimulated muscle that pulls on each residual muscle. Both sides have the same."""
     controller: StrainController = eqx.field(kw_only=True)
+    """What sets each actuator's force from the error of strain."""
 
     @property
     def axis_names(self) -> tuple[str, ...]:
+        """The axes of the virtual limb."""
         return self.limb.axis_names
 
     @property
     def delay(self) -> Scalar:
+        """The virtual limb's delay of the excitation, in s."""
         return self.limb.delay
 
-    def reference(self, name: str, values: Mapping[str, Any]) -> Scalar:
+    def reference(self, name: str, values: ParameterValues) -> Scalar:
+        """Give the value that relative bounds multiply, for a parameter of the virtual limb.
+
+        Args:
+            name: The dotted name of a parameter that has relative bounds.
+            values: Parameters by dotted name, to take in place of the model's.
+
+        Returns:
+            The tendon slack length in m of `JointModel.reference`.
+        """
         if not name.startswith("limb."):
             return super().reference(name, values)
         limb_values = {
@@ -69,6 +86,7 @@ class PMI(Residuum):
         return self.limb.reference(name.removeprefix("limb."), limb_values)
 
     def check(self) -> None:
+        """Raise `InputError` unless the muscles, the actuator and the virtual limb fit together."""
         super().check()
         self.check_pretension({"actuator.muscle": self.actuator.muscle})
         pair_columns(self.limb)
@@ -76,6 +94,11 @@ class PMI(Residuum):
             raise InputError("controller.bias exceeds actuator.max_pulse_width. Lower it.")
 
     def dynamics(self) -> "PMIDynamics":
+        """Build the equations of the virtual limb, both actuators and their controllers.
+
+        Returns:
+            The equations that the engine steps.
+        """
         virtual, columns = list(self.limb.muscles.values()), pair_columns(self.limb)
         return PMIDynamics(
             self.limb.dynamics(),
@@ -121,6 +144,7 @@ class PMIDynamics(Dynamics):
     groups: tuple[str, ...] = eqx.field(static=True)
 
     def start(self, sample: Sample, initial_angle: tuple[Scalar, ...]) -> _State:
+        """At rest at the initial angle, with fresh and unstimulated actuators."""
         limb = self.limb.start(self._for_limb(sample), initial_angle)
         zero = jnp.zeros_like(limb.axes[0].angle)
         travel = limb.axes[0].angle * self.moment_arm
@@ -134,6 +158,7 @@ class PMIDynamics(Dynamics):
         return _State(limb, tuple(sides))
 
     def step(self, state: _State, before: Sample, after: Sample, dt: Scalar) -> _State:
+        """Advance the virtual limb, and then each side's controller, stimulation and junction."""
         limb = self.limb.step(state.limb, self._for_limb(before), self._for_limb(after), dt)
         sides = []
         for i, (old, effort) in enumerate(zip(state.sides, midway(before, after), strict=True)):
@@ -152,6 +177,7 @@ class PMIDynamics(Dynamics):
         return _State(limb, tuple(sides))
 
     def observe(self, state: _State) -> Observation:
+        """The virtual limb's angle, and each side's residual muscle, strain and actuator."""
         sides = list(enumerate(state.sides))
         sensed = [self.junctions[i].sensed(side.junction) for i, side in sides]
         actuators = observe_muscles([pair[0] for pair in sensed])
@@ -170,9 +196,11 @@ class PMIDynamics(Dynamics):
         }
 
     def memory(self, state: _State) -> _State:
+        """The state without what the virtual limb's step does not read."""
         return state._replace(limb=self.limb.memory(state.limb))
 
     def faults(self, state: _State) -> tuple[Flag, Flag]:
+        """The faults of the virtual limb and of both junctions together."""
         sides = zip(self.junctions, state.sides, strict=True)
         return any_fault([self.limb.faults(state.limb), *(j.faults(s.junction) for j, s in sides)])
 
@@ -180,9 +208,9 @@ class PMIDynamics(Dynamics):
     def _strength(self) -> Scalar:
         return self.actuator.muscle.max_isometric_force
 
-    def _for_limb(self, sample: Sample) -> dict[str, Any]:
+    def _for_limb(self, sample: Sample) -> Sample:
         """A closed loop gives the limb efforts of its own, as a prosthesis's EMG gains do."""
-        efforts: Any = sample.get("limb_efforts", sample["excitation"])
+        efforts = sample.get("limb_efforts", sample["excitation"])
         return {**sample, "excitation": by_group(efforts, self.groups)}
 
     def _target(self, limb: JointState, side: _Side, index: int) -> Scalar:

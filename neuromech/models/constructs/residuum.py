@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Scalar
+from neuromech.arrays import Columns, Scalar
 from neuromech.errors import InputError, listing
 from neuromech.models.base import Model, Sample
 from neuromech.models.constructs.junction import Scar
@@ -17,19 +17,21 @@ PAIR = ("agonist", "antagonist")
 
 
 class Residuum(Model):
-    """A residual muscle pair. `excitation` has the columns agonist and antagonist.
-
-    `pretension` is the passive tension under which each muscle was sutured. `moment_arm` turns
-    the travel of a muscle's end into the angle that the missing joint would have had.
-    """
+    """A residual muscle pair. `excitation` has the columns agonist and antagonist."""
 
     scar: Scar
+    """The tissue that ties each moving end to the limb."""
     muscles: dict[str, Muscle] = named_parts()
+    """The two muscles, named "agonist" and "antagonist"."""
     pretension: Scalar = parameter(0.0, unit="N", at_least=0.0)
+    """The passive tension in N under which each muscle was sutured."""
     moment_arm: Scalar = parameter(0.044, unit="m", above=0.0)
+    """The arm in m that turns the travel of a muscle's end into the angle that the missing joint
+    would have had."""
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The two columns of `excitation`: "agonist" and "antagonist"."""
         return PAIR
 
     @property
@@ -38,6 +40,7 @@ class Residuum(Model):
         return self.muscles[PAIR[0]], self.muscles[PAIR[1]]
 
     def check(self) -> None:
+        """Raise `InputError` unless the muscles are that pair, and can bear the pretension."""
         if sorted(self.muscles) != sorted(PAIR):
             raise InputError(
                 "A construct needs exactly the muscles agonist and antagonist, not: "
@@ -46,7 +49,11 @@ class Residuum(Model):
         self.check_pretension({f"muscles.{name}": muscle for name, muscle in self.muscles.items()})
 
     def check_pretension(self, muscles: Mapping[str, Muscle]) -> None:
-        """Refuse a pretension that one of these muscles cannot bear."""
+        """Raise `InputError` if the pretension reaches a muscle's maximum isometric force.
+
+        Args:
+            muscles: The muscles that bear it, by the names that the message should use.
+        """
         for name, muscle in muscles.items():
             tension, strength = np.broadcast_arrays(self.pretension, muscle.max_isometric_force)
             if (torn := np.flatnonzero(tension >= strength)).size:
@@ -61,7 +68,7 @@ def midway(before: Sample, after: Sample) -> list[Scalar]:
     return [0.5 * (a + b) for a, b in zip(before["excitation"], after["excitation"], strict=True)]
 
 
-def by_group(efforts: Sequence[Scalar], groups: Sequence[str]) -> tuple[Scalar, ...]:
+def by_group(efforts: Sequence[Scalar] | Columns, groups: Sequence[str]) -> tuple[Scalar, ...]:
     """The pair's two efforts as a limb's excitation. Any other group stays relaxed."""
     effort_of = dict(zip(PAIR, jnp.broadcast_arrays(*efforts), strict=True))
     return tuple(effort_of.get(group, jnp.zeros_like(effort_of[PAIR[0]])) for group in groups)

@@ -7,7 +7,7 @@ from neuromech.models.constructs.pmi import PMI
 from neuromech.models.constructs.residuum import PAIR, Residuum
 from neuromech.models.files import load_model
 from neuromech.models.joint import JointModel
-from neuromech.models.paths import PolynomialPath
+from neuromech.models.paths import Path, PolynomialPath
 
 R = TypeVar("R", bound=Residuum)
 _MUSCLES = dict(zip(PAIR, ("tibialis_posterior", "peroneus_longus"), strict=True))
@@ -17,24 +17,38 @@ _STRENGTH = 0.5
 
 def subtalar_joint() -> JointModel:
     """The subtalar axis of `ankle-subtalar` with its pair alone, and the ankle held at neutral."""
-    whole: Any = load_model("ankle-subtalar")
-    paths: dict[str, Any] = {
-        role: PolynomialPath(path.length, {"joint": path.arms["subtalar"]})
-        for role, path in ((role, whole.paths[name]) for role, name in _MUSCLES.items())
-    }
+    whole = load_model("ankle-subtalar")
+    assert isinstance(whole, JointModel)
+    paths: dict[str, Path] = {}
+    for role, name in _MUSCLES.items():
+        path = whole.paths[name]
+        assert isinstance(path, PolynomialPath)
+        paths[role] = PolynomialPath(path.length, {"joint": path.arms["subtalar"]})
     muscles = {role: whole.muscles[name] for role, name in _MUSCLES.items()}
     return JointModel(whole.axes["subtalar"], muscles, paths, name="intact subtalar")
 
 
 def for_subtalar(construct: R) -> R:
-    """A construct with the subtalar pair's fibres and strength. Its scar and tendons stay."""
+    """Move a construct to the subtalar pair: tibialis posterior and peroneus longus.
+
+    The muscles get that pair's fibre lengths and pennation, and half its strength. The moment arm
+    becomes the mean of the two, and a PMI's virtual limb the subtalar joint. The scar and the
+    tendons stay.
+
+    Args:
+        construct: A standard amputation, an AMI or a PMI.
+
+    Returns:
+        A construct of the same class, in which the parameters of the muscles and of the limb are
+            fixed.
+    """
     joint, values = subtalar_joint(), {}
     for role, muscle in joint.muscles.items():
         values[f"muscles.{role}.max_isometric_force"] = _STRENGTH * muscle.max_isometric_force
         for name in ("optimal_fiber_length", "pennation_angle"):
             values[f"muscles.{role}.{name}"] = getattr(muscle, name)
-    arms: Any = [abs(joint.parameters[f"paths.{role}.arms.joint.c0"]) for role in PAIR]
+    arms: list[Any] = [abs(joint.parameters[f"paths.{role}.arms.joint.c0"]) for role in PAIR]
     changed = construct.with_parameters(values | {"moment_arm": sum(arms) / 2.0})
     free = tuple(pair for pair in construct.free if not pair[0].startswith(("limb.", "muscles.")))
-    parts: Any = {"limb": joint} if isinstance(construct, PMI) else {}
+    parts: dict[str, Any] = {"limb": joint} if isinstance(construct, PMI) else {}
     return dataclasses.replace(changed, name=f"{construct.name} subtalar", free=free, **parts)

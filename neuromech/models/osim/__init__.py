@@ -12,7 +12,17 @@ __all__ = ["export_osim", "import_osim", "muscle_excitations"]
 
 
 def muscle_excitations(model: JointModel, excitation: np.ndarray, *, rate: float) -> np.ndarray:
-    """What each muscle receives, as (time, muscle), once the model's drive has acted."""
+    """Compute what each muscle receives once the model's drive has acted, as controls for OpenSim.
+
+    Args:
+        model: The joint, with or without a drive.
+        excitation: Its inputs as (time, input), in the order of `model.inputs`.
+        rate: Samples per second.
+
+    Returns:
+        The delayed and mixed excitations as (time, muscle), between each muscle's `min_activation`
+            and 1.
+    """
     time = np.arange(len(excitation)) / rate
     delayed = [np.interp(time - model.delay, time, c) for c in np.asarray(excitation, float).T]
     with jax.enable_x64():

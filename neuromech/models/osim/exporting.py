@@ -4,10 +4,12 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from neuromech.errors import InputError, unknown
 from neuromech.keywords import flag
+from neuromech.models import paths
 from neuromech.models.base import Model
 from neuromech.models.joint import JointModel
 from neuromech.models.osim.importing import muscles_in
@@ -19,19 +21,27 @@ from neuromech.models.paths import PolynomialPath, SinePath
 from neuromech.models.surfaces import SurfacePath
 from neuromech.muscles import DeGrooteFreglyMuscle, ThelenMuscle
 
+if TYPE_CHECKING:
+    import opensim
+
+
 COORDINATE = "angle"
 
 
 def export_osim(
     model: Model, path: str | os.PathLike[str], *, source: str | os.PathLike[str] | None = None
 ) -> None:
-    """Write a joint of one axis as an OpenSim model whose coordinate is "angle".
-
-    With `source`, the .osim file that a joint was imported from, write a copy of that instead, in
-    which the joint's muscles have their calibrated values.
+    """Write a joint as an OpenSim model.
 
     The file holds the mechanics. OpenSim has no stage between EMG and excitation, so a model's
     `drive` is not in it: prescribe `muscle_excitations(model, ...)` as the controls.
+
+    Args:
+        model: A joint. Without `source` it must have one axis, which becomes the coordinate
+            "angle".
+        path: The .osim file to write.
+        source: The .osim file that the joint was imported from. With it, a copy of that file is
+            written instead, in which the muscles' free parameters have their calibrated values.
     """
     if not isinstance(model, JointModel) or (model.axes and source is None):
         raise InputError(
@@ -65,7 +75,7 @@ def _accepted(what: str) -> Iterator[None]:
         raise InputError(f"OpenSim does not accept {what}: {reason_of(error)}") from None
 
 
-def _given_away(part: Any) -> Any:
+def _given_away(part: "opensim.Component") -> "opensim.Component":
     """A part that Python will not free, since a model frees even one that it refuses."""
     part.thisown = False
     return part
@@ -90,7 +100,7 @@ def _write_back(model: JointModel, source: Path, path: Path) -> None:
         save(target, path)
 
 
-def _skeleton(osim: Any, model: JointModel) -> Any:
+def _skeleton(osim: ModuleType, model: JointModel) -> "opensim.Model":
     axis, target = model.joint, osim.Model()
     target.setName("neuromech_joint")
     target.setGravity(osim.Vec3(0))
@@ -107,7 +117,7 @@ def _skeleton(osim: Any, model: JointModel) -> Any:
     return target
 
 
-def _length_function(osim: Any, path: Any, row: int = 0) -> Any:
+def _length_function(osim: ModuleType, path: paths.Path, row: int = 0) -> "opensim.Function":
     """The length, or with `row` 1 the moment arm of a surface that has its own."""
     if type(path) is SinePath:
         return osim.Sine(-float(path.moment_arm), 1.0, 0.0, float(path.length))
@@ -120,7 +130,7 @@ def _length_function(osim: Any, path: Any, row: int = 0) -> Any:
     raise InputError(f"OpenSim has no equal of the path {type(path).__name__}.")
 
 
-def _muscle(osim: Any, model: JointModel, name: str) -> Any:
+def _muscle(osim: ModuleType, model: JointModel, name: str) -> "opensim.Muscle":
     muscle = model.muscles[name]
     kind = next(
         (kind for kind, (muscle_class, _) in CLASSES.items() if type(muscle) is muscle_class), None

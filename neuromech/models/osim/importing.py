@@ -3,9 +3,11 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from neuromech.errors import InputError, listing, unknown
@@ -24,10 +26,14 @@ from neuromech.models.surfaces import MAX_CROSSED
 from neuromech.notices import Severity, note
 from neuromech.parameters import validate
 
+if TYPE_CHECKING:
+    import opensim
+
+
 Ends = tuple[float, float]
-# In kg m^2: less is no body at all, and what is put in its place.
+# In kg m^2: an inertia under the first counts as none, and the second is put in its place.
 _NO_INERTIA, _SOME_INERTIA = 1e-7, 0.01
-# Of a coordinate that has no spring in the file.
+# In N m/rad and N m s/rad, for a coordinate that has no spring in the file.
 _PASSIVE: dict[str, Any] = {"stiffness": 5.0, "damping": 0.5}
 
 
@@ -46,7 +52,7 @@ def import_osim(
     angles: Ends | Sequence[Ends] | None = None,
     paths: str | os.PathLike[str] | None = None,
 ) -> JointModel:
-    """The joint at some rotational coordinates of an .osim file, with bounds for a calibration.
+    """Import the joint at some rotational coordinates of an .osim file.
 
     Paths become polynomials over the coordinates' ranges, with every other one at its default.
     With one coordinate, the muscles whose moment arms over its range are positive form the group
@@ -59,12 +65,21 @@ def import_osim(
         angles: The range in rad in which the paths must hold, or one for each coordinate. By
             default its own, or ±60 deg about its middle if that spans 180 deg, as placeholders do.
         paths: A file of OpenSim's function-based paths, to take in place of the model's own.
+
+    Returns:
+        The joint with its muscles, a drive, and bounds with priors for a calibration. A
+            `DataWarning` tells of each thing that was assumed or left out.
     """
     return import_with_errors(path, coordinate, muscles=muscles, angles=angles, paths=paths).model
 
 
 def import_with_errors(
-    path: Any, coordinate: str | Sequence[str], *, muscles: Any, angles: Any, paths: Any
+    path: str | os.PathLike[str],
+    coordinate: str | Sequence[str],
+    *,
+    muscles: Sequence[str] | None,
+    angles: ArrayLike | None,
+    paths: str | os.PathLike[str] | None,
 ) -> Imported:
     """`import_osim`, with the paths' errors."""
     path = Path(path)
@@ -74,7 +89,10 @@ def import_with_errors(
     if not 0 < len(set(names)) == len(names) <= MAX_CROSSED:
         raise InputError(f"Name 1 to {MAX_CROSSED} coordinates, each once.")
     stated_ranges = _given_ranges(angles, len(names))
-    with opened(path, "Importing an .osim file", paths and Path(paths), names) as (osim, source):
+    with opened(path, "Importing an .osim file", Path(paths) if paths else None, names) as (
+        osim,
+        source,
+    ):
         state, coordinates = _freed(osim, source, names, path.name)
         axes = ["joint", *(name.replace(".", "_") + "_" * (name == "joint") for name in names[1:])]
         ranges = {
@@ -128,12 +146,12 @@ def import_with_errors(
     return Imported(model.with_bounds(calibration_bounds(model)), errors)
 
 
-def muscles_in(source: Any) -> dict[str, Any]:
+def muscles_in(source: "opensim.Model") -> dict[str, "opensim.Muscle"]:
     """An OpenSim model's muscles by our names for them, wherever they stand in it."""
     return {unit.getName().replace(".", "_"): unit for unit in source.getMuscleList()}
 
 
-def _given_ranges(angles: Any, count: int) -> list[Ends | None]:
+def _given_ranges(angles: ArrayLike | None, count: int) -> list[Ends | None]:
     if angles is None:
         return [None] * count
     ends = np.ravel(np.asarray(angles, float))
@@ -146,7 +164,9 @@ def _given_ranges(angles: Any, count: int) -> list[Ends | None]:
     return list(pairs)
 
 
-def _freed(osim: Any, source: Any, names: Sequence[str], file: str) -> tuple[Any, list[Any]]:
+def _freed(
+    osim: ModuleType, source: "opensim.Model", names: Sequence[str], file: str
+) -> tuple["opensim.State", list["opensim.Coordinate"]]:
     """The model's state and the named coordinates, each free to take any value."""
     coordinates = {coordinate.getName(): coordinate for coordinate in source.updCoordinateSet()}
     for name in names:
@@ -168,7 +188,7 @@ def _freed(osim: Any, source: Any, names: Sequence[str], file: str) -> tuple[Any
     return state, [coordinates[name] for name in names]
 
 
-def _range(coordinate: Any) -> Ends:
+def _range(coordinate: "opensim.Coordinate") -> Ends:
     stated = coordinate.getRangeMin(), coordinate.getRangeMax()
     low, high = max(stated[0], -np.pi), min(stated[1], np.pi)
     if not 0.0 < high - low < 3.139:
@@ -184,7 +204,9 @@ def _range(coordinate: Any) -> Ends:
     return low, high
 
 
-def _units(source: Any, wanted: Sequence[str] | None, file: str) -> dict[str, Any]:
+def _units(
+    source: "opensim.Model", wanted: Sequence[str] | None, file: str
+) -> dict[str, "opensim.Muscle"]:
     units = muscles_in(source)
     for name in wanted or ():
         if name.replace(".", "_") not in units:
@@ -251,7 +273,10 @@ def _groups(fitted: dict[str, FittedPath]) -> tuple[tuple[str, tuple[str, ...]],
 
 
 def _note_omissions(
-    osim: Any, source: Any, fixed_coordinates: dict[str, list[str]], taken: list[str]
+    osim: ModuleType,
+    source: "opensim.Model",
+    fixed_coordinates: dict[str, list[str]],
+    taken: list[str],
 ) -> None:
     for name, muscles in fixed_coordinates.items():
         note(

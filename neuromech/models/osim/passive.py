@@ -1,15 +1,20 @@
 """A joint's spring, damper and loads as OpenSim's forces, and back."""
 
 import re
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from neuromech.errors import InputError
 from neuromech.models.axis import Axis, ExponentialLoad, Gravity, Load, SoftLimits
 
+if TYPE_CHECKING:
+    import opensim
+
+
 _NUMBER = re.compile(r"(?<=[(+])-?\d[\d.]*(?:e[-+]\d+)?(?=\))")
 
 
-def passive_forces(osim: Any, axis: Axis, coordinate: str) -> list[Any]:
+def passive_forces(osim: ModuleType, axis: Axis, coordinate: str) -> list["opensim.Force"]:
     """The forces that stand for all of an axis but its inertia."""
     spring = osim.SpringGeneralizedForce(coordinate)
     spring.setName("passive_joint")
@@ -23,7 +28,9 @@ def passive_forces(osim: Any, axis: Axis, coordinate: str) -> list[Any]:
     return forces
 
 
-def read_passive(osim: Any, source: Any, coordinate: str) -> tuple[dict[str, Any], list[str]]:
+def read_passive(
+    osim: ModuleType, source: "opensim.Model", coordinate: str
+) -> tuple[dict[str, Any], list[str]]:
     """The fields of an axis that a model's forces give, and the names of those forces.
 
     Taken are the coordinate's first spring, and the formulas that `passive_forces` writes.

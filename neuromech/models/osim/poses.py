@@ -2,21 +2,26 @@
 
 import graphlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from opensim import Coordinate, CoordinateCouplerConstraint, Model, Muscle, State
+
 
 # A moment arm under this, in m, is none.
 LEAST_ARM = 1e-4
 _STEP = 1e-5
 
 
-def _leaders(coupler: Any) -> list[str]:
+def _leaders(coupler: "CoordinateCouplerConstraint") -> list[str]:
     names = coupler.getIndependentCoordinateNames()
     return [names.get(i) for i in range(names.getSize())]
 
 
-def _in_order(couplers: list[Any]) -> list[Any]:
+def _in_order(couplers: list["CoordinateCouplerConstraint"]) -> list["CoordinateCouplerConstraint"]:
     """The couplers, each after those that set a coordinate which it follows."""
     by_follower = {coupler.getDependentCoordinateName(): coupler for coupler in couplers}
     graph = {name: _leaders(coupler) for name, coupler in by_follower.items()}
@@ -36,7 +41,9 @@ class Poser:
     taken.
     """
 
-    def __init__(self, osim: Any, model: Any, state: Any, names: Sequence[str]) -> None:
+    def __init__(
+        self, osim: ModuleType, model: "Model", state: "State", names: Sequence[str]
+    ) -> None:
         self._osim, self._model, self._state = osim, model, state
         self._all = {coordinate.getName(): coordinate for coordinate in model.getCoordinateSet()}
         self._moved, self.quick = [self._all[name] for name in names], False
@@ -60,7 +67,7 @@ class Poser:
             name: self._speed_index(coordinate) for name, coordinate in self._all.items()
         }
 
-    def choose_way(self, pose: np.ndarray, units: Sequence[Any]) -> None:
+    def choose_way(self, pose: np.ndarray, units: Sequence["Muscle"]) -> None:
         """Take the quick way if it agrees with OpenSim's in this pose."""
         lengths, arms = self.measure(
             pose, units, np.ones((len(units), len(pose)), bool), quick=True
@@ -77,7 +84,7 @@ class Poser:
         )
 
     def lengths(
-        self, pose: np.ndarray, units: Sequence[Any], quick: bool | None = None
+        self, pose: np.ndarray, units: Sequence["Muscle"], quick: bool | None = None
     ) -> np.ndarray:
         """Take a pose, and give each muscle's length; NaN if the model cannot be assembled."""
         quick = self.quick if quick is None else quick
@@ -93,7 +100,11 @@ class Poser:
         return np.array([unit.getLength(self._state) for unit in units])
 
     def measure(
-        self, pose: np.ndarray, units: Sequence[Any], crossed: np.ndarray, quick: bool | None = None
+        self,
+        pose: np.ndarray,
+        units: Sequence["Muscle"],
+        crossed: np.ndarray,
+        quick: bool | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lengths, and the moment arms as (muscle, coordinate) wherever `crossed`."""
         quick = self.quick if quick is None else quick
@@ -104,7 +115,7 @@ class Poser:
             arms[row, column] = units[row].computeMomentArm(self._state, self._moved[column])
         return lengths, arms
 
-    def others_crossed(self, units: Mapping[str, Any]) -> dict[str, list[str]]:
+    def others_crossed(self, units: Mapping[str, "Muscle"]) -> dict[str, list[str]]:
         """The muscles that cross each coordinate which is free in the file, but is not moved."""
         moved, forces = (
             [coordinate.getName() for coordinate in self._moved],
@@ -122,7 +133,10 @@ class Poser:
         return {name: muscles for name, muscles in crossing.items() if muscles}
 
     def inertias(self) -> np.ndarray:
-        """About each coordinate with all others held: twice the energy at unit speed."""
+        """The inertia in kg m^2 about each coordinate, with all others held.
+
+        It is twice the kinetic energy at unit speed.
+        """
         inertias = []
         for speeds in self._coupling().T:
             state = self._osim.State(self._state)
@@ -131,7 +145,7 @@ class Poser:
             inertias.append(2.0 * self._model.getMatterSubsystem().calcKineticEnergy(state))
         return np.array(inertias)
 
-    def _speed_index(self, coordinate: Any) -> int:
+    def _speed_index(self, coordinate: "Coordinate") -> int:
         state = self._osim.State(self._state)
         state.setU(self._osim.Vector(state.getNU(), 0.0))
         coordinate.setSpeedValue(state, 1.0)
@@ -149,7 +163,7 @@ class Poser:
             dependent[coupler.getDependentCoordinateName()] = self._scale_of(coupler) * value
         return dependent
 
-    def _scale_of(self, coupler: Any) -> float:
+    def _scale_of(self, coupler: "CoordinateCouplerConstraint") -> float:
         """The factor on a coupler's function, for which OpenSim's bindings have no getter."""
         return self._osim.PropertyHelper.getValueDouble(coupler.getPropertyByName("scale_factor"))
 
@@ -164,7 +178,7 @@ class Poser:
                 column[self._speeds[other]] = (value - here[other]) / _STEP
         return table
 
-    def _forces(self, units: Sequence[Any]) -> np.ndarray:
+    def _forces(self, units: Sequence["Muscle"]) -> np.ndarray:
         """(muscle, speed): the generalised forces of a unit tension."""
         osim, state, rows = self._osim, self._state, []
         matter = self._model.getMatterSubsystem()

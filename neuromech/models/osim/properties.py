@@ -3,11 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from neuromech.errors import InputError, listing
 from neuromech.muscles import DeGrooteFreglyMuscle, MillardMuscle, Muscle, ThelenMuscle
 from neuromech.notices import note
+
+if TYPE_CHECKING:
+    import opensim
+
 
 # Our names for OpenSim's properties. A dot leads into one of Millard's curves.
 _COMMON = {
@@ -89,7 +94,7 @@ _SETTLED = (
 _LEAST_ACTIVATION, _QUICKEST = 1e-4, 1e-3
 
 
-def read_muscles(osim: Any, units: Mapping[str, Any]) -> dict[str, Muscle]:
+def read_muscles(osim: ModuleType, units: Mapping[str, "opensim.Muscle"]) -> dict[str, Muscle]:
     """Each muscle, with one warning for each thing that is not honoured."""
     lost: dict[str, list[str]] = defaultdict(list)
     muscles = {}
@@ -102,7 +107,9 @@ def read_muscles(osim: Any, units: Mapping[str, Any]) -> dict[str, Muscle]:
     return muscles
 
 
-def write_muscle(unit: Any, muscle: Muscle, only: Collection[str] | None = None) -> None:
+def write_muscle(
+    unit: "opensim.Muscle", muscle: Muscle, only: Collection[str] | None = None
+) -> None:
     """Give one of OpenSim's muscles the values of one of ours, or `only` some of them."""
     kind = unit.getConcreteClassName()
     muscle_class, class_properties = CLASSES.get(kind, (ThelenMuscle, {}))
@@ -133,7 +140,7 @@ def write_muscle(unit: Any, muscle: Muscle, only: Collection[str] | None = None)
 
 
 def note_replaced(
-    units: Mapping[str, Any],
+    units: Mapping[str, "opensim.Muscle"],
     muscles: Mapping[str, Muscle],
     only: Mapping[str, Collection[str]] | None = None,
 ) -> None:
@@ -172,7 +179,7 @@ def _spans(values: Mapping[str, float]) -> dict[str, float]:
     return {"passive_stiffness": passive, "tendon_stiffness": values["tendon_strain"]}
 
 
-def _value(unit: Any, place: str) -> float:
+def _value(unit: "opensim.Muscle", place: str) -> float:
     *curve, key = place.split(".")
     owner = getattr(unit, f"get_{curve[0]}")() if curve else unit
     # What a curve leaves open, OpenSim fills in.
@@ -180,7 +187,7 @@ def _value(unit: Any, place: str) -> float:
     return float((in_use or getattr(owner, f"get_{key}"))())
 
 
-def _muscle(osim: Any, unit: Any) -> tuple[Muscle, list[str]]:
+def _muscle(osim: ModuleType, unit: "opensim.Muscle") -> tuple[Muscle, list[str]]:
     kind = unit.getConcreteClassName()
     muscle_class, class_properties = CLASSES.get(kind, (ThelenMuscle, {}))
     values = {name: _value(unit, place) for name, place in (_COMMON | class_properties).items()}
@@ -207,7 +214,7 @@ def _muscle(osim: Any, unit: Any) -> tuple[Muscle, list[str]]:
     return muscle_class(**values, rigid_tendon=rigid), lost  # type: ignore[arg-type]
 
 
-def _unread(unit: Any, usual: Any, read: set[str]) -> Iterator[str]:
+def _unread(unit: "opensim.Muscle", usual: "opensim.Muscle", read: set[str]) -> Iterator[str]:
     """The other properties that do not have the default for which our equations stand."""
     for index in range(unit.getNumProperties()):
         osim_property = unit.getPropertyByIndex(index)

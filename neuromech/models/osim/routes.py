@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import linalg, stats
@@ -11,6 +11,10 @@ from scipy import linalg, stats
 from neuromech.models.osim.poses import LEAST_ARM, Poser
 from neuromech.models.paths import MomentArm, Path, PolynomialPath
 from neuromech.models.surfaces import SurfacePath, basis
+
+if TYPE_CHECKING:
+    import opensim
+
 
 Ranges = Mapping[str, tuple[float, float]]
 # In m: the error that is aimed at, and those of a length and an arm past which there is a warning.
@@ -73,7 +77,7 @@ class _Samples(NamedTuple):
         return _Samples(self.poses, lengths, arms)
 
 
-def crossings(poser: Poser, units: Sequence[Any], ranges: Ranges) -> np.ndarray:
+def crossings(poser: Poser, units: Sequence["opensim.Muscle"], ranges: Ranges) -> np.ndarray:
     """(muscle, axis): whether turning the axis changes the muscle's length."""
     ends, by_axis = np.array(list(ranges.values())), []
     poser.choose_way(ends @ [0.4, 0.6], units)
@@ -87,7 +91,7 @@ def crossings(poser: Poser, units: Sequence[Any], ranges: Ranges) -> np.ndarray:
 
 
 def fit_paths(
-    poser: Poser, units: Sequence[Any], ranges: Ranges, crossed: np.ndarray
+    poser: Poser, units: Sequence["opensim.Muscle"], ranges: Ranges, crossed: np.ndarray
 ) -> list[FittedPath | None]:
     """A path for each muscle, in the axes of `ranges` that it has `crossed`.
 
@@ -125,7 +129,7 @@ def fit_paths(
 
 
 def _without_bad_poses(training: _Samples, test: _Samples) -> tuple[_Samples, _Samples]:
-    """Both, with NaN for a muscle wherever it lacks a value, or its path has leapt aside."""
+    """Both sets, with NaN for a muscle wherever it lacks a value, or its path has leapt aside."""
     samples = _Samples(*map(np.concatenate, zip(training, test, strict=True)))
     kept = samples.known
     if samples.poses.shape[1] == 1:
@@ -157,19 +161,23 @@ def _on_main_route(angles: np.ndarray, lengths: np.ndarray, arms: np.ndarray) ->
 
 
 def _sample(
-    poser: Poser, units: Sequence[Any], crossed: np.ndarray, poses: np.ndarray, sloped: Any = False
+    poser: Poser,
+    units: Sequence["opensim.Muscle"],
+    crossed: np.ndarray,
+    poses: np.ndarray,
+    sloped: np.ndarray | None = None,
 ) -> _Samples:
     """Wherever `sloped`, the slope of the length stands for the arm."""
     lengths, arms = map(
         np.array, zip(*(poser.measure(q, units, crossed) for q in poses), strict=True)
     )
-    if np.any(sloped):
+    if sloped is not None and sloped.any():
         arms = np.where(sloped[None], _slopes(poser, units, poses, lengths), arms)
     return _Samples(poses, lengths, arms)
 
 
 def _slopes(
-    poser: Poser, units: Sequence[Any], poses: np.ndarray, lengths: np.ndarray
+    poser: Poser, units: Sequence["opensim.Muscle"], poses: np.ndarray, lengths: np.ndarray
 ) -> np.ndarray:
     """The moment arms that the lengths imply, as (pose, muscle, axis)."""
     steps = _NUDGE * np.eye(poses.shape[1])
@@ -177,7 +185,7 @@ def _slopes(
     return (lengths[:, None] - further).transpose(0, 2, 1) / _NUDGE
 
 
-def _disagreement(poser: Poser, units: Sequence[Any], samples: _Samples) -> np.ndarray:
+def _disagreement(poser: Poser, units: Sequence["opensim.Muscle"], samples: _Samples) -> np.ndarray:
     """For each muscle, the gap between arm and slope that a fifth of the poses exceed."""
     poses, lengths, arms = (array[: _CHECKED // 4] for array in samples)
     gaps = np.abs(arms - _slopes(poser, units, poses, lengths)).max(axis=2)
@@ -209,12 +217,12 @@ class _Group(NamedTuple):
                 arms[~kept, muscle, axis] = arm
         return self._replace(training=_Samples(poses, lengths, arms))
 
-    def paths(self, muscles: list[int]) -> dict[int, Any]:
+    def paths(self, muscles: list[int]) -> dict[int, Path]:
         """One polynomial for length and arms where that meets the aim, and else one for each.
 
         A wrap or a via point gives the arm a kink, or the length a jump that no arm shows.
         """
-        paths: dict[int, Any] = {}
+        paths: dict[int, Path] = {}
         if len(self.columns) == 1:
             paths = {i: _quintic(path) for i, path in self._good(muscles, 5).items()}
         together, apart = _ORDERS.get(len(self.ranges), (3, 4))
@@ -227,14 +235,14 @@ class _Group(NamedTuple):
         return paths | self._fit([i for i in muscles if i not in paths], apart, separate=True)
 
     def misses(self, path: Path, muscle: int, samples: _Samples) -> tuple[np.ndarray, np.ndarray]:
-        """Of the length by pose, and of the moment arms as (axis, pose)."""
+        """The absolute errors in m of the length by pose, and of the arms as (axis, pose)."""
         poses, lengths, osim_arms = samples
         length, arms = path.geometry(dict(zip(self.ranges, poses[:, self.columns].T, strict=True)))
         turning = list(arms.values()) - osim_arms[:, muscle, self.columns].T
         return np.abs(length - lengths[:, muscle]), np.abs(turning)
 
     def errors(self, path: Path, muscle: int) -> tuple[float, float]:
-        """Of the length, and of the worst moment arm."""
+        """The error in m of the length, and of the worst moment arm, in the test poses."""
         share, misses = (
             100 if len(self.columns) == 1 else 95,
             self.misses(path, muscle, self.test),
@@ -247,14 +255,14 @@ class _Group(NamedTuple):
         return {i: path for i, path in paths.items() if max(self.errors(path, i)) <= _AIM}
 
     def _fit(self, muscles: list[int], order: int, *, separate: bool) -> dict[int, SurfacePath]:
-        """By least squares, in which an arm's error counts as much as that of a length."""
+        """Fit paths by least squares, in which an arm's error counts as much as a length's."""
         if not muscles:
             return {}
         (poses, lengths, arms), ends = self.training, tuple(self.ranges.values())
         low, high = np.array(ends).T
         scales = 2.0 / (high - low)
         places = ((poses[:, self.columns] - low) * scales - 1.0).T
-        terms = basis(places, order, slopes=not separate).T
+        terms = np.asarray(basis(places, order, slopes=not separate)).T
         arms = arms[:, muscles][..., self.columns].transpose(0, 2, 1)
         wanted = np.concatenate([lengths[:, None, muscles], arms], axis=1)
         design = terms if separate else terms * np.append(1.0, -scales)[None, :, None]

@@ -10,13 +10,18 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 from xml.parsers import expat
 
 from neuromech.errors import InputError, require
 from neuromech.models.osim import trial_run
 from neuromech.storage.atomic import write_files
 from neuromech.storage.encoding import check_file
+
+if TYPE_CHECKING:
+    import opensim
+
 
 MAX_OSIM_BYTES = 64 * 2**20
 _TRIAL_SECONDS = 600.0
@@ -29,7 +34,7 @@ _MARKS = (
 
 
 @contextlib.contextmanager
-def quiet_opensim(purpose: str) -> Iterator[Any]:
+def quiet_opensim(purpose: str) -> Iterator[ModuleType]:
     """The `opensim` module, kept from printing and from leaving a log file behind."""
     osim = require("opensim", extra="opensim", purpose=purpose)
     osim.Logger.removeFileSink()
@@ -45,7 +50,7 @@ def quiet_opensim(purpose: str) -> Iterator[Any]:
 @contextlib.contextmanager
 def opened(
     path: Path, purpose: str, paths: Path | None = None, coordinates: Sequence[str] = ()
-) -> Iterator[tuple[Any, Any]]:
+) -> Iterator[tuple[ModuleType, "opensim.Model"]]:
     """The `opensim` module and the model in a file, with the function-based `paths` of another.
 
     A model is refused if OpenSim does not survive loading it and moving its `coordinates`.
@@ -91,7 +96,7 @@ def _require_survival(name: str, file: str, paths: str | None, coordinates: Sequ
         )
 
 
-def save(model: Any, path: Path) -> None:
+def save(model: "opensim.Model", path: Path) -> None:
     """Write an OpenSim model atomically. OpenSim itself sees only a plain name."""
     with tempfile.TemporaryDirectory() as folder:
         model.printToXML(str(scratch := Path(folder, "model.osim")))

@@ -8,13 +8,18 @@ import contextlib
 import json
 import sys
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import opensim
+
 
 # In kg and in kg m^2: too little to change any result.
 _TRACE = 1e-9
 
 
-def load(osim: Any, file: str, paths: str | None) -> Any:
+def load(osim: ModuleType, file: str, paths: str | None) -> "opensim.Model":
     """The model in a file, with the function-based `paths` of another."""
     model = osim.Model(file)
     if paths:
@@ -24,7 +29,9 @@ def load(osim: Any, file: str, paths: str | None) -> Any:
     return model
 
 
-def freed_state(osim: Any, model: Any, coordinates: Sequence[Any]) -> Any:
+def freed_state(
+    osim: ModuleType, model: "opensim.Model", coordinates: Sequence["opensim.Coordinate"]
+) -> "opensim.State":
     """The model's state, in which these of its coordinates may take any value."""
     for coordinate in coordinates:
         # A lock or a prescribed motion becomes a constraint once the system is built.

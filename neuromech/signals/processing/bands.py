@@ -65,7 +65,7 @@ def _design(start: float, end: float | None, rate: float) -> np.ndarray:
 
 
 def bin_ratio(rate: float) -> tuple[int, int]:
-    """So many bins in so many samples. Whole numbers keep the two in step for any time."""
+    """Bins per sample, as a numerator and a denominator, which stay in step for any duration."""
     return fractions.Fraction(BIN_RATE / rate).limit_denominator(10**6).as_integer_ratio()
 
 

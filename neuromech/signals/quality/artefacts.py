@@ -1,4 +1,4 @@
-"""Finding knocks, lost packets, hidden markers and wrapped angles.
+"""Finding motion artefacts, lost packets, hidden markers and wrapped angles.
 
 Each finder gives the first sample of each stretch, and the one after it, as (stretch, 2). All
 thresholds are this project's own choice.
@@ -14,8 +14,10 @@ from neuromech.signals.quality.kinds import is_digital, is_raw, is_relative, may
 from neuromech.signals.recording import Channel
 
 NONE = np.empty((0, 2), int)
-# A knock is this many times the signal's usual peaks and its surroundings, and lasts no longer.
-_KNOCK, _KNOCK_SECONDS, _BLOCK_SECONDS = 5.0, 0.1, 0.025
+# A motion artefact is this many times the signal's usual peaks and its surroundings.
+_SPIKE_RATIO = 5.0
+# In s: the longest that it lasts, and the blocks whose peaks are compared.
+_SPIKE_SECONDS, _BLOCK_SECONDS = 0.1, 0.025
 # A longer silence is an electrode that is off, and is not filled in.
 LONGEST_LOSS = 0.5
 _MOST = 10_000
@@ -24,7 +26,10 @@ _LOADS = re.compile(r"force|moment|torque|power|cop|grf|(\b|_)[fm][xyz]", re.IGN
 
 
 def knocks(channel: Channel) -> np.ndarray:
-    """Brief swings of EMG that dwarf both its strongest contractions and what is around them."""
+    """Motion artefacts: brief swings of EMG far above its contractions and their surroundings.
+
+    The option `repair` calls them "knocks".
+    """
     if not may_be_emg(channel):
         return NONE
     width = max(1, round(_BLOCK_SECONDS * channel.known_rate))
@@ -36,16 +41,16 @@ def knocks(channel: Channel) -> np.ndarray:
         return NONE
     centre, firsts = float(np.nanmedian(sample)), np.arange(0, len(values), width)
     most = max(np.fmax.reduce(values) - centre, centre - np.fmin.reduce(values))
-    if most < 0.8 * _KNOCK * np.nanpercentile(np.abs(sample - centre), 95):
+    if most < 0.8 * _SPIKE_RATIO * np.nanpercentile(np.abs(sample - centre), 95):
         return NONE
     highs, lows = (extreme.reduceat(values, firsts) for extreme in (np.fmax, np.fmin))
     peaks = np.nan_to_num(np.maximum(highs - centre, centre - lows))
     usual = float(np.percentile(peaks, 95))
-    if not 0.0 < _KNOCK * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
+    if not 0.0 < _SPIKE_RATIO * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
         return NONE
     raw, stretches = is_raw(channel), []
-    longest = (_KNOCK_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
-    starts, ends = runs(np.convolve(peaks > _KNOCK * usual, np.ones(3), "same") > 0)
+    longest = (_SPIKE_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
+    starts, ends = runs(np.convolve(peaks > _SPIKE_RATIO * usual, np.ones(3), "same") > 0)
     for start, end in zip(starts[:_MOST], ends, strict=False):
         near = np.r_[peaks[max(start - 8, 0) : max(start - 2, 0)], peaks[end + 2 : end + 8]]
         level, top = (
@@ -54,7 +59,7 @@ def knocks(channel: Channel) -> np.ndarray:
         )
         first = max(start - 2, 0) * width
         sizes = np.abs(values[first : (end + 2) * width] - centre)
-        if top > _KNOCK * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
+        if top > _SPIKE_RATIO * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
             over = first + np.flatnonzero(sizes > 1.5 * level)
             stretches.append((max(over[0] - raw * width // 5, 0), over[-1] + 1 + raw * width // 5))
     # A signal that is flat but for its pulses is a trigger.
@@ -162,7 +167,7 @@ def wraps(channel: Channel) -> np.ndarray:
 
 
 def unwrapped(channel: Channel) -> Channel:
-    """An angle that has `wraps` without them: above 0 if it wrapped at ±180 deg, else about 0."""
+    """An angle without its `wraps`: above 0 if it wrapped at ±180 deg, and else around 0."""
     turn, known, values = full_turn(channel), np.isfinite(channel.values), channel.values.copy()
     assert turn is not None
     values[known] = np.unwrap(values[known], period=turn)

@@ -118,7 +118,7 @@ _ASSESSED: weakref.WeakKeyDictionary[Channel, Quality] = weakref.WeakKeyDictiona
 
 
 def assess(channel: Channel) -> Quality:
-    """Look a channel over, once."""
+    """A channel's faults. They are looked for once, and then remembered."""
     if channel not in _ASSESSED:
         with np.errstate(all="ignore"):
             _ASSESSED[channel] = _assess(channel)

@@ -26,7 +26,7 @@ def has_heartbeat(channel: Channel) -> float | None:
 
 
 def without_heartbeat(channel: Channel) -> np.ndarray:
-    """The values less the mean complex at each beat."""
+    """The channel's values with the mean QRS complex subtracted at each beat."""
     rate, values = channel.known_rate, channel.values.copy()
     half = round(2.0 * _HALF * rate)
     reach, margin = np.arange(-half, half + 1), round(2.0 * rate)

@@ -1,7 +1,7 @@
 """Noticing that an angle and its EMG are on different clocks. All thresholds are our own."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,13 @@ def clock_offset(
     votes: np.ndarray | None = None,
     usual: tuple[float, float, float] = MOVEMENT,
 ) -> Offset | None:
-    """The offset of the effect, if no usual lag comes near the best one.
+    """How far the effect's clock is off, or None if a usual lag fits about as well as the best.
 
-    `votes` give the way in which each cause should move it. In a rhythm, a lag with the opposite
-    sign fits almost as well, and they decide between the two.
+    Args:
+        pieces: Stretches of the causes, such as EMG envelopes, with their effect, such as an angle.
+        votes: For each cause, the sign with which it should move the effect. In a rhythm, a lag
+            with the opposite sign fits almost as well, and these decide between the two.
+        usual: The least, the greatest and the typical lag in s that need no offset to explain them.
     """
     tables = [_coarse(*piece) for piece in pieces]
     reach = min(round(_LONGEST * _RATE), max(map(len, tables), default=0) // 4)
@@ -84,9 +87,15 @@ def clock_offset(
     return Offset(float(seconds[best] - usual[2]), 1 if agrees[best] else -1)
 
 
-def note_offset(pieces: Sequence[Piece], channel: str, **options: Any) -> None:
+def note_offset(
+    pieces: Sequence[Piece],
+    channel: str,
+    *,
+    votes: np.ndarray | None = None,
+    usual: tuple[float, float, float] = MOVEMENT,
+) -> None:
     """Warn of a `clock_offset`, if there is one."""
-    if (offset := clock_offset(pieces, **options)) and abs(offset.seconds) >= _LEAST:
+    if (offset := clock_offset(pieces, votes=votes, usual=usual)) and abs(offset.seconds) >= _LEAST:
         warn(offset.notice(channel))
 
 

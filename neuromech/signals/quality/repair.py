@@ -61,7 +61,7 @@ def _mended(channel: Channel, stretches: np.ndarray) -> Channel:
 
 
 def without_knocks(channel: Channel) -> Channel:
-    """The channel with its knocks filled in; the very same one if it has none."""
+    """The channel with its motion artefacts filled in; the very same one if it has none."""
     return _mended(channel, finders.knocks(channel))
 
 
@@ -108,7 +108,7 @@ def fill_gaps(recording: Recording, longest: float) -> Recording:
 
 def artefacts(recording: Recording, wanted: Collection[str]) -> Recording:
     """Repair those of `faults.ARTEFACTS` that are `wanted`, wherever they are found."""
-    # A knock may only stand out once a larger one is gone.
+    # A motion artefact may only stand out once a larger one is gone.
     for kind in ("wraps", "markers", "packets", "heartbeat", *["knocks"] * 3):
         if kind in wanted:
             channels = (_repaired(channel, kind, recording.name) for channel in recording.channels)
@@ -133,7 +133,7 @@ def _repaired(channel: Channel, kind: str, source: str) -> Channel:
     return _mended(channel, faults.FINDERS[kind](channel))
 
 
-def found_hum(recording: Recording) -> Recording:
+def notch_strongest_hum(recording: Recording) -> Recording:
     """`notch` at the frequency of the strongest hum, if there is any."""
     worst = max(map(faults.assess, recording.channels), key=lambda quality: quality.hum)
     return notch(recording, worst.hum_hz) if worst.hum_hz else recording

@@ -58,7 +58,7 @@ class EmgInput:
         return channel.with_values(channel.values - other.values)
 
     def amplified(self, gain: float) -> "EmgInput":
-        """The input that makes the same of EMG which is `gain` times as large."""
+        """The input that gives the same excitation from EMG that is `gain` times as large."""
         levels = self.levels and (gain * self.levels[0], gain * self.levels[1])
         return dataclasses.replace(
             self, maximum=gain * self.maximum, rest=gain * self.rest, levels=levels
@@ -149,7 +149,7 @@ class AngleInput:
         channel = self.source.find(recording)
         if self.scale is not None:
             return self._in_unit(channel, recording.name)
-        channel = self._in_own_unit(checks.unwrap(channel, recording.name), recording.name)
+        channel = self._in_angle_unit(checks.unwrap(channel, recording.name), recording.name)
         # A trial that stays on the other side of the wrap never leaps.
         turn, sample = (
             2.0 * math.pi / self.radians,
@@ -162,7 +162,7 @@ class AngleInput:
             return channel.with_values(channel.values - turn * np.sign(away[0]))
         return channel
 
-    def _in_own_unit(self, channel: Channel, source: str) -> Channel:
+    def _in_angle_unit(self, channel: Channel, source: str) -> Channel:
         if not channel.unit:
             if self.overrides_unit or checks.evident_unit(channel.values) in (None, self.unit):
                 return channel
