@@ -38,7 +38,9 @@ class Notice(str):
     ) -> Self:
         """Make the notice with this code, text, severity and options."""
         notice = super().__new__(cls, text)
-        notice.code, notice.severity, notice.options = code, Severity(severity), tuple(options)
+        notice.code = code
+        notice.severity = Severity(severity)
+        notice.options = tuple(options)
         return notice
 
     def __getnewargs__(self) -> tuple[Any, ...]:

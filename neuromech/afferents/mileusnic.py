@@ -16,11 +16,18 @@ from neuromech.numerics import at_least, at_most
 from neuromech.parameters import is_traced, parameter
 
 # Lengths are in optimal fascicle lengths, and forces in the paper's arbitrary unit.
-_SENSORY_STIFFNESS, _POLAR_STIFFNESS, _MASS = 10.4649, 0.15, 0.0002
+_SENSORY_STIFFNESS = 10.4649
+_POLAR_STIFFNESS = 0.15
+_MASS = 0.0002
 _SENSORY_REST, _SENSORY_THRESHOLD = 0.04, 0.0423
-_POLAR_REST, _POLAR_THRESHOLD, _NO_DAMPING_AT = 0.76, 0.89, 0.46
-_SECONDARY_LENGTH, _SECONDARY_ON_SENSORY = 0.04, 0.7
-_EXPONENT, _SHORTENING, _OCCLUSION = 0.3, 0.42, 0.156
+_POLAR_REST = 0.76
+_POLAR_THRESHOLD = 0.89
+_NO_DAMPING_AT = 0.46
+_SECONDARY_LENGTH = 0.04
+_SECONDARY_ON_SENSORY = 0.7
+_EXPONENT = 0.3
+_SHORTENING = 0.42
+_OCCLUSION = 0.156
 _STIFFNESS = _SENSORY_STIFFNESS + _POLAR_STIFFNESS
 _LONGEST_STEP = 5e-4
 
@@ -173,7 +180,8 @@ class MileusnicSpindle(Spindle):
         Returns:
             The new state, and the firing rate in impulses/s.
         """
-        drive, relative = self.coactivation * envelope, jnp.asarray(length / rest_length)
+        drive = self.coactivation * envelope
+        relative = jnp.asarray(length / rest_length)
         # One implicit step of a loop's 2.5 ms errs by about 0.3% of the rate's range.
         state = _advanced(state, relative, self._drives(drive, drive), dt, substeps=1)
         return state, self._rates(relative, state.sensory)[self.ending == "secondary"]
@@ -217,13 +225,15 @@ def _at_rest(length: Array, drives: Array) -> _State:
 
 def _advanced(state: _State, length: Array, drives: Array, span: Scalar, substeps: int) -> _State:
     """The state `span` seconds later, by implicit Euler steps."""
-    fibre, dt = _fibres(length), span / substeps
+    fibre = _fibres(length)
+    dt = span / substeps
     growth = (length - state.length) / substeps
 
     def substep(index: Array, fibres: tuple[Array, ...]) -> tuple[Array, ...]:
         sensory, velocity, activation = fibres
         activation = activation + (_level(drives, fibre) - activation) * dt / (fibre.lag + dt)
-        here, sensory = state.length + (index + 1) * growth, sensory + growth[None]
+        here = state.length + (index + 1) * growth
+        sensory = sensory + growth[None]
         push = _MASS * velocity / dt + _STIFFNESS * (sensory - _balanced(here, activation, fibre))
         polar = here[None] - _SENSORY_REST - sensory
         damping = (fibre.damping + fibre.damping_gain * activation) * at_least(
@@ -257,7 +267,8 @@ def _polar_velocity(push: Array, inertia: Scalar, damping: Array) -> Array:
     The damper is infinitely stiff at rest, which defeats explicit steps. In `w = |v|^0.3` the
     balance is smooth and convex, so Newton's method descends to it from an upper bound.
     """
-    size, power = jnp.abs(push), 1.0 / _EXPONENT
+    size = jnp.abs(push)
+    power = 1.0 / _EXPONENT
 
     def newton(w: Array) -> Array:
         grown = inertia * at_least(w, 1e-9) ** (power - 1.0)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from neuromech.errors import InputError
 from neuromech.signals import Channel
 
-_BAND, _ORDER = (300.0, 3000.0), 2
+_BAND = (300.0, 3000.0)
+_ORDER = 2
 _LOWEST_RATE = 2000.0
 
 
@@ -37,7 +38,9 @@ def nerve_activity(
     """
     from scipy import ndimage, signal
 
-    rate, raw, name = recording.known_rate, recording.values, recording.name
+    rate = recording.known_rate
+    raw = recording.values
+    name = recording.name
     if rate < _LOWEST_RATE:
         raise InputError(f'"{name}" has {rate:g} Hz; a nerve signal needs {_LOWEST_RATE:g} Hz.')
     if not np.isfinite(raw).all():

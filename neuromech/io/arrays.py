@@ -21,11 +21,14 @@ def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = 
     if hasattr(source, "to_frame"):
         source = source.to_frame()
     if hasattr(source, "iloc"):
-        name, pairs = name or "The table", _frame(source)
+        name = name or "The table"
+        pairs = _frame(source)
     elif isinstance(source, Mapping):
-        name, pairs = name or "The table", [(str(key), column) for key, column in source.items()]
+        name = name or "The table"
+        pairs = [(str(key), column) for key, column in source.items()]
     else:
-        name, pairs = name or "The array", _array(source)
+        name = name or "The array"
+        pairs = _array(source)
     if names is not None:
         names = names.split(",") if isinstance(names, str) else list(names)
         width = len(source.columns) if hasattr(source, "iloc") else len(pairs)

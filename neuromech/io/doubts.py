@@ -42,7 +42,8 @@ def about_rates(recording: Recording, settled: Sequence[bool]) -> Recording:
         lengths_by_clock[channel.rate, channel.start][i] = len(channel.values)
     doubts: dict[int, str] = {}
     for (rate, _), lengths in lengths_by_clock.items():
-        longest, slower = max(lengths.values()), defaultdict(list)
+        longest = max(lengths.values())
+        slower = defaultdict(list)
         for i, length in lengths.items():
             if not settled[i] and (ratio := _simple_ratio(longest, length)):
                 slower[ratio].append(i)
@@ -188,7 +189,8 @@ def _padding(channel: Channel) -> int:
     if len(signal) < _FEWEST or len(np.unique(sample)) <= min(_LEVELS, len(signal) / 2):
         return 0
     starts, ends = runs(signal == 0.0)
-    zeros, power = len(values) - len(signal), np.nan_to_num(signal[-48:]) ** 2
+    zeros = len(values) - len(signal)
+    power = np.nan_to_num(signal[-48:]) ** 2
     # A signal that comes to rest by itself swings less and less, or sinks step by step.
     sinks = (np.diff(power[-6:]) <= 0.0).all() and power[-1] <= 0.04 * np.nanmax(signal**2)
     fades = sinks or power[-8:].mean() < 0.2 * power[:-8].mean()

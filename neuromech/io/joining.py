@@ -17,10 +17,12 @@ _DAY = 86_400.0
 
 def companion(join: str | os.PathLike[str], first: Path | None) -> tuple[Path, str | None]:
     """The file that `join` names for the file `first`, and the sheet or variable after a "#"."""
-    text, part = os.fspath(join), None
+    text = os.fspath(join)
+    part = None
     before, mark, after = text.rpartition("#")
     if mark and Path(before).suffix and "/" not in after and not Path(text).exists():
-        text, part = before, after
+        text = before
+        part = after
     if first is not None:
         text = text.replace("{folder}", str(first.parent)).replace("{stem}", first.stem)
     return Path(text), part
@@ -72,7 +74,8 @@ def joined(first: Recording, second: Recording, *, offset: float, clock: str | N
             for c in channels
         ]
     events = {name: times + offset for name, times in second.events.items()} | dict(first.events)
-    all_channels, mass = (*first.channels, *channels), first.mass or second.mass
+    all_channels = (*first.channels, *channels)
+    mass = first.mass or second.mass
     return dataclasses.replace(first, channels=all_channels, events=events, mass=mass)
 
 

@@ -28,8 +28,8 @@ from neuromech.signals.spans import as_text, inside, parse_spans
 def read(source: object, **options: Any) -> Recording:
     """Read a recording from a file, an array or a table.
 
-    A file's format is told from its content. Values keep their file's units, and a `DataWarning`
-    tells of each inference and repair.
+    A file's format is told from its first bytes, or else its suffix. Values keep their file's
+    units, and a `DataWarning` tells of each inference and repair.
 
     Returns:
         The channels on a common clock, each at its own rate.
@@ -61,7 +61,8 @@ def as_recording(source: object, **options: Any) -> Recording:
 
 
 def _read(source: object, options: ReadOptions) -> Recording:
-    hints, join = options.hints, options.join
+    hints = options.hints
+    join = options.join
     several = isinstance(join, list | tuple) and all(map(_is_path, join))
     others = [
         companion(other, Path(source) if _is_path(source) else None)
@@ -105,7 +106,8 @@ def read_all(sources: Any, open_one: Callable[[Any], Recording] = as_recording) 
     sources = list(sources) if several else [sources]
     if sources and isinstance(sources[0], list | tuple | numbers.Number):
         sources = [sources]
-    recordings, paths = [], {Path(os.path.abspath(s)) for s in sources if _is_path(s)}  # noqa: PTH100
+    recordings = []
+    paths = {Path(os.path.abspath(s)) for s in sources if _is_path(s)}  # noqa: PTH100
     for source in sources:
         path = Path(os.path.abspath(source)) if _is_path(source) else Path()  # noqa: PTH100
         twins = [other for other in paths if other.name == path.name]
@@ -217,7 +219,8 @@ def _divided(channels: Sequence[Channel], parts: list[Recording]) -> list[Record
 def _with_rates(parts: list[Recording], rates: Any) -> tuple[list[Recording], list[list[bool]]]:
     """The parts with the rates that the user states, and which channels of each have one."""
     channels = [channel for part in parts for channel in part.channels]
-    combined, stated = Recording(tuple(channels), parts[0].name), set()
+    combined = Recording(tuple(channels), parts[0].name)
+    stated = set()
     for keys, rate in rates.items():
         for i in map(combined.index, combined.split(keys)):
             channels[i] = dataclasses.replace(channels[i], rate=rate, recorded=None)

@@ -118,7 +118,8 @@ def _in_degrees(channel: Channel) -> bool:
 
 def _converted(channel: Channel, angles: str) -> Channel:
     for si in _ANGULAR:
-        factor, unit = units.factor(channel.unit, si), si.replace("rad", angles)
+        factor = units.factor(channel.unit, si)
+        unit = si.replace("rad", angles)
         if factor is not None and not (channel.guessed or is_coupled(channel.name)):
             values = channel.values * (factor / units.to_si(unit, si, place=""))
             return dataclasses.replace(channel.with_values(values), unit=unit)

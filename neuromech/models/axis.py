@@ -145,5 +145,6 @@ class Axis(Component):
         stiffness = self.stiffness
         for load in self.loads.values():
             value, slope = jax.jvp(load.torque, (angle,), (jnp.ones_like(angle),))
-            torque, stiffness = torque + value, stiffness - slope
+            torque = torque + value
+            stiffness = stiffness - slope
         return torque, stiffness

@@ -133,7 +133,8 @@ def any_fault(faults: Iterable[tuple[Flag, Flag]]) -> tuple[Flag, Flag]:
     outside: Flag = False
     stiff: Flag = False
     for part_outside, part_stiff in faults:
-        outside, stiff = outside | part_outside, stiff | part_stiff
+        outside = outside | part_outside
+        stiff = stiff | part_stiff
     return outside, stiff
 
 
@@ -280,7 +281,8 @@ class Model(Component):
         Returns:
             The changed copy, with the same values.
         """
-        merged, all_entries = self.bounds, entries(self)
+        merged = self.bounds
+        all_entries = entries(self)
         for name, limits in bounds.items():
             spec = entry(all_entries, name)[1]
             if limits is None:

@@ -45,7 +45,8 @@ def to_document(model: Model) -> dict[str, Any]:
 
     It is of version 1, which every release reads, unless it has an order to state.
     """
-    table, bounds = _describe(model, "", model.bounds), model.bounds
+    table = _describe(model, "", model.bounds)
+    bounds = model.bounds
     as_laid_out = [name for name in entries(model) if name in bounds]
     if as_laid_out != (free := [name for name in bounds if name in as_laid_out]):
         table["free"] = free
@@ -188,7 +189,8 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
         )
     table: dict[str, Any] = {"kind": part.kind} if part.kind else {}
     for field in dataclasses.fields(part):
-        value, here = getattr(part, field.name), place + field.name
+        value = getattr(part, field.name)
+        here = place + field.name
         if "spec" in field.metadata:
             table[field.name] = _entry(
                 np.asarray(value, float).tolist(), field.metadata["spec"], bounds.get(here)

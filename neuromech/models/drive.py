@@ -52,7 +52,9 @@ class Feed(eqx.Module):
 
     def curve(self) -> "FeedCurve":
         """The feed with everything that is constant in a run worked out beforehand."""
-        weights, shape, floor = self.weights, self.response.shape, self.response.floor
+        weights = self.weights
+        shape = self.response.shape
+        floor = self.response.floor
         if self.mean:
             weights = weights / at_least(total(weights), 1e-30)[None]
         if self.borrowed is not None:
@@ -60,7 +62,8 @@ class Feed(eqx.Module):
         if not vanishes(self.attenuation):
             weights = weights * jnp.exp(-self.attenuation)[None]
         if not vanishes(floor):
-            weights, floor = weights / jnp.expand_dims(1.0 - floor, 0), floor / (1.0 - floor)
+            weights = weights / jnp.expand_dims(1.0 - floor, 0)
+            floor = floor / (1.0 - floor)
         if vanishes(shape):
             return FeedCurve(weights, floor, 0.0, 0.0)
         # Within rounding of a straight line the ratio is 0/0, so its series takes over.
@@ -175,7 +178,8 @@ class SynergyDrive(Drive):
         """The stacked feeds of the muscles at `places`, with their shares of the synergies."""
         channels = self.channels.values()
         rows = [[c.weight if c.group == group else 0.0 for c in channels] for group in groups]
-        shares, unmixing = _matrix(self.shares), _matrix(self.unmixing)
+        shares = _matrix(self.shares)
+        unmixing = _matrix(self.unmixing)
         none = [0.0] * len(unmixing)
         muscle_shares = [
             list(shares[self.unmeasured.index(i)]) if i in self.unmeasured else none for i in places

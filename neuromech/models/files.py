@@ -112,7 +112,7 @@ def model_in_file(name: str, folder: Path) -> Model:
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model, with its bounds, as a TOML file that `load_model` reads.
 
-    The file is complete in itself, with every value in SI units.
+    The file is complete in itself: it extends no other, and states each value with its unit.
 
     Args:
         model: The model, such as a fit's `model`.

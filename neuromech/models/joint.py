@@ -100,13 +100,17 @@ class JointModel(Model):
         return self._stacked() if type(self) is JointModel else self
 
     def _stacked(self) -> StackedJoint:
-        names, groups = list(self.muscles), self.membership
+        names = list(self.muscles)
+        groups = self.membership
         paths = on_common_axes([self.paths[name] for name in names])
         # Surfaces stand apart, so that muscles are of one kind whatever they cross.
         plain_paths = (None if type(path) is SurfacePath else path for path in paths)
-        parts, sets, surfaces = list(zip(self.muscles.values(), plain_paths, strict=True)), [], []
+        parts = list(zip(self.muscles.values(), plain_paths, strict=True))
+        sets = []
+        surfaces = []
         for kind in kinds(parts):
-            together, order = None, range(len(kind))
+            together = None
+            order = range(len(kind))
             if parts[kind[0]][1] is None:
                 together, order = Surfaces.of([paths[i] for i in kind])  # type: ignore[assignment]
             places = [kind[i] for i in order]
@@ -175,7 +179,8 @@ class JointModel(Model):
             Their positions in `muscles`, from 0. A parameter that belongs to no muscle or group
                 gives them all.
         """
-        names, (head, *rest) = list(self.muscles), parameter.split(".")
+        names = list(self.muscles)
+        head, *rest = parameter.split(".")
         if head in ("muscles", "paths"):
             return [names.index(rest[0])]
         if head == "drive" and self.drive is not None:
@@ -204,7 +209,8 @@ class JointModel(Model):
         if not name.endswith(_SLACK):
             raise InputError(f"Only a tendon slack length can have relative bounds, not {name}.")
         muscle = name.removeprefix("muscles.").removesuffix(_SLACK)
-        unit, prefix = self.muscles[muscle], f"paths.{muscle}."
+        unit = self.muscles[muscle]
+        prefix = f"paths.{muscle}."
         moved = {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
         length = _neutral_length(substitute(self.paths[muscle], moved), self.axis_names)
         optimal = values.get(f"muscles.{muscle}.optimal_fiber_length", unit.optimal_fiber_length)
@@ -247,7 +253,8 @@ class JointModel(Model):
                 raise unknown("The model", "muscle or group", group, known)
         if self.drive is None and list(counts.items()) == [(name, 1) for name in self.muscles]:
             return self
-        drive, old = self.drive or Drive(), self.bounds
+        drive = self.drive or Drive()
+        old = self.bounds
         groups = tuple(
             (group, left)
             for group, members in self.groups
@@ -263,7 +270,8 @@ class JointModel(Model):
         ]
         dropped = ("drive.channels.", "drive.groups.", *idle)
         bounds = {name: ends for name, ends in old.items() if not name.startswith(dropped)}
-        channels, responses = {}, {}
+        channels = {}
+        responses = {}
         for group, count in counts.items():
             parent = group if group in self.group_names else self.group_of(group)
             if parent in drive.groups:

@@ -118,7 +118,8 @@ class _MuscleInput(NamedTuple):
 
     def joint_impedance(self, impedance: Impedance) -> dict[str, Impedance]:
         """The muscle's impedance about each axis, bounding its coupling to the others."""
-        reach, about_axes = _sum(map(jnp.abs, self.arms.values())), {}
+        reach = _sum(map(jnp.abs, self.arms.values()))
+        about_axes = {}
         for axis, arm in self.arms.items():
             leverage = arm * arm if len(self.arms) == 1 else jnp.abs(arm) * reach
             about_axes[axis] = Impedance(
@@ -198,7 +199,8 @@ class JointDynamics(Dynamics):
             inertia = at_least(
                 axis.inertia, (stiffness + muscle_impedance.stiffness) * (dt * dt / _STIFFEST)
             )
-            torque, damping = torque - axis.damping * midway[i], axis.damping
+            torque = torque - axis.damping * midway[i]
+            damping = axis.damping
             if not vanishes(muscle_impedance.damping):
                 torque = torque - muscle_impedance.damping * (midway[i] - velocities[i])
                 damping = damping + muscle_impedance.damping
@@ -320,7 +322,8 @@ class JointDynamics(Dynamics):
                 unit.contraction, _MuscleInput(excitation, length, stretching, arms), state
             )
 
-        by_kind, used = [], 0
+        by_kind = []
+        used = 0
         for kind, (unit, (places, reads)) in enumerate(zip(self.units, self.layout, strict=True)):
             kind_inputs = None if reads is None else take(inputs, reads)
             if kind_inputs is not None and unit.feed is not None:

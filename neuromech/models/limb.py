@@ -127,7 +127,9 @@ def name_on(axis: str, name: str) -> str:
 def joined(limbs: Sequence[JointModel], axes: Sequence[str]) -> JointModel:
     """Limbs of one axis each as one model. Its muscles are each axis's agonist and antagonist."""
     others: dict[str, Axis] = {}
-    muscles, paths, free = {}, {}, []
+    muscles = {}
+    paths = {}
+    free = []
     for axis, limb in zip(axes, limbs, strict=True):
         others[axis] = limb.joint
         free += [(name_on(axis, name), bounds) for name, bounds in limb.free]
@@ -172,7 +174,8 @@ def load_factor(mass: float, fitted: float) -> float:
 
 
 def _multiplied(model: JointModel, factors: dict[str, float]) -> JointModel:
-    values, bounds = model.parameters, model.bounds
+    values = model.parameters
+    bounds = model.bounds
     moved = {
         name: dataclasses.replace(ends, lower=ends.lower * factor, upper=ends.upper * factor)
         for name, factor in factors.items()

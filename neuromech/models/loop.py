@@ -141,7 +141,8 @@ class Loop(Model):
         Returns:
             The equations that the engine steps.
         """
-        limb, person = self.limb, self.person
+        limb = self.limb
+        person = self.person
         pose = dict.fromkeys(limb.axis_names, jnp.zeros_like(person.tone))
         torques = [
             sum(
@@ -204,14 +205,16 @@ class LoopDynamics(Dynamics):
         body = _filled(self.body.start(for_body, pose), zero)
         limb = None if self.prosthesis is None else self.prosthesis.start(for_limb, pose)
         lines, smoothed = (((zero,) * count,) * 2 for count in (STAGES, len(SMOOTHERS)))
-        rest, spindle = self._lengths(body), self.person.spindle
+        rest = self._lengths(body)
+        spindle = self.person.spindle
         spindles = _filled(tuple(spindle.start(length, zero, length) for length in rest), zero)
         bodies, spindles = _paired((body, spindles), (body, spindles))
         return _State(bodies, spindles, (zero, zero), limb, rest, lines, smoothed)
 
     def step(self, state: _State, before: Sample, after: Sample, dt: Scalar) -> _State:
         """Advance the bodies under the corrected commands, then delay and smooth the error."""
-        (swing, load, delay), person = self.task, self.person
+        swing, load, delay = self.task
+        person = self.person
         plan, push, *noises = midway(before, after)
         turn = swing * plan + self._correction(state)
         intended = [at_least(1.0 + side * turn, 0.0) for side in (1.0, -1.0)]
@@ -237,7 +240,8 @@ class LoopDynamics(Dynamics):
         samples = _paired(real, ideal)
         bodies, spindles, rates = jax.vmap(advance)(state.bodies, state.spindles, samples)
         limb = self.prosthesis and self.prosthesis.step(state.prosthesis, for_limb, for_limb, dt)
-        lines, smoothed = [], []
+        lines = []
+        smoothed = []
         for i, (felt, predicted) in enumerate(rates):
             # Well below their rate, the spikes of renewal processes are white noise.
             scatter = person.variability * jnp.sqrt(at_least(person.fibers * felt, 1e-12))

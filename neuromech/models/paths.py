@@ -141,7 +141,8 @@ class PolynomialPath(Path):
             The muscle-tendon length in m, and the moment arm in m about each axis, by name. A
                 muscle with a positive arm pulls towards positive angles.
         """
-        length, arms = self.length, {}
+        length = self.length
+        arms = {}
         for axis, arm in self.arms.items():
             arms[axis], shortening = arm.at(angles[axis])
             length = length - shortening

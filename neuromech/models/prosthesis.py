@@ -165,8 +165,10 @@ class ProsthesisDynamics(Dynamics):
             activation.append(drive + (old - drive) * jnp.exp(-rate * dt))
         midway = tuple(0.5 * (a + b) for a, b in zip(state.activation, activation, strict=True))
 
-        intent, omega = self._intent(midway), 2.0 * np.pi * control.cutoff
-        offset, decay = state.target - intent, jnp.exp(-omega * dt)
+        intent = self._intent(midway)
+        omega = 2.0 * np.pi * control.cutoff
+        offset = state.target - intent
+        decay = jnp.exp(-omega * dt)
         drift = (state.target_velocity + omega * offset) * dt
         target = intent + (offset + drift) * decay
         target_velocity = (state.target_velocity - omega * drift) * decay
@@ -208,7 +210,9 @@ class ProsthesisDynamics(Dynamics):
 
     def _command(self, state: ProsthesisState) -> tuple[Scalar, Scalar, Scalar]:
         """The motor's torque, its active part before the limit, and the impedance level."""
-        model, angle, velocity = self.model, state.angle, state.velocity
+        model = self.model
+        angle = state.angle
+        velocity = state.velocity
         error = state.target - angle
         down = error >= 0.0
         effort = self.gains[0] * state.activation[0] + self.gains[1] * state.activation[1]

@@ -20,7 +20,8 @@ from neuromech.models.paths import Angles, Path
 from neuromech.parameters import parameter
 from neuromech.stacking import kinds, stack
 
-MAX_ORDER, MAX_CROSSED = 20, 12
+MAX_ORDER = 20
+MAX_CROSSED = 12
 
 
 @functools.cache
@@ -46,7 +47,8 @@ def basis(places: JaxOrNumpy, order: int, *, slopes: bool = True) -> JaxOrNumpy:
         later = (2.0 * places * now - before, 2.0 * (now + places * rising) - was_rising)
         return (pair[1], later), pair[0]
 
-    one, rows = library.ones_like(places), []
+    one = library.ones_like(places)
+    rows = []
     latest = ((one, 0.0 * one), (places, one))
     if library is jnp:
         tables = jax.lax.scan(onward, latest, length=order + 1)[1]
@@ -95,7 +97,8 @@ class SurfacePath(Path):
 
     def check(self) -> None:
         """Raise `InputError` unless the axes, the ranges and the coefficients fit together."""
-        count, shape = len(self.axes), np.shape(self.coefficients)
+        count = len(self.axes)
+        shape = np.shape(self.coefficients)
         if not 0 < count == len(self.ranges) <= MAX_CROSSED or len(set(self.axes)) < count:
             raise InputError(f"a surface needs 1 to {MAX_CROSSED} axes, and a range for each.")
         if not all(-math.inf < low < high < math.inf for low, high in self.ranges):

@@ -59,7 +59,8 @@ class Voluntary(Model):
 
     def dynamics(self) -> "VoluntaryDynamics":
         """Build the body's equations, with its efforts scaled to its end stops."""
-        joint, stops = joint_of(self.body), end_stops(self.body)
+        joint = joint_of(self.body)
+        stops = end_stops(self.body)
         assert joint is not None and stops is not None
         return VoluntaryDynamics(
             self.body.dynamics(),

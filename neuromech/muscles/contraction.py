@@ -212,7 +212,8 @@ class Contraction(eqx.Module):
         tendon_stiffness = tendon_slope * self.strain_per_reach
         passive, passive_slope = self.curves.passive(length)
         if vanishes(self.thickness):
-            load, stiffness = tendon - passive, tendon_stiffness + passive_slope
+            load = tendon - passive
+            stiffness = tendon_stiffness + passive_slope
         else:
             turning = at_least(tendon, 0.0) * (secant * secant - 1.0) / length
             load = tendon * secant - passive

@@ -139,7 +139,8 @@ class MillardMuscle(Muscle):
 
     def _passive(self) -> Chain:
         span = self.passive_strain - self.passive_start
-        stiffness, slack = self.passive_stiffness / span, 1.0 + self.passive_start
+        stiffness = self.passive_stiffness / span
+        slack = 1.0 + self.passive_start
         foot = 0.1 * at_most(1.0 / stiffness, span)
         nodes: list[Node] = [
             (slack, 0.0, 0.0),
@@ -150,7 +151,8 @@ class MillardMuscle(Muscle):
 
     def _tendon(self) -> Chain:
         """Against the strain as a share of `tendon_strain`."""
-        stiffness, force = self.tendon_stiffness, self.tendon_toe_force
+        stiffness = self.tendon_stiffness
+        force = self.tendon_toe_force
         toe, middle = (1.0 - (1.0 - f) / stiffness for f in (force, 0.5 * force))
         nodes = [
             (0.0, 0.0, 0.0),

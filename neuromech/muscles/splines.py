@@ -72,7 +72,8 @@ class Spline(NamedTuple):
         sizes = np.array(
             [2 * sum(1 + len(corner_cuts) for corner_cuts in chain.cuts) + 2 for chain in chains]
         )
-        firsts, mask = np.cumsum(sizes) - sizes, np.ones(table.shape[:2], table.dtype)
+        firsts = np.cumsum(sizes) - sizes
+        mask = np.ones(table.shape[:2], table.dtype)
         mask[firsts + sizes - 2, 3] = 0.0
         table = table * mask.reshape(*mask.shape, *[1] * (table.ndim - 2))
         return [
@@ -91,7 +92,8 @@ class Spline(NamedTuple):
         start, y, slope, bend = self._last(
             load + drag + capacity, lambda start, y: capacity * y + drag * start <= load
         )
-        rest, linear = load - capacity * y - drag * start, at_least(capacity * slope + drag, 1e-6)
+        rest = load - capacity * y - drag * start
+        linear = at_least(capacity * slope + drag, 1e-6)
         square = 4.0 * capacity * bend * at_least(rest, 0.0)
         return start + quotient(2.0 * rest, linear + jnp.sqrt(at_least(linear**2 + square, 1e-14)))
 
@@ -104,7 +106,8 @@ class Spline(NamedTuple):
         shape = jnp.broadcast_shapes(jnp.shape(like), self.table.shape[2:])
         more = (1,) * (2 + len(shape) - self.table.ndim)
         table = self.table.reshape(*self.table.shape[:2], *more, *self.table.shape[2:])
-        selected, changes = table[0], table[1:] - table[:-1]
+        selected = table[0]
+        changes = table[1:] - table[:-1]
         for piece, change in zip(table[1:], changes, strict=True):
             selected = selected + reached(piece[0], piece[1]).astype(table.dtype)[None] * change
         return jax.lax.optimization_barrier(selected)

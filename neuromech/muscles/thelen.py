@@ -168,5 +168,6 @@ def activation_rate(
     excitation: Scalar, activation: Scalar, rise_time: Scalar, fall_time: Scalar
 ) -> tuple[Scalar, Scalar]:
     """Thelen's activation dynamics, in the form of `Curves.activation_rate`."""
-    factor, rising = 0.5 + 1.5 * activation, excitation > activation
+    factor = 0.5 + 1.5 * activation
+    rising = excitation > activation
     return jnp.where(rising, 1.0, factor), jnp.where(rising, rise_time * factor, fall_time)

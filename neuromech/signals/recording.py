@@ -308,7 +308,8 @@ def _is_path_to(name: str, wanted: str) -> bool:
 
 def _spellings(channel: Channel) -> set[str]:
     """A channel's name with its unit, as a header may write it, and without."""
-    name, unit = fold(channel.name), fold(channel.unit)
+    name = fold(channel.name)
+    unit = fold(channel.unit)
     if not unit:
         return set()
     forms = (f" ({unit})", f"({unit})", f" [{unit}]", f"[{unit}]", f",{unit}", f", {unit}")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError, blaming
+from neuromech.signals.quality import kinds
 from neuromech.signals.recording import Channel, Recording
 
 Span: TypeAlias = tuple[float, float]
@@ -54,7 +55,8 @@ def for_each(train: Any, recordings: Sequence[Recording]) -> list[str | None]:
 
     An entry may also be a mask, with a truth value for each sample.
     """
-    listed, count = isinstance(train, list | tuple), len(recordings)
+    listed = isinstance(train, list | tuple)
+    count = len(recordings)
     if listed and (is_pair(train) or _is_mask(train)):
         listed = False
     if listed and count == 1 < len(train) and all(map(is_pair, train)):
@@ -82,7 +84,7 @@ def _masked(mask: ArrayLike, recording: Recording) -> list[Span] | str:
 
 def runs(mask: np.ndarray, channel: Channel) -> list[Span]:
     """The spans in which a mask over a channel's samples is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    edges = np.column_stack(kinds.runs(mask))
     if len(edges) > MAX_SPANS:
         raise InputError(
             f"That gives {len(edges):,} separate spans; the limit is {MAX_SPANS:,}. A limb has a "
@@ -120,7 +122,8 @@ def parse_spans(
 
 
 def _where(recording: Recording, key: str, values: str, extent: Span) -> list[Span]:
-    channel, ends = recording[key], re.fullmatch(f"{_NUMBER}(?:-{_NUMBER})?", values)
+    channel = recording[key]
+    ends = re.fullmatch(f"{_NUMBER}(?:-{_NUMBER})?", values)
     if not ends:
         raise InputError(f'"{values}" is no value or range of values. Write {key}=3 or {key}=1-5.')
     chosen = (channel.values >= float(ends[1])) & (channel.values <= float(ends[2] or ends[1]))

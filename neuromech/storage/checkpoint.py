@@ -36,7 +36,8 @@ class Checkpoint:
     """Named arrays in one .npz file, tied to the digest of the search that wrote them."""
 
     def __init__(self, path: Path, digest: str) -> None:
-        self.path, self._digest = path, digest
+        self.path = path
+        self._digest = digest
         self._written = -np.inf
 
     def load(self) -> dict[str, np.ndarray] | None:
@@ -46,7 +47,8 @@ class Checkpoint:
         try:
             with self.path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
-            version, digest = int(arrays.pop("version")), str(arrays.pop("digest"))
+            version = int(arrays.pop("version"))
+            digest = str(arrays.pop("digest"))
         except _DAMAGE:
             raise InputError(
                 f"{self.path} is not a checkpoint. Remove it to start again."

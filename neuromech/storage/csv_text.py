@@ -35,7 +35,8 @@ def columns_csv(columns: Mapping[str, np.ndarray]) -> str:
 def columns_csv_pieces(columns: Mapping[str, np.ndarray]) -> Iterator[bytes]:
     """The text of `columns_csv` piece by piece, so that a long table is never held as text."""
     yield rows_csv([list(columns)]).encode()
-    length, row = len(next(iter(columns.values()))), ",".join(["%.9g"] * len(columns)) + "\n"
+    length = len(next(iter(columns.values())))
+    row = ",".join(["%.9g"] * len(columns)) + "\n"
     for first in range(0, length, _PIECE_ROWS):
         piece = np.array(
             [values[first : first + _PIECE_ROWS] for values in columns.values()], float

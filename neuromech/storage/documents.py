@@ -138,7 +138,8 @@ def typed(schema: type[T], document: object) -> T:
         return pydantic.TypeAdapter(schema).validate_python(document)
     except pydantic.ValidationError as error:
         fault = error.errors()[0]
-        place, message = ".".join(map(str, fault["loc"])), fault["msg"].rstrip(".")
+        place = ".".join(map(str, fault["loc"]))
+        message = fault["msg"].rstrip(".")
         raise InputError(f"{place}: {message}.") from None
 
 

@@ -30,7 +30,8 @@ def workspace(folder: Path, digest: str, results: Sequence[str], *, force: bool)
     or with `force` removed; so are those of the same study, once it has finished.
     """
     state = folder / STATE
-    manifest, saved_work = state / "run.json", state / "state"
+    manifest = state / "run.json"
+    saved_work = state / "state"
     check_output(folder, results, force=force or manifest.exists())
     state.mkdir(parents=True, exist_ok=True)
 

@@ -46,7 +46,8 @@ def parse(text: Text, hints: Hints) -> Recording:
     start = _start(text)
     assert start is not None
     seconds = (quantity(start[1]) or 0.0) * (units.factor(start[2], "s") or 0.0)
-    count, first = int(start[3]), start.string.count("\n", 0, start.start(3)) + 1
+    count = int(start[3])
+    first = start.string.count("\n", 0, start.start(3)) + 1
     lines = [line.strip(_PADDING) for line in text.head[first : first + 2 * count + 2]]
     columns = _COLUMNS.match(lines[2 * count]) if len(lines) == 2 * count + 2 else None
     if not seconds or columns is None:
@@ -57,7 +58,8 @@ def parse(text: Text, hints: Hints) -> Recording:
     promised = _counts(text.head[first + 2 * count + 1], count)
     skip = first + 2 * count + 1 + bool(promised)
     table = read_table(text, detect(text, skip=skip, decimal=hints.decimal))
-    rate, timed = float(f"{1.0 / seconds:.9g}"), bool(columns[1])
+    rate = float(f"{1.0 / seconds:.9g}")
+    timed = bool(columns[1])
     values = table.columns[timed:]
     if len(values) < count or any(c is not None and filled_length(c) for c in values[count:]):
         raise InputError(

@@ -37,11 +37,15 @@ def recognises(text: Text) -> bool:
 
 def parse(text: Text, hints: Hints) -> Recording:
     """The recording. Slower channels are as the export repeats them, at the common rate."""
-    head, labels, promised, skip = _header(text), [], 0, 0
+    head = _header(text)
+    labels = []
+    promised = 0
+    skip = 0
     for i, line in enumerate(head):
         if match := _CHANNEL.match(line):
             labels.append(Label(clean(match["name"]), match["unit"].strip(" .")))
-            promised, skip = max(promised, int(match["count"])), i + 1
+            promised = max(promised, int(match["count"]))
+            skip = i + 1
         elif _DIGITALS.match(line):
             labels.append(Label("Digitals"))
             skip = i + 1

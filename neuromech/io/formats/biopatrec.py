@@ -19,7 +19,8 @@ def read(session: dict[str, object], name: str) -> Recording:
     and then `rT` s of rest.
     """
     rate, on, off, repetitions = (scalar(session[key]) for key in ("sF", "cT", "rT", "nR"))
-    samples, movements = session["tdata"], texts(session["mov"])
+    samples = session["tdata"]
+    movements = texts(session["mov"])
     if not (isinstance(samples, np.ndarray) and samples.size and samples.ndim <= 3):
         raise InputError(f"{name}: BioPatRec's tdata must be time by channel by movement.")
     if not (rate > 0.0 and on > 0.0 and off >= 0.0 and repetitions >= 1.0):

@@ -34,7 +34,8 @@ def read(path: Path, hints: Hints) -> Recording:
             start = max(first - 1, 0) / file.frame_rate
             channels = _with_plates(file, _analogs(file, analogs, start, path.name), path.name)
             channels += _outputs(file, points, start)
-            events, mass = _events(file), file.number("PROCESSING:BODYMASS")
+            events = _events(file)
+            mass = file.number("PROCESSING:BODYMASS")
     except InputError:
         raise
     except ValueError as error:
@@ -79,7 +80,8 @@ def _frame_count(file: C3dFile, promised: int | None, name: str, hints: Hints) -
 def _analogs(file: C3dFile, stored: np.ndarray, start: float, name: str) -> list[Channel]:
     """Each channel as (sample - offset) × its scale × the general scale."""
     _, per_frame, count = stored.shape
-    rate, stated = float(f"{per_frame * file.frame_rate:.7g}"), file.number("ANALOG:RATE")
+    rate = float(f"{per_frame * file.frame_rate:.7g}")
+    stated = file.number("ANALOG:RATE")
     if count and stated > 0.0 and abs(stated / rate - 1.0) > 1e-3:
         note(
             "rate_conflict",
@@ -132,7 +134,8 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
     )
     if not isinstance(numbers, np.ndarray) or not numbers.ndim or not numbers.size:
         return channels
-    numbers, sums = numbers.reshape(len(numbers), -1, order="F").astype(int) - 1, []
+    numbers = numbers.reshape(len(numbers), -1, order="F").astype(int) - 1
+    sums = []
     for plate, (kind, column) in enumerate(zip(kinds.tolist(), numbers.T, strict=False)):
         indices = column[: _PLATE_CHANNELS.get(kind, 0)].tolist()
         if len(indices) != _PLATE_CHANNELS.get(kind) or not all(
@@ -141,7 +144,8 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
             continue
         if kind in _CALIBRATED:
             matrix = None if kind == 5 else _matrix(matrices, plate, len(indices))
-            values, units = np.array([channels[i].values for i in indices]), [""] * len(indices)
+            values = np.array([channels[i].values for i in indices])
+            units = [""] * len(indices)
             if matrix is None:
                 note(
                     "uncalibrated_plate",
@@ -171,7 +175,8 @@ def _outputs(file: C3dFile, points: np.ndarray, start: float) -> list[Channel]:
     listed = {text: kind for kind in _OUTPUTS for text in file.texts(f"POINT:{kind}S") if text}
     labels = file.texts("POINT:LABELS", points.shape[1])
     listed = listed or {text: m[1].upper() for text in labels if (m := _BY_NAME.fullmatch(text))}
-    channels, scale = [], 1.0 if file.scale < 0.0 else file.scale
+    channels = []
+    scale = 1.0 if file.scale < 0.0 else file.scale
     for kind, usual in _OUTPUTS.items():
         unit = file.texts(f"POINT:{kind}_UNITS", 1)[0] or usual
         for i in (i for i, text in enumerate(labels) if listed.get(text) == kind):

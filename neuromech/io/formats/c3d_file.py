@@ -44,7 +44,9 @@ class C3dFile:
     """An open file. Whatever is wrong with its structure raises a ValueError."""
 
     def __init__(self, file: BinaryIO, encoding: str | None = None) -> None:
-        self.file, self.encoding, self.size = file, encoding, file.seek(0, 2)
+        self.file = file
+        self.encoding = encoding
+        self.size = file.seek(0, 2)
         file.seek(0)
         self.head = file.read(BLOCK)
         file.seek(max(self.head[0] - 1, 0) * BLOCK)
@@ -65,7 +67,9 @@ class C3dFile:
         return (raw.decode(self.encoding, "replace") if self.encoding else leniently(raw)).strip()
 
     def _parameters(self, section: bytes) -> dict[str, Parameter]:
-        groups, entries, at = {}, [], 4
+        groups = {}
+        entries = []
+        at = 4
         while at + 2 < len(section) and section[at]:
             length, group = np.frombuffer(section, np.int8, 2, at).tolist()
             link = at + 2 + abs(length)
@@ -86,8 +90,10 @@ class C3dFile:
 
     def _value(self, section: bytes, at: int) -> Parameter:
         """A list of texts, or an array whose first index runs fastest in the file."""
-        kind, count = section[at], section[at + 1]
-        shape, first = list(section[at + 2 : at + 2 + count]), at + 2 + count
+        kind = section[at]
+        count = section[at + 1]
+        shape = list(section[at + 2 : at + 2 + count])
+        first = at + 2 + count
         size = math.prod(shape) * (1 if kind == 0xFF else kind)
         if kind not in (0xFF, 1, 2, 4) or count > 7 or first + size > len(section):
             raise ValueError("a parameter is malformed")
@@ -147,7 +153,9 @@ class C3dFile:
         Word 3 of the header, word 10 and the two rates each tell the first. Where they differ, the
         file's size decides.
         """
-        total, per_frame, used = self.words[2], self.words[9], int(self.number("ANALOG:USED"))
+        total = self.words[2]
+        per_frame = self.words[9]
+        used = int(self.number("ANALOG:USED"))
         if not total:
             return 1, 0
         if not used and per_frame and total % per_frame == 0:
@@ -193,7 +201,8 @@ class C3dFile:
     def frame_range(self) -> tuple[int, int | None]:
         """The first frame's number, and how many there are; None if only the file's size tells."""
         first, last = self.words[3:5]
-        count, full = last - first + 1, last == _WORD - 1
+        count = last - first + 1
+        full = last == _WORD - 1
         ends = [self.values(f"TRIAL:ACTUAL_{end}_FIELD", unsigned=True) for end in ("START", "END")]
         longer = [(first, self.number(key)) for key in ("POINT:LONG_FRAMES", "POINT:FRAMES")]
         if all(halves.size == 2 and np.isfinite(halves).all() for halves in ends):
@@ -208,7 +217,8 @@ class C3dFile:
     def frames(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Unscaled points as (frame, point, 4), and analog values as (frame, sample, channel)."""
         self.file.seek(self.data_start)
-        raw, width = self.file.read(count * self.frame_bytes), 4 * self.words[1]
+        raw = self.file.read(count * self.frame_bytes)
+        width = 4 * self.words[1]
         values = self.numbers.floats(raw) if self.scale < 0.0 else self.numbers.integers(raw)
         values = values.reshape(count, -1)
         points = values[:, :width].reshape(count, self.words[1], 4)

@@ -55,7 +55,8 @@ def read(path: Path, kind: str, hints: Hints) -> Recording:
             raise
         except Exception as error:  # edfio lets through whatever a bad field happens to raise.
             raise damaged(path.name, kind, error) from None
-        channels, failures = [], []
+        channels = []
+        failures = []
         for signal in signals:
             try:
                 channels.append(_channel(signal, kind, records))
@@ -76,7 +77,8 @@ def read(path: Path, kind: str, hints: Hints) -> Recording:
 
 
 def _channel(signal: "edfio.EdfSignal | edfio.BdfSignal", kind: str, records: _Records) -> Channel:
-    name, rate = clean(signal.label), float(f"{signal.sampling_frequency:.12g}")
+    name = clean(signal.label)
+    rate = float(f"{signal.sampling_frequency:.12g}")
     if not 0.0 < rate < np.inf:
         raise ValueError("it has no valid rate")
     is_status = kind == "BDF" and name.casefold() == "status"
@@ -130,7 +132,8 @@ def _annotations(file: "edfio.Edf | edfio.Bdf") -> list[tuple[str, float]] | Non
 
 def _tell_pauses(onsets: np.ndarray, seconds: float, name: str) -> None:
     steps = np.diff(onsets)
-    count, at = int((steps > seconds + _SHORTEST_PAUSE).sum()), int(steps.argmax())
+    count = int((steps > seconds + _SHORTEST_PAUSE).sum())
+    at = int(steps.argmax())
     note(
         "gaps",
         f"{name} pauses from {onsets[at] + seconds:.10g} to {onsets[at + 1]:.10g} s"
@@ -153,7 +156,9 @@ def _records(path: Path, sample_bytes: int) -> _Records:
     counts = [int(fields[216 * signals + 8 * i :][:8]) for i in range(signals)]
     if min(counts) < 0 or not max(counts):
         raise ValueError("a signal has no samples")
-    size, promised, seconds = sample_bytes * sum(counts), int(head[236:244]), float(head[244:252])
+    size = sample_bytes * sum(counts)
+    promised = int(head[236:244])
+    seconds = float(head[244:252])
     held, rest = divmod(path.stat().st_size - first, size)
     if not held:
         raise ValueError("it holds no whole data record")

@@ -27,7 +27,8 @@ from neuromech.notices import Notice, as_notice, warn
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording
 
-_SECONDS, _SECONDS_PER_MIB = 20.0, 2.0
+_SECONDS = 20.0
+_SECONDS_PER_MIB = 2.0
 _HOME = str(Path(__file__).parents[3])
 _MODULES = {
     "MATLAB": "matlab",
@@ -141,7 +142,8 @@ def _limit_memory(size: int) -> None:
 
 def _serve() -> None:
     kind, file, name, hints, keywords = json.load(sys.stdin)
-    path, reader = named(file, name), importlib.import_module(f"{__package__}.{_MODULES[kind]}")
+    path = named(file, name)
+    reader = importlib.import_module(f"{__package__}.{_MODULES[kind]}")
     # Libraries print to standard output, so the answer gets a descriptor of its own.
     with os.fdopen(os.dup(1), "wb") as stream, warnings.catch_warnings(record=True) as caught:
         os.dup2(2, 1)

@@ -56,8 +56,10 @@ def _each(values: list[str], count: int) -> list[str]:
 def qualisys(text: Text, hints: Hints) -> Recording:
     """Qualisys's .tsv of analog channels or of markers, with its events."""
     header = Header.of(text, r"(?!(SAMPLE|TIME|FRAME)\b)[A-Z][A-Z0-9]*(_[A-Z0-9_]+)?")
-    table, rate = _table(text, header, hints), header.number("FREQUENCY")
-    names, markers = header["CHANNEL_NAMES"], header["MARKER_NAMES"]
+    table = _table(text, header, hints)
+    rate = header.number("FREQUENCY")
+    names = header["CHANNEL_NAMES"]
+    markers = header["MARKER_NAMES"]
     units, rates = (_each(header[k], len(names)) for k in ("CHANNEL_UNITS", "CHANNEL_FREQUENCIES"))
     labels = [Label(clean(n), u, quantity(r)) for n, u, r in zip(names, units, rates, strict=True)]
     labels = labels or [Label(f"{clean(name)}.{a}", "mm") for name in markers for a in "XYZ"]
@@ -78,7 +80,8 @@ def qualisys(text: Text, hints: Hints) -> Recording:
 def analog_rows(text: Text, hints: Hints) -> Recording:
     """Motion Analysis's .anc, whose values are the converter's counts."""
     header = Header.of(text, r"[A-Za-z_]+:?")
-    table, names = _table(text, header, hints), header["Name"]
+    table = _table(text, header, hints)
+    names = header["Name"]
     precise = [
         row[i + 1] for row in header.rows for i, c in enumerate(row[:-1]) if c == "PreciseRate:"
     ]
@@ -95,7 +98,8 @@ def marker_rows(text: Text, hints: Hints) -> Recording:
     header = Header.of(text, r"PathFileType|DataRate|Frame#|X1|", also=2)
     keys, values, names = [*header.rows[1:], [""], [""], [""]][:3]
     stated = dict(zip(keys, values, strict=False))
-    unit, table = stated.get("Units", ""), _table(text, header, hints)
+    unit = stated.get("Units", "")
+    table = _table(text, header, hints)
     markers = _markers(names[2:], _filled_width(table) - 2)
     labels = [Label(f"{name}.{axis}", unit) for name in markers for axis in "XYZ"]
     # The columns of a last marker that was never seen are empty, and may be missing.
@@ -162,7 +166,8 @@ def _devices(line: str) -> list[tuple[str, list[str], float]] | None:
 def openbci(text: Text, hints: Hints) -> Recording:
     """The raw data of OpenBCI's own program."""
     header = Header.of(text, "%.*")
-    table, rate = _table(text, header, hints), stated_rate(header.rows)
+    table = _table(text, header, hints)
+    rate = stated_rate(header.rows)
     labels = labels_of(table.layout, text.name)
     if not table.layout.header:
         # Before version 5 the columns have no names.

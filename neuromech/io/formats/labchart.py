@@ -83,7 +83,11 @@ def _block(text: Text, part: int | None) -> tuple[Text, list[tuple[int, str]]]:
     starts = [whole.rfind("\n", 0, m.start()) + 1 for m in re.finditer("Interval=", whole)]
     starts = [at for at in dict.fromkeys(starts) if re.match(_START, whole[at : at + 10])]
     start, end = [*starts, len(whole)][chosen_block(len(starts), part, text.name) :][:2]
-    body, pieces, comments, done, line = whole[start:end], [], [], 0, 0
+    body = whole[start:end]
+    pieces = []
+    comments = []
+    done = 0
+    line = 0
     for mark in _COMMENT.finditer(body):
         if mark.start() < done:
             continue

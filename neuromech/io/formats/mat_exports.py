@@ -82,7 +82,8 @@ def _channels(
 
     The rates in Hz are one for all or one for each, and `start` is in s.
     """
-    count, rates = len(labels), np.ravel(rates).astype(float)
+    count = len(labels)
+    rates = np.ravel(rates).astype(float)
     check_size(struct.source, channels=count)
     if len(rates) not in (1, count) or not (np.isfinite(rates + start) & (rates > 0.0)).all():
         raise MismatchError(f"{field} has no valid rate or start for each of its channels")
@@ -97,7 +98,8 @@ def _channels(
 
 def _rows(struct: Struct, field: str, count: int) -> list[np.ndarray]:
     """The `count` vectors in a field, whichever way they lie."""
-    item, matrix = struct.fields.get(field), struct.numbers(field)
+    item = struct.fields.get(field)
+    matrix = struct.numbers(field)
     rows: Iterable[object] = matrix if len(matrix) == count else matrix.T
     vectors = [as_vector(row) for row in (item if isinstance(item, list) else rows)]
     if not count or len(vectors) != count or any(vector is None for vector in vectors):
@@ -113,7 +115,8 @@ def _from_times(struct: Struct, channels: list[Channel]) -> list[Channel]:
     times = (
         _rows(struct, "Time", 1) * len(channels) if shared else _rows(struct, "Time", len(channels))
     )
-    placed, astray = [], []
+    placed = []
+    astray = []
     for channel, padded in zip(channels, times, strict=True):
         time = np.trim_zeros(padded[np.isfinite(padded)], "b")
         placed.append(channel.shifted(float(time[:1].sum())))
@@ -142,7 +145,8 @@ def _acqknowledge(struct: Struct) -> Contents:
     """`isi` is the interval, and `start_sample` the first sample's time, both in `isi_units`."""
     unit = units.factor("".join(struct.texts("isi_units")), "s") or np.nan
     labels = _labelled(struct.texts("labels"), struct.texts("units"))
-    rate, start = 1.0 / (struct.number("isi") * unit or np.nan), struct.number("start_sample", 0.0)
+    rate = 1.0 / (struct.number("isi") * unit or np.nan)
+    start = struct.number("start_sample", 0.0)
     return Contents({"data": _channels(struct, "data", labels, rate, start * unit)})
 
 
@@ -175,7 +179,9 @@ def _qualisys(struct: Struct) -> Contents:
     rate = struct.number("FrameRate")
     if not (rate > 0.0 and np.isfinite(start := (struct.number("StartFrame") - 1.0) / rate)):
         raise MismatchError("FrameRate and StartFrame are not numbers")
-    boards, analog, tracks = struct.structs("Analog"), {}, []
+    boards = struct.structs("Analog")
+    analog = {}
+    tracks = []
     for number, board in enumerate(boards, 1):
         field = f"Analog({number}).Data" if len(boards) > 1 else "Analog.Data"
         labels = _labelled(board.texts("Labels"), board.texts("Units"))
@@ -184,7 +190,8 @@ def _qualisys(struct: Struct) -> Contents:
         m for kinds in struct.structs("Trajectories") for m in kinds.structs("Labeled")
     ):
         # Data is (marker, x y z and residual, frame).
-        names, places = markers.texts("Labels"), markers.numbers("Data")
+        names = markers.texts("Labels")
+        places = markers.numbers("Data")
         if places.ndim == 3 and places.shape[:2] == (len(names), 4):
             labels = [Label(f"{clean(name)}.{axis}", "mm") for name in names for axis in "XYZ"]
             flat = markers._replace(fields={"Data": places[:, :3].reshape(len(labels), -1)})
@@ -195,7 +202,8 @@ def _qualisys(struct: Struct) -> Contents:
 
 def _labchart(struct: Struct) -> Contents:
     """`data` is all channels of all blocks end to end. The other matrices are (channel, block)."""
-    samples, titles = struct.numbers("data").ravel(), struct.texts("titles")
+    samples = struct.numbers("data").ravel()
+    titles = struct.texts("titles")
     if struct.numbers("datastart").shape[0] != len(titles) or not titles:
         raise MismatchError("datastart does not have a row for each title")
     block = chosen_block(struct.numbers("datastart").shape[1], struct.hints.part, struct.source)
@@ -231,10 +239,8 @@ def _labchart(struct: Struct) -> Contents:
 
 def _comments(struct: Struct, block: int) -> list[tuple[str, float]]:
     """A row of `com` is a channel, a block, a tick, a type, and a row of `comtext`."""
-    comments, rates = (
-        dict(enumerate(struct.texts("comtext"), 1)),
-        struct.numbers("tickrate").ravel(),
-    )
+    comments = dict(enumerate(struct.texts("comtext"), 1))
+    rates = struct.numbers("tickrate").ravel()
     if struct.numbers("com").shape[1:] != (5,) or block >= len(rates) or not rates[block] > 0.0:
         return []
     return [

@@ -51,7 +51,8 @@ class Ledger:
     def tell_unused(self, source: str, hints: Hints) -> None:
         """Warn of the unused settings that may matter. Alike arrays count as one."""
         lengths = [max((len(c.values) for c in r.channels), default=0) for _, r in self.readings]
-        longest, distinct = max(lengths, default=0), {}
+        longest = max(lengths, default=0)
+        distinct = {}
         for (settings, reading), length in zip(self.readings, lengths, strict=True):
             reading = reading._replace(shorter=length < 0.9 * longest)
             unused = {path: item for path, item in settings if path not in self.used}

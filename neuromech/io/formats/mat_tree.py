@@ -138,7 +138,9 @@ class _Hdf5:
     """Version 7.3, which stores arrays transposed and cells as references."""
 
     def __init__(self, file: "h5py.File", name: str) -> None:
-        self.file, self.name, self.values = file, name, 0
+        self.file = file
+        self.name = name
+        self.values = 0
 
     def tree(self, node: "h5py.Group | h5py.Dataset", depth: int) -> Any:
         import h5py

@@ -145,7 +145,8 @@ class _Walk:
         fields, context = self.export(fields, path, context)
         rest = {}
         for field, item in fields.items():
-            inner, vector = f"{path}.{field}".lstrip("."), as_vector(item)
+            inner = f"{path}.{field}".lstrip(".")
+            vector = as_vector(item)
             if _RATE.fullmatch(_key(field)) and vector is not None and vector.size:
                 context = dataclasses.replace(context, rates=tuple(vector))
                 # Several rates are only explained by an array with as many channels.
@@ -214,14 +215,16 @@ class _Walk:
                     self.channels.append(Channel(f"{path}.times", times, unit="s"))
             return
         self.seen.append(path)
-        values, interval = as_vector(fields["values"]), scalar(fields["interval"])
+        values = as_vector(fields["values"])
+        interval = scalar(fields["interval"])
         if values is None or not values.size or not self.takes(f"{path}.values"):
             return
         if not interval > 0.0:
             raise InputError(f"{self.name}: {path}.interval is not a positive number of s.")
         if isinstance(stored := fields["values"], np.ndarray) and stored.dtype == np.int16:
             values = values * scalar(fields.get("scale"), 1.0) + scalar(fields.get("offset"), 0.0)
-        unit, start = "".join(texts(fields.get("units"))), scalar(fields.get("start"), 0.0)
+        unit = "".join(texts(fields.get("units")))
+        start = scalar(fields.get("start"), 0.0)
         self.channels.append(Channel(title, values, float(f"{1.0 / interval:.12g}"), unit, start))
 
     def matrix(
@@ -266,7 +269,8 @@ class _Walk:
         rates = context.rates * width if len(context.rates) == 1 else context.rates
         if len(rates) == width:
             self.ledger.use_numbers(context.settings, rates)
-        channels, timed = [], context.start is not None
+        channels = []
+        timed = context.start is not None
         for i in range(width):
             stated = float(rates[i]) if len(rates) == width and 0.0 < rates[i] < np.inf else None
             values = without_infinities(np.array(array[:, i], dtype=float), names[i], self.name)
@@ -328,7 +332,8 @@ class _Walk:
         ]
         for key, item in beside.items():
             # Text speaks of this array if it carries its name, or no other array could be meant.
-            about, words = _key(key).removeprefix(_key(field)), texts(item)
+            about = _key(key).removeprefix(_key(field))
+            words = texts(item)
             if about == _key(key) and len(matrices) != 1:
                 continue
             if _LABELS.fullmatch(about) and len(words) == width > 1:
@@ -346,9 +351,11 @@ class _Walk:
         for path, time in context.times:
             if time.shape == (length,) and fold(self.hints.time or "") != "none":
                 if path not in self.clocks:
-                    name, title = f"{self.name}: {path}", label(path.rpartition(".")[2])
+                    name = f"{self.name}: {path}"
+                    title = label(path.rpartition(".")[2])
                     title = title._replace(unit=self.units.get(path) or title.unit)
-                    time, stated = time.astype(float), next(iter(context.rates), None)
+                    time = time.astype(float)
+                    stated = next(iter(context.rates), None)
                     seconds = seconds_per_unit(time, title, self.hints, name, stated)
                     self.clocks[path] = clock_of(time * seconds, name) if seconds else None
                 return self.clocks[path]

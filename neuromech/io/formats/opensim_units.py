@@ -47,10 +47,12 @@ def is_coupled(label: str) -> bool:
 
 def unit_of(label: str, values: np.ndarray, content: Content) -> str:
     """A column's unit, or "" where nothing tells it."""
-    label, per = re.sub(r"/value$", "", label.casefold()), content.per
+    label = re.sub(r"/value$", "", label.casefold())
+    per = content.per
     for pattern, named_per in ((_SPEED, "/s"), (_ACCELERATION, "/s^2")):
         if pattern.search(label):
-            label, per = pattern.sub("", label), named_per
+            label = pattern.sub("", label)
+            per = named_per
             break
     unit = _base_unit(label, values, content)
     # No joint turns by more than two full turns, so such a guess of radians is wrong.

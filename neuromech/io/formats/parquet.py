@@ -19,7 +19,8 @@ def read(path: Path, hints: Hints) -> Recording:
     try:
         with path.open("rb") as stream:
             file = pyarrow.parquet.ParquetFile(stream)
-            rows, columns = file.metadata.num_rows, file.metadata.num_columns
+            rows = file.metadata.num_rows
+            columns = file.metadata.num_columns
             check_size(path.name, channels=columns // 2, values=rows * columns)
             nested = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
             plain = [name for name in file.schema_arrow.names if name not in nested]

@@ -13,7 +13,9 @@ from neuromech.io.table.labels import clean
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording
 
-_HEADER, _DESCRIPTION, _BLOCK_HEADER = 217, 136, 86
+_HEADER = 217
+_DESCRIPTION = 136
+_BLOCK_HEADER = 86
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -29,14 +31,16 @@ def read(path: Path, hints: Hints) -> Recording:
     _, per_block, _, compressed = struct.unpack_from("<iHHH", raw, 143)
     if version not in (203, 204) or compressed:
         raise damaged(path.name, "Poly5", "only uncompressed versions 2.03 and 2.04 are read")
-    width, first = signals // 2, _HEADER + signals * _DESCRIPTION
+    width = signals // 2
+    first = _HEADER + signals * _DESCRIPTION
     if not (rate and width and per_block) or signals % 2 or promised < 0 or len(raw) < first:
         raise damaged(path.name, "Poly5", "its header is incomplete")
     check_size(path.name, channels=width, values=len(raw) // 4)
     places = range(_HEADER, first, 2 * _DESCRIPTION)
     if not all(_text(raw, at, 40).startswith("(Lo)") for at in places):
         raise InputError(f"{path.name} is damaged, or has 16-bit channels, which are not read.")
-    size, blocks = _BLOCK_HEADER + 4 * width * per_block, []
+    size = _BLOCK_HEADER + 4 * width * per_block
+    blocks = []
     for at in range(first + _BLOCK_HEADER, len(raw), size):
         rows = min(per_block, (len(raw) - at) // (4 * width))
         blocks.append(np.frombuffer(raw, "<f4", rows * width, at).reshape(rows, width))
@@ -59,7 +63,8 @@ def _counted(
 
     A recorder that stops without closing its file leaves the count at 0, or at its last update.
     """
-    held, beyond = len(samples), samples[promised:]
+    held = len(samples)
+    beyond = samples[promised:]
     if held < promised:
         truncated(name, f"{held:,} of its {promised:,} samples", hints)
     whole_blocks = promised % per_block == 0 and beyond.any()

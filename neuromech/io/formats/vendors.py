@@ -75,7 +75,8 @@ def _discover(header: list[list[str]], labels: list[Label]) -> list[Label]:
         (row + [""] * len(labels))[: len(labels)]
         for row in (header[modes - 1], header[modes + 1], [*header, []][modes + 2])
     )
-    full_labels, sensor = [], ""
+    full_labels = []
+    sensor = ""
     for cell, name, rate in zip(sensors, names, rates, strict=True):
         sensor = re.sub(r"\s*\(\d+\)$", "", clean(cell)) or sensor
         channel_label = label(name)

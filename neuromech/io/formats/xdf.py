@@ -36,7 +36,9 @@ def read(path: Path, hints: Hints) -> Recording:
     columns: list[tuple[str, Label, Clock, np.ndarray]] = []
     failures = []
     for name, stream in zip(names, streams, strict=True):
-        time, values, info = stream["time_stamps"] - zero, stream["time_series"], stream["info"]
+        time = stream["time_stamps"] - zero
+        values = stream["time_series"]
+        info = stream["info"]
         if not isinstance(values, np.ndarray):
             events += [(clean(" ".join(row)), at) for row, at in zip(values, time, strict=True)]
         elif not wanted or fold(name) in map(fold, wanted):

@@ -30,13 +30,15 @@ def recognises(text: Text) -> bool:
 def parse(text: Text, hints: Hints) -> Recording:
     """The channels from 0 s, on the sensor's own clock or else at the stated rate."""
     layout = detect(text, decimal=hints.decimal)
-    table, labels = read_table(text, layout), labels_of(layout, text.name)
+    table = read_table(text, layout)
+    labels = labels_of(layout, text.name)
     for i, (label, ticks) in enumerate(zip(labels, table.columns, strict=True)):
         if _ANGLE.fullmatch(label.name):
             labels[i] = label._replace(unit=label.unit.strip("-") or "deg")
         elif _TICKS.fullmatch(label.name) and ticks is not None and hints.time is None:
             timed = np.isfinite(ticks).all() and np.ptp(ticks) > 0.0
-            labels[i], table.columns[i] = Label("time", "s"), _seconds(ticks) if timed else None
+            labels[i] = Label("time", "s")
+            table.columns[i] = _seconds(ticks) if timed else None
             hints = dataclasses.replace(hints, time_unit=None)
     return assemble(table.labelled(labels, stated_rate(layout.header)), hints)
 

@@ -29,7 +29,8 @@ def _common_mark(layout: Layout) -> str | None:
 
 def with_numpy(block: bytes, layout: Layout) -> Columns | None:
     """For rows of nothing but numbers. It spares a small file the import of pyarrow."""
-    mark, separator = _common_mark(layout), layout.separator.encode()
+    mark = _common_mark(layout)
+    separator = layout.separator.encode()
     width = layout.kinds.count(Kind.NUMBER)
     if mark is None or layout.kinds[:width] != [Kind.NUMBER] * width or not block.strip():
         return None

@@ -77,7 +77,8 @@ def assemble(table: Columns, hints: Hints) -> Recording:
             Severity.ROUTINE,
         )
     clocks: dict[int | None, Clock] = {}
-    origin, channels = None, []
+    origin = None
+    channels = []
     # Of a frame and its sub-frames, neither counts the rows.
     same_named = [
         i for i in counters if table.labels[i].name == table.labels[counters[0]].name != ""
@@ -88,13 +89,15 @@ def assemble(table: Columns, hints: Hints) -> Recording:
         else None
     )
     for i in signals:
-        label, values = table.labels[i], filled[i]
+        label = table.labels[i]
+        values = filled[i]
         source = _source(i, chosen, follows=bool(chosen) and chosen[-1] > signals[-1])
         if source not in clocks:
             if source is None:
                 clocks[source] = _by_counter(table, counter, table.rate or hints.rate)
             else:
-                signal_values, several = [filled[s] for s in signals], len(chosen) > 1
+                signal_values = [filled[s] for s in signals]
+                several = len(chosen) > 1
                 clocks[source], origin = _clock(
                     table, source, hints, signal_values, counter, several=several
                 )
@@ -173,7 +176,8 @@ def _chosen_time(
     if len(filled) < 2 or table.labels[first].name:
         return []
     if hints.time_unit is None:
-        step, steps = even_step(filled[first]), np.diff(filled[first])
+        step = even_step(filled[first])
+        steps = np.diff(filled[first])
         if step is None and len(steps) > 500 and (steps > 0.0).mean() > 0.999 and (steps % 1).any():
             step = float(np.median(steps))
         if step is None or (step == 1.0 and filled[first][0] < EPOCH):
@@ -226,7 +230,8 @@ def _clock(
     several: bool,
 ) -> tuple[Clock, float | None]:
     """The clock of a time column, and the time of day at its 0 if the column tells that."""
-    time, origin = table.values[i], None
+    time = table.values[i]
+    origin = None
     assert time is not None
     if several:
         time = time[: _unpadded(time)]
@@ -240,7 +245,8 @@ def _clock(
         time = time if seconds == 1.0 else time / float(f"{1.0 / seconds:.15g}")
     first = float(time[np.isfinite(time).argmax()])
     if np.isfinite(first) and first >= (_HOUR if i in table.clocks else EPOCH):
-        time, origin = np.round(time - first, 6), first % _DAY
+        time = np.round(time - first, 6)
+        origin = first % _DAY
 
     def same_rows(a: int, b: int) -> bool:
         return all(np.array_equal(v[a], v[b], equal_nan=True) for v in signals)

@@ -37,7 +37,8 @@ class Header:
                 row.pop()
             if row and not (re.fullmatch(key, row[0][:200]) or len(rows) == also):
                 break
-            rows, length = rows + [row] * bool(row), length + 1
+            rows = rows + [row] * bool(row)
+            length = length + 1
         return cls(rows, length)
 
     def __getitem__(self, key: str) -> list[str]:

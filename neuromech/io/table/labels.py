@@ -63,7 +63,8 @@ def label(cell: str) -> Label:
         if (speed := _QUANTITY.fullmatch(match[2].strip())) and speed[2].casefold().endswith("hz"):
             rate = float(speed[1].replace(",", ".")) * (1e3 if len(speed[2]) == 3 else 1.0)
             return label(match[1])._replace(rate=rate or None)
-        unit, apart = match[2].strip(), cell[len(match[1])] == " "
+        unit = match[2].strip()
+        apart = cell[len(match[1])] == " "
         if is_unit(unit) or (apart and not _NOT_A_UNIT.fullmatch(unit)):
             return Label(match[1], unit)
     if (match := _AFTER_COMMA.fullmatch(cell)) and is_unit(match[2]):
@@ -155,10 +156,8 @@ def _keyed(layout: Layout, width: int, name: str) -> list[Label] | None:
             if len(row_values) in (width, width - 1) and row_values
         ]
 
-    names, stated = (
-        values(r"^(?!.*(unit|file|subj|trial|patient)).*(name|title|label)"),
-        values("unit"),
-    )
+    names = values(r"^(?!.*(unit|file|subj|trial|patient)).*(name|title|label)")
+    stated = values("unit")
     if len(names) != 1:
         if any(len(row) == width and not _is_key(row, width) for row in rows):
             return None
@@ -194,7 +193,9 @@ def _is_key(row: list[str], width: int) -> bool:
 
 def grouped(labels: list[Label], groups: list[str], joint: str = " ") -> list[Label]:
     """Labels in which a name that occurs twice has its group's name before it."""
-    counts, group, distinct = Counter(fold(item.name) for item in labels), "", []
+    counts = Counter(fold(item.name) for item in labels)
+    group = ""
+    distinct = []
     for item, cell in zip(labels, groups, strict=False):
         group = clean(cell) or group
         if item.name and group not in ("", item.name) and counts[fold(item.name)] > 1:

@@ -45,7 +45,8 @@ def detect(text: Text, *, skip: int = 0, decimal: str | None = None, separator: 
     lines = _joined_quotes(text.head)
     numbered = [(i, line) for i, line in enumerate(lines) if i >= skip and line.strip()]
     if numbered and (stated := re.fullmatch(r'"?sep=(.)"?\W*', numbered[0][1], re.IGNORECASE)):
-        separator, numbered = stated[1], numbered[1:]
+        separator = stated[1]
+        numbered = numbered[1:]
     sample = _sample([line for _, line in numbered])
     separator = separator or _separator(sample, [line for _, line in numbered[:1]])
     rows = [cells.split(line, separator) for line in sample]

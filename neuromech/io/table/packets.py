@@ -20,7 +20,8 @@ def counted(values: np.ndarray) -> tuple[np.ndarray, int] | None:
     steps = np.diff(values)
     if len(values) < _FEWEST_ROWS or not (np.abs(values) < 2**53).all() or (steps % 1).any():
         return None
-    usual, period = float(np.median(steps)), 0
+    usual = float(np.median(steps))
+    period = 0
     if (steps < 0).any():
         period = 1 << int(max(values.max(), 1)).bit_length()
         # Frames that start again with each trial do not run up to a power of two.
@@ -38,7 +39,8 @@ def device_clock(
     """An even clock, if the times are those of arrival; else None. `rate` is the stated one."""
     if len(time) < _FEWEST_ROWS or not np.isfinite(time).all():
         return None
-    steps, reach = np.diff(time), min(256, len(time) // 8)
+    steps = np.diff(time)
+    reach = min(256, len(time) // 8)
     usual = float(np.median(time[reach:] - time[:-reach])) / reach
     if not 1e-9 < usual < 1e9:
         return None
@@ -46,10 +48,8 @@ def device_clock(
     if counter is None and off.max() < 0.25 * usual:
         return None
     counts, period = (None if counter is None else counted(counter)) or (None, 0)
-    bunched, irregular = (
-        (steps < _SHORT * usual).mean() > _BUNCHED,
-        (off > 0.25 * usual).mean() > 0.2,
-    )
+    bunched = (steps < _SHORT * usual).mean() > _BUNCHED
+    irregular = (off > 0.25 * usual).mean() > 0.2
     wraps = counts is not None and period > 0
     if not (bunched or wraps or (irregular and rate)) or (counts is None and steps.min() < 0.0):
         return None
@@ -92,7 +92,8 @@ def _rate_of(time: np.ndarray, slots: np.ndarray) -> tuple[float, float]:
 def _lateness(time: np.ndarray, steps: np.ndarray, usual: float) -> np.ndarray:
     """The seconds lost in each step. After a mere stall, the rows catch up within a second."""
     between = float(np.median(steps[steps >= min(usual, steps.max())]))
-    behind, late = time - usual * np.arange(len(time)), np.zeros(len(steps))
+    behind = time - usual * np.arange(len(time))
+    late = np.zeros(len(steps))
     window = int(np.clip(1.0 / usual, 8, 4096))
     for row in np.flatnonzero(steps > 2.5 * between)[:100_000].tolist():
         after, before = behind[row + 1 : row + 1 + window], behind[max(row - window, 0) : row + 1]

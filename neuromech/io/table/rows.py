@@ -78,7 +78,9 @@ def read_table(text: Text, layout: Layout) -> Table:
     tail, end, ended = text.tail(start)
     large = text.size > ARROW_FROM_BYTES
     quick = blocks.with_arrow if large else blocks.with_numpy
-    careful, line, done = _CarefulParser(table), layout.start, 0
+    careful = _CarefulParser(table)
+    line = layout.start
+    done = 0
 
     def take(block: bytes, parsed: blocks.Columns | None) -> None:
         nonlocal line, done
@@ -118,7 +120,8 @@ def read_table(text: Text, layout: Layout) -> Table:
 
 
 def _pieces(block: bytes) -> list[bytes]:
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     while start < len(block):
         stop = block.find(b"\n", start + PIECE_BYTES) + 1 or len(block)
         pieces.append(block[start:stop])
@@ -140,7 +143,8 @@ def _is_cut_off(tail: list[str], layout: Layout, *, ended: bool) -> bool:
     if ended or len(last) > needed + 1:
         return False
     # The line reaches its last cell, of which only the beginning may be there.
-    cell, above = last[needed], [row[needed] for row in before if len(row) > needed and row[needed]]
+    cell = last[needed]
+    above = [row[needed] for row in before if len(row) > needed and row[needed]]
     if cells.kind(cell) not in _VALUES:
         return bool(re.fullmatch(r"[-+0-9.,:eE]*", cell))
     if tail[-1].count('"') % 2:
@@ -165,7 +169,9 @@ class _CarefulParser:
     """Reads any row, and knows what to say about one that is wrong."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.text, self.layout = table, table.text, table.layout
+        self.table = table
+        self.text = table.text
+        self.layout = table.layout
         self.needed = max(i for i, kind in enumerate(self.layout.kinds) if kind in _VALUES) + 1
         self.plain = Kind.CLOCK not in self.layout.kinds and "," not in self.layout.marks
         self.words: dict[int, list[tuple[int, str]]] = {}
@@ -197,8 +203,11 @@ class _CarefulParser:
             self.empty = []
 
     def parse(self, block: str, first: int) -> tuple[blocks.Columns, list[int]]:
-        kinds, rows, lines = self.layout.kinds, [], []
-        width, source = len(kinds), block.replace("\r", "").removesuffix("\n").split("\n")
+        kinds = self.layout.kinds
+        rows = []
+        lines = []
+        width = len(kinds)
+        source = block.replace("\r", "").removesuffix("\n").split("\n")
         for line, content in enumerate(source, first):
             row = cells.split(content, self.layout.separator)
             if not any(row):
@@ -222,13 +231,15 @@ class _CarefulParser:
 
     def values(self, row: list[str], line: int, content: str) -> list[float] | None:
         """A row's values, or None for a comment or a line of prose."""
-        kinds, marks = self.layout.kinds, self.layout.marks
+        kinds = self.layout.kinds
+        marks = self.layout.marks
         if self.plain and "_" not in content:
             try:
                 return [float(cell) if cell else math.nan for cell in row[: len(kinds)]]
             except ValueError:
                 pass
-        values, bad = [], []
+        values = []
+        bad = []
         for i, (cell, kind) in enumerate(zip(row, kinds, strict=False)):
             value = math.nan
             try:
@@ -266,7 +277,8 @@ class _CarefulParser:
 
     def finish(self) -> None:
         """Settle what had to wait for the end of the table."""
-        name, columns = self.text.name, self.table.columns
+        name = self.text.name
+        columns = self.table.columns
         for i, words in self.words.items():
             column = columns[i]
             if column is not None and np.isfinite(column).sum() > 10 * len(words):

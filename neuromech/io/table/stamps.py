@@ -34,7 +34,8 @@ def streamed_clock(time: np.ndarray, nominal: float, name: str) -> Clock:
     """
     if len(time) < _FEWEST or not np.isfinite(time).all():
         return clock_of(time, name, _by_sample)
-    rows, step = np.arange(len(time)), _usual_step(time, name)
+    rows = np.arange(len(time))
+    step = _usual_step(time, name)
     # The median takes out a stamp that is wrong alone, and leaves each step where it is.
     raw = time - step * rows
     middle = np.clip(raw[1:-1], np.minimum(raw[:-2], raw[2:]), np.maximum(raw[:-2], raw[2:]))
@@ -66,7 +67,8 @@ def streamed_clock(time: np.ndarray, nominal: float, name: str) -> Clock:
 
 def _usual_step(time: np.ndarray, name: str) -> float:
     """From stamp to stamp where most such steps agree, and else over many, for packets' sake."""
-    steps, reach = np.diff(time), min(256, len(time) // 8)
+    steps = np.diff(time)
+    reach = min(256, len(time) // 8)
     single = float(np.median(steps))
     over_many = float(np.median(time[reach:] - time[:-reach])) / reach
     agreeing = (np.abs(steps - single) < 0.1 * single).mean()
@@ -92,7 +94,8 @@ def _least_loss(
     lateness: np.ndarray, promptest: np.ndarray, step: float, window: int
 ) -> np.ndarray:
     """For each step from stamp to stamp, the shortest loss in s that can be told from jitter."""
-    above, changes = lateness - promptest, np.abs(promptest[window:] - promptest[:-window])
+    above = lateness - promptest
+    changes = np.abs(promptest[window:] - promptest[:-window])
     # Where most stamps are exact, a change is a loss however often it comes.
     jitter = min(float(np.median(changes)), float(np.percentile(above, 75)))
     least = np.full(len(lateness) - 1, max(0.6 * step, _ABOVE_JITTER * jitter))
@@ -107,7 +110,8 @@ def _least_loss(
 
 def _counts(time: np.ndarray, suspected: np.ndarray, least: np.ndarray) -> np.ndarray:
     """How many sample intervals each step spans. A suspected loss must last in all later stamps."""
-    counts, breaks = np.ones(len(time) - 1), np.flatnonzero(suspected)
+    counts = np.ones(len(time) - 1)
+    breaks = np.flatnonzero(suspected)
     while breaks.size:
         lost = _lost_seconds(time, breaks)
         if (confirmed := lost > least[breaks]).all():

@@ -44,7 +44,8 @@ def _increases(values: np.ndarray) -> bool:
 
 def is_time(label: Label, values: np.ndarray, *, first: bool) -> bool:
     """Whether a column's label, borne out by its values where in doubt, says that it is time."""
-    match, in_time = _named(label), units.factor(label.unit, "s") is not None
+    match = _named(label)
+    in_time = units.factor(label.unit, "s") is not None
     if match and (
         match["word"] == "time series" or (len(match["word"] or "") > 3 and not match["before"])
     ):

@@ -40,7 +40,8 @@ class Clock:
 
     def channel(self, name: str, values: np.ndarray, unit: str = "") -> Channel:
         """A column as a channel, which ends at its last number."""
-        values, recorded = np.asarray(values, dtype=float), None
+        values = np.asarray(values, dtype=float)
+        recorded = None
         values = values[: filled_length(values)]
         if self.slots is not None and values.size:
             slots = self.slots[: len(values)]
@@ -77,7 +78,8 @@ def clock_of(
     if len(time) < 2:
         return Clock(None, float(time[0]))
     with np.errstate(over="ignore"):
-        steps, span = np.diff(time), time[-1] - time[0]
+        steps = np.diff(time)
+        span = time[-1] - time[0]
     least, most = steps.min(), steps.max()
     if least < 0.0:
         row = int((steps < 0.0).argmax()) + 1
@@ -154,7 +156,8 @@ def _completed(time: np.ndarray, name: str, locate: Locate) -> np.ndarray:
     known = np.isfinite(time)
     if time.size and known.all():
         return time
-    rows, empty = np.flatnonzero(known), np.flatnonzero(~known)
+    rows = np.flatnonzero(known)
+    empty = np.flatnonzero(~known)
     if len(rows) < max(2, 0.9 * len(time)):
         place = f", {locate(int(empty[0]))}" if empty.size else ""
         raise InputError(
@@ -181,10 +184,12 @@ def _sample_counts(time: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, flo
         tolerance = float(np.median(steps[steps >= min(usual, steps.max())]))
         gaps = steps > 2.5 * tolerance
     elif (np.abs(steps - median) < 0.25 * median).mean() < 0.8:
-        tolerance, gaps = median, steps > _IRREGULAR_GAP * median
+        tolerance = median
+        gaps = steps > _IRREGULAR_GAP * median
     else:
         # After a true gap every stamp is late; after a jittered one the next ones are on time.
-        tolerance, gaps = median, steps > 1.5 * median
+        tolerance = median
+        gaps = steps > 1.5 * median
         at = np.flatnonzero(gaps)
         rows = np.clip(at[:, None] + np.arange(1 - _NEIGHBOURS, 1 + _NEIGHBOURS), 0, len(steps))
         late = time[rows] - median * rows

@@ -68,7 +68,8 @@ class Junction(eqx.Module):
         self, muscles: Sequence[Muscle], scar: Scar, pretension: Scalar, friction: Scalar = 0.0
     ) -> None:
         self.contractions = tuple(Contraction(muscle) for muscle in muscles)
-        self.scar, self.friction = scar, friction
+        self.scar = scar
+        self.friction = friction
         rests = [_rest(contraction, pretension) for contraction in self.contractions]
         self.rest_paths, self.rest_fibers, tensions = zip(*rests, strict=True)
         self.preload = _net(tensions)
@@ -91,7 +92,8 @@ class Junction(eqx.Module):
         coasted = state.position + dt * state.velocity
 
         def stepped(shift: Scalar) -> tuple[tuple[MuscleState, ...], Scalar]:
-            velocity, paths = state.velocity + shift / dt, self._paths(coasted + shift)
+            velocity = state.velocity + shift / dt
+            paths = self._paths(coasted + shift)
             per_muscle = zip(
                 _SIDES, self.contractions, state.muscles, excitations, paths, strict=False
             )
@@ -189,7 +191,8 @@ def _grip(grip: Scalar, travel: Scalar) -> Scalar:
 
 def _rest(contraction: Contraction, pretension: Scalar) -> tuple[Scalar, Scalar, Scalar]:
     """Path length, fibre length (both m) and tension (N) of a relaxed muscle under pretension."""
-    muscle, curves = contraction.muscle, contraction.curves
+    muscle = contraction.muscle
+    curves = contraction.curves
 
     def cosine(length: Scalar) -> Scalar:
         return jnp.sqrt(1.0 - (contraction.thickness / length) ** 2)

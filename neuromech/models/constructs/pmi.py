@@ -99,7 +99,8 @@ class PMI(Residuum):
         Returns:
             The equations that the engine steps.
         """
-        virtual, columns = list(self.limb.muscles.values()), pair_columns(self.limb)
+        virtual = list(self.limb.muscles.values())
+        columns = pair_columns(self.limb)
         return PMIDynamics(
             self.limb.dynamics(),
             tuple(

@@ -92,6 +92,7 @@ def pair_columns(model: Model) -> tuple[int, int]:
             f'The model "{model.name}" has no agonist and antagonist. Give a construct, or a '
             "joint that lists its muscles under [groups] as agonist and antagonist."
         )
-    names, groups = list(model.muscles), dict(model.groups)
+    names = list(model.muscles)
+    groups = dict(model.groups)
     first, second = (names.index((groups.get(group) or (group,))[0]) for group in PAIR)
     return first, second

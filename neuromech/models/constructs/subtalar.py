@@ -42,7 +42,8 @@ def for_subtalar(construct: R) -> R:
         A construct of the same class, in which the parameters of the muscles and of the limb are
             fixed.
     """
-    joint, values = subtalar_joint(), {}
+    joint = subtalar_joint()
+    values = {}
     for role, muscle in joint.muscles.items():
         values[f"muscles.{role}.max_isometric_force"] = _STRENGTH * muscle.max_isometric_force
         for name in ("optimal_fiber_length", "pennation_angle"):

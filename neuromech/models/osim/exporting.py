@@ -86,7 +86,8 @@ def _write_back(model: JointModel, source: Path, path: Path) -> None:
         raise InputError(f"{path} is the model itself. Write its copy somewhere else.")
     with opened(source, "Exporting an .osim file") as (_, target):
         target.finalizeFromProperties()
-        units, written = muscles_in(target), {}
+        units = muscles_in(target)
+        written = {}
         for name, muscle in model.muscles.items():
             if name not in units:
                 raise unknown(source.name, "muscle", name, units)
@@ -101,7 +102,8 @@ def _write_back(model: JointModel, source: Path, path: Path) -> None:
 
 
 def _skeleton(osim: ModuleType, model: JointModel) -> "opensim.Model":
-    axis, target = model.joint, osim.Model()
+    axis = model.joint
+    target = osim.Model()
     target.setName("neuromech_joint")
     target.setGravity(osim.Vec3(0))
     body = osim.Body("segment", 1.0, osim.Vec3(0), osim.Inertia(*[float(axis.inertia)] * 3))

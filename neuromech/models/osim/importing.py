@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,8 @@ from neuromech.models.axis import Axis
 from neuromech.models.drive import Drive, Electrode, Response
 from neuromech.models.joint import JointModel
 from neuromech.models.osim import trial_run
-from neuromech.models.osim.passive import read_passive
+from neuromech.models.osim.caveats import note_assumptions, note_errors, note_omissions
+from neuromech.models.osim.passive import ASSUMED_PASSIVE, read_passive
 from neuromech.models.osim.poses import Poser
 from neuromech.models.osim.priors import calibration_bounds
 from neuromech.models.osim.properties import read_muscles
@@ -33,8 +34,6 @@ if TYPE_CHECKING:
 Ends = tuple[float, float]
 # In kg m^2: an inertia under the first counts as none, and the second is put in its place.
 _NO_INERTIA, _SOME_INERTIA = 1e-7, 0.01
-# In N m/rad and N m s/rad, for a coordinate that has no spring in the file.
-_PASSIVE: dict[str, Any] = {"stiffness": 5.0, "damping": 0.5}
 
 
 class Imported(NamedTuple):
@@ -99,7 +98,8 @@ def import_with_errors(
             a: ends or _range(osim_coordinate)
             for a, ends, osim_coordinate in zip(axes, stated_ranges, coordinates, strict=True)
         }
-        poser, units = Poser(osim, source, state, names), _units(source, muscles, path.name)
+        poser = Poser(osim, source, state, names)
+        units = _units(source, muscles, path.name)
         inertias = [
             _inertia(value, name) for value, name in zip(poser.inertias(), names, strict=True)
         ]
@@ -117,16 +117,16 @@ def import_with_errors(
         hill_muscles = read_muscles(osim, units)
         passive = [read_passive(osim, source, name) for name in names]
         taken = [force for _, forces in passive for force in forces]
-        _note_omissions(osim, source, poser.others_crossed(units), taken)
+        note_omissions(osim, source, poser.others_crossed(units), taken)
     routes = {name: fit.path for name, fit in fitted.items()}
     errors = {name: fit.error for name, fit in fitted.items()}
-    _note_errors(errors)
-    _note_assumptions(
+    note_errors(errors)
+    note_assumptions(
         [name for name, (fields, _) in zip(names, passive, strict=True) if "damping" not in fields],
         poser.other_constraints,
     )
     joint, *more = (
-        Axis(inertia, valid_range=ends, **(_PASSIVE | fields))
+        Axis(inertia, valid_range=ends, **(ASSUMED_PASSIVE | fields))
         for inertia, ends, (fields, _) in zip(inertias, ranges.values(), passive, strict=True)
     )
     groups = () if more else _groups(fitted)
@@ -270,88 +270,3 @@ def _groups(fitted: dict[str, FittedPath]) -> tuple[tuple[str, tuple[str, ...]],
             options=["range"],
         )
     return tuple((g, tuple(m for m in sides if sides[m] == g)) for g in sorted(set(sides.values())))
-
-
-def _note_omissions(
-    osim: ModuleType,
-    source: "opensim.Model",
-    fixed_coordinates: dict[str, list[str]],
-    taken: list[str],
-) -> None:
-    for name, muscles in fixed_coordinates.items():
-        note(
-            "coordinate_fixed",
-            f'"{name}" stays at its default, although {listing(muscles, most=4)} cross it. Add it '
-            "to the coordinates if it moves.",
-        )
-    others = [
-        f"{force.getName()} ({force.getConcreteClassName()})"
-        for part in source.getComponentsList()
-        if (force := osim.Force.safeDownCast(part))
-        and force.get_appliesForce()
-        and force.getName() not in taken
-        # An ideal actuator does nothing without a control.
-        and not (osim.Muscle.safeDownCast(part) or osim.CoordinateActuator.safeDownCast(part))
-    ]
-    if others:
-        note(
-            "forces_left_out", f"Forces other than muscles are left out: {listing(others, most=8)}."
-        )
-
-
-def _note_assumptions(springless: list[str], constraints: list[str]) -> None:
-    if springless:
-        note(
-            "passive_assumed",
-            f"The file has no spring at {listing(springless)}, so a stiffness of "
-            f"{_PASSIVE['stiffness']:g} N m/rad and a damping of {_PASSIVE['damping']:g} N m s/rad "
-            "are assumed there. They act where the joint moves freely; set them in the model file.",
-        )
-    if constraints:
-        note(
-            "inertia_assumed",
-            f"The paths follow the constraints {listing(constraints, most=8)}, but the inertia "
-            "leaves out whatever moves only through them.",
-        )
-
-
-def _note_errors(errors: dict[str, PathError]) -> None:
-    if bad := [f"{name} ({e.dropped:.1%})" for name, e in errors.items() if e.dropped]:
-        note(
-            "poses_dropped",
-            "In a share of the poses OpenSim gives NaN, or a path leaps aside as when its wrap "
-            "misfires. Those poses are dropped, and the path goes on smoothly through them: "
-            f"{listing(bad, most=8)}.",
-        )
-    for follows, how in (
-        (("both", "each"), "As in OpenSim, moments follow that arm, and fibres that length."),
-        (("length",), "OpenSim gives no arm there, so the slope is followed."),
-    ):
-        if apart := [
-            f"{name} ({1e3 * error.disagreement:.1f} mm)"
-            for name, error in errors.items()
-            if error.follows in follows and error.disagreement > WORST[0]
-        ]:
-            note(
-                "moment_arm_mismatch",
-                "OpenSim's moment arm is not the slope of its length for "
-                f"{listing(apart, most=8)}. {how}",
-            )
-    if jumping := [f"{name} ({e.jumps:.0%})" for name, e in errors.items() if e.jumps > 0.005]:
-        note(
-            "moment_arm_jumps",
-            "OpenSim's moment arm jumps in a share of the poses, as when a path slips off its "
-            f"wrap, and that is not followed: {listing(jumping, most=8)}.",
-        )
-    worst = sorted(errors.items(), key=lambda pair: -pair[1].moment_arm)
-    if off := [
-        f"{name} (length {1e3 * e.length:.1f} mm, moment arm {1e3 * e.moment_arm:.1f} mm)"
-        for name, e in worst
-        if e.length > WORST[0] or e.moment_arm > WORST[1]
-    ]:
-        note(
-            "path_error",
-            f"These paths are off OpenSim's: {listing(off, most=8)}. A narrower {flag('range')} "
-            "helps.",
-            options=["range"],
-        )

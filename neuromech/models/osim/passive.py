@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import opensim
 
 
+# In N m/rad and N m s/rad, for a coordinate that has no spring in the file.
+ASSUMED_PASSIVE: dict[str, Any] = {"stiffness": 5.0, "damping": 0.5}
 _NUMBER = re.compile(r"(?<=[(+])-?\d[\d.]*(?:e[-+]\d+)?(?=\))")
 
 

@@ -44,9 +44,12 @@ class Poser:
     def __init__(
         self, osim: ModuleType, model: "Model", state: "State", names: Sequence[str]
     ) -> None:
-        self._osim, self._model, self._state = osim, model, state
+        self._osim = osim
+        self._model = model
+        self._state = state
         self._all = {coordinate.getName(): coordinate for coordinate in model.getCoordinateSet()}
-        self._moved, self.quick = [self._all[name] for name in names], False
+        self._moved = [self._all[name] for name in names]
+        self.quick = False
         enforced = [
             constraint for constraint in model.getConstraintSet() if constraint.isEnforced(state)
         ]
@@ -117,10 +120,8 @@ class Poser:
 
     def others_crossed(self, units: Mapping[str, "Muscle"]) -> dict[str, list[str]]:
         """The muscles that cross each coordinate which is free in the file, but is not moved."""
-        moved, forces = (
-            [coordinate.getName() for coordinate in self._moved],
-            self._forces(list(units.values())),
-        )
+        moved = [coordinate.getName() for coordinate in self._moved]
+        forces = self._forces(list(units.values()))
         crossing = {
             name: [
                 m
@@ -169,7 +170,8 @@ class Poser:
 
     def _coupling(self) -> np.ndarray:
         """(speed, coordinate): what moves with each coordinate."""
-        table, here = np.zeros((self._state.getNU(), len(self._moved))), self._coupled({})
+        table = np.zeros((self._state.getNU(), len(self._moved)))
+        here = self._coupled({})
         for column, name in zip(
             table.T, (coordinate.getName() for coordinate in self._moved), strict=True
         ):
@@ -180,14 +182,14 @@ class Poser:
 
     def _forces(self, units: Sequence["Muscle"]) -> np.ndarray:
         """(muscle, speed): the generalised forces of a unit tension."""
-        osim, state, rows = self._osim, self._state, []
+        osim = self._osim
+        state = self._state
+        rows = []
         matter = self._model.getMatterSubsystem()
         nothing = osim.SpatialVec(osim.Vec3(0), osim.Vec3(0))
         for unit in units:
-            on_bodies, direct = (
-                osim.VectorOfSpatialVec(self._bodies, nothing),
-                osim.Vector(state.getNU(), 0.0),
-            )
+            on_bodies = osim.VectorOfSpatialVec(self._bodies, nothing)
+            direct = osim.Vector(state.getNU(), 0.0)
             unit.getPath().addInEquivalentForces(state, 1.0, on_bodies, direct)
             matter.multiplyBySystemJacobianTranspose(state, on_bodies, through := osim.Vector())
             rows.append(through.to_numpy() + direct.to_numpy())

@@ -17,7 +17,8 @@ _RANGES = {
     "deactivation_time": (0.02, 0.25),
     "tendon_strain": (0.02, 0.12),
 }
-_PRIOR, _LOOSE = 0.25, 0.5
+_PRIOR = 0.25
+_LOOSE = 0.5
 
 
 def calibration_bounds(model: JointModel) -> dict[str, Bounds]:

@@ -91,7 +91,8 @@ _SETTLED = (
     *("ignore_tendon_compliance", "ignore_activation_dynamics", "ignore_passive_fiber_force"),
     *("tendon_compliance_dynamics_mode", "default_"),
 )
-_LEAST_ACTIVATION, _QUICKEST = 1e-4, 1e-3
+_LEAST_ACTIVATION = 1e-4
+_QUICKEST = 1e-3
 
 
 def read_muscles(osim: ModuleType, units: Mapping[str, "opensim.Muscle"]) -> dict[str, Muscle]:
@@ -117,7 +118,8 @@ def write_muscle(
         raise InputError(
             f'"{unit.getName()}" is a {kind} there, and of the kind {muscle.kind} here.'
         )
-    values, places = _as_opensim(muscle, class_properties), _COMMON | class_properties
+    values = _as_opensim(muscle, class_properties)
+    places = _COMMON | class_properties
     if only is not None:
         if lost := [name for name in only if name not in places]:
             note("calibration_lost", f"A {kind} has no place for the calibrated {listing(lost)}.")

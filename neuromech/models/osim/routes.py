@@ -23,7 +23,8 @@ _AIM, WORST = 5e-4, (1e-3, 2e-3)
 JUMP = 0.01
 # The highest orders for a muscle that crosses so many axes: of one polynomial, and of several.
 _ORDERS = {1: (9, 19), 2: (7, 13), 3: (6, 10), 4: (5, 7), 5: (4, 6)}
-_CHECKED, _NUDGE = 128, 1e-4
+_CHECKED = 128
+_NUDGE = 1e-4
 # A second route over more than this share of the range is meant, and is no misfire.
 _MOST_ASIDE = 0.25
 # The order of the polynomial that carries a path over its dropped poses.
@@ -79,7 +80,8 @@ class _Samples(NamedTuple):
 
 def crossings(poser: Poser, units: Sequence["opensim.Muscle"], ranges: Ranges) -> np.ndarray:
     """(muscle, axis): whether turning the axis changes the muscle's length."""
-    ends, by_axis = np.array(list(ranges.values())), []
+    ends = np.array(list(ranges.values()))
+    by_axis = []
     poser.choose_way(ends @ [0.4, 0.6], units)
     for axis, (low, high) in enumerate(ends):
         poses = np.tile(ends.mean(axis=1), (9, 1))
@@ -97,7 +99,8 @@ def fit_paths(
 
     A muscle has None if OpenSim gives no value for it in most poses.
     """
-    ends, most = np.array(list(ranges.values())), int(crossed.sum(axis=1).max())
+    ends = np.array(list(ranges.values()))
+    most = int(crossed.sum(axis=1).max())
     count = min(2 ** (7 + most), 2048) // (1 if poser.quick else 4)
     points = stats.qmc.Sobol(len(ends), rng=0).random(4 * max(count, _CHECKED))
     # A polynomial errs most near the ends, so they get more of the poses.
@@ -112,7 +115,8 @@ def fit_paths(
         test = _sample(poser, units, crossed, checks, armless)
     training, test = _without_bad_poses(_sample(poser, units, crossed, poses, armless), test)
     usable = (training.known.mean(axis=0) >= 0.5) & (test.known.mean(axis=0) >= 0.5)
-    dropped, fits = 1.0 - np.concatenate([training.known, test.known]).mean(axis=0), {}
+    dropped = 1.0 - np.concatenate([training.known, test.known]).mean(axis=0)
+    fits = {}
     for row in dict.fromkeys(map(tuple, crossed)):
         muscles = [i for i, axes in enumerate(crossed) if tuple(axes) == row and usable[i]]
         spanned = dict(itertools.compress(ranges.items(), row))
@@ -243,10 +247,8 @@ class _Group(NamedTuple):
 
     def errors(self, path: Path, muscle: int) -> tuple[float, float]:
         """The error in m of the length, and of the worst moment arm, in the test poses."""
-        share, misses = (
-            100 if len(self.columns) == 1 else 95,
-            self.misses(path, muscle, self.test),
-        )
+        share = 100 if len(self.columns) == 1 else 95
+        misses = self.misses(path, muscle, self.test)
         first, second = (float(np.nanpercentile(miss, share, axis=-1).max()) for miss in misses)
         return first, second
 
@@ -258,7 +260,8 @@ class _Group(NamedTuple):
         """Fit paths by least squares, in which an arm's error counts as much as a length's."""
         if not muscles:
             return {}
-        (poses, lengths, arms), ends = self.training, tuple(self.ranges.values())
+        poses, lengths, arms = self.training
+        ends = tuple(self.ranges.values())
         low, high = np.array(ends).T
         scales = 2.0 / (high - low)
         places = ((poses[:, self.columns] - low) * scales - 1.0).T

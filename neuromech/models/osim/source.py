@@ -109,7 +109,8 @@ def _readable(path: Path, tag: str, what: str) -> Iterator[str]:
     check_file(path, limit=MAX_OSIM_BYTES)
     content = path.read_bytes()
     text = _decoded(content, path.name)
-    parser, tags = expat.ParserCreate("utf-8"), set()
+    parser = expat.ParserCreate("utf-8")
+    tags = set()
     parser.StartElementHandler = lambda name, _: tags.add(name)
     try:
         parser.Parse(text.encode(), True)

@@ -93,7 +93,8 @@ class Smoothers:
     """First-order lags of (bin, ...) values, each closing its share of the gap at every bin."""
 
     def __init__(self, shares: tuple[float, ...]) -> None:
-        self._shares, self._last = shares, np.empty(0)
+        self._shares = shares
+        self._last = np.empty(0)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """(bin, smoother, ...). They start at the first value."""

@@ -43,14 +43,16 @@ def _iterate(values: np.ndarray, weights: np.ndarray, activations: np.ndarray) -
 
     The factors are (restart, synergy, muscle) and (restart, synergy, time).
     """
-    total, transposed = (values**2).sum(), np.ascontiguousarray(values.T)
+    total = (values**2).sum()
+    transposed = np.ascontiguousarray(values.T)
     vaf = np.full(len(weights), -np.inf)
     active = np.arange(len(weights))
     for _ in range(_MOST_ITERATIONS // _PATIENCE):
         w, c = weights[active], activations[active]
         for _ in range(_PATIENCE):
             c *= (w @ transposed + TINY**2) / (w @ w.mT @ c + TINY)
-            seen, overlap = c @ values, c @ c.mT
+            seen = c @ values
+            overlap = c @ c.mT
             w *= (seen + TINY**2) / (overlap @ w + TINY)
         now = (w * (2.0 * seen - overlap @ w)).sum(axis=(1, 2)) / total
         gain = now - vaf[active]
@@ -65,7 +67,8 @@ def activations_for(patterns: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
     The problem is convex, so coordinate descent needs no restarts.
     """
-    gram, target = weights @ weights.T, weights @ patterns.T
+    gram = weights @ weights.T
+    target = weights @ patterns.T
     activations = np.maximum(np.linalg.lstsq(gram, target, rcond=None)[0], 0.0)
     for _ in range(_MOST_ITERATIONS):
         before = activations.copy()

@@ -39,7 +39,8 @@ def knocks(channel: Channel) -> np.ndarray:
         or not np.isfinite(sample := values[:: 1 + len(values) // 10_000]).any()
     ):
         return NONE
-    centre, firsts = float(np.nanmedian(sample)), np.arange(0, len(values), width)
+    centre = float(np.nanmedian(sample))
+    firsts = np.arange(0, len(values), width)
     most = max(np.fmax.reduce(values) - centre, centre - np.fmin.reduce(values))
     if most < 0.8 * _SPIKE_RATIO * np.nanpercentile(np.abs(sample - centre), 95):
         return NONE
@@ -48,15 +49,14 @@ def knocks(channel: Channel) -> np.ndarray:
     usual = float(np.percentile(peaks, 95))
     if not 0.0 < _SPIKE_RATIO * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
         return NONE
-    raw, stretches = is_raw(channel), []
+    raw = is_raw(channel)
+    stretches = []
     longest = (_SPIKE_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
     starts, ends = runs(np.convolve(peaks > _SPIKE_RATIO * usual, np.ones(3), "same") > 0)
     for start, end in zip(starts[:_MOST], ends, strict=False):
         near = np.r_[peaks[max(start - 8, 0) : max(start - 2, 0)], peaks[end + 2 : end + 8]]
-        level, top = (
-            max(usual, np.percentile(near, 75) if near.size else 0.0),
-            peaks[start:end].max(),
-        )
+        level = max(usual, np.percentile(near, 75) if near.size else 0.0)
+        top = peaks[start:end].max()
         first = max(start - 2, 0) * width
         sizes = np.abs(values[first : (end + 2) * width] - centre)
         if top > _SPIKE_RATIO * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
@@ -83,7 +83,9 @@ def lost_packets(channel: Channel) -> np.ndarray:
     chosen = np.flatnonzero(inner & (lengths >= max(4.0, 0.004 * channel.known_rate)))
     reach = max(24, round(0.04 * channel.known_rate))
     by_chance = same.mean() - lengths[lengths >= 4].sum() / len(same)
-    rails, stretches, edges = (np.nanmin(values), np.nanmax(values)), [], []
+    rails = (np.nanmin(values), np.nanmax(values))
+    stretches = []
+    edges = []
     for start, end in zip(starts[chosen[:_MOST]], ends[chosen], strict=False):
         before, after = values[max(start - 24, 0) : start], values[end + 1 : end + 25]
         repeats = sum(int((np.diff(side) == 0.0).sum()) for side in (before, after))
@@ -113,11 +115,13 @@ def hidden_markers(channel: Channel) -> np.ndarray:
     if not chosen.size or is_raw(channel):
         return NONE
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    levels, stretches = values[firsts], []
+    levels = values[firsts]
+    stretches = []
     known = levels[np.isfinite(levels) & (levels != 0.0)]
     if len(np.unique(known[:100_000])) < 32:
         return NONE
-    least, steps = 0.1 * np.ptp(np.percentile(known, [2, 98])), np.abs(np.diff(levels))
+    least = 0.1 * np.ptp(np.percentile(known, [2, 98]))
+    steps = np.abs(np.diff(levels))
     lowest = np.nanmin(levels)
     floor = lowest + 0.5 * least if is_relative(channel) and lowest >= 0.0 else -np.inf
     lasting = np.diff(firsts, append=len(values)) / channel.known_rate
@@ -168,7 +172,9 @@ def wraps(channel: Channel) -> np.ndarray:
 
 def unwrapped(channel: Channel) -> Channel:
     """An angle without its `wraps`: above 0 if it wrapped at ±180 deg, and else around 0."""
-    turn, known, values = full_turn(channel), np.isfinite(channel.values), channel.values.copy()
+    turn = full_turn(channel)
+    known = np.isfinite(channel.values)
+    values = channel.values.copy()
     assert turn is not None
     values[known] = np.unwrap(values[known], period=turn)
     middle = 0.5 * turn if np.nanmin(channel.values) < -0.25 * turn else 0.0

@@ -153,7 +153,8 @@ def require_emg(values: np.ndarray, name: str, source: str) -> None:
 
 def check_raw_emg(channel: Channel, source: str, *, allow_clipping: bool) -> None:
     """Refuse raw EMG that is an envelope or is saturated; warn of clipping and of dead spells."""
-    values, name = channel.values, channel.name
+    values = channel.values
+    name = channel.name
     steps = np.diff(values)
     _require_raw(channel, steps, source)
     changes = np.concatenate([[0], np.flatnonzero(steps) + 1, [len(values)]])

@@ -12,12 +12,15 @@ from neuromech.signals.recording import Channel
 
 MAINS = (50.0, 60.0)
 # The thresholds below are the project's own choices.
-_CLIPPED_FROM, _LONGEST_HOLD = 0.001, 0.005
-_HUM_PROMINENCE, _HUM_FROM = 6.0, 0.02
+_CLIPPED_FROM = 0.001
+_LONGEST_HOLD = 0.005
+_HUM_PROMINENCE = 6.0
+_HUM_FROM = 0.02
 _DEAD_SECONDS = 0.5
 _LONGEST_DROPOUT = 0.025
 _NEIGHBOURS = 6
-_FILLS, _BRIDGES = "fills that in from the signal beside it", "interpolates over that"
+_FILLS = "fills that in from the signal beside it"
+_BRIDGES = "interpolates over that"
 # By the name of its repair: the words for one and for several, and what the repair does.
 ARTEFACTS = {
     "knocks": ("a knock (spike) at", "knocks (spikes) at", _FILLS),
@@ -60,7 +63,8 @@ class Quality:
 
     def described(self, kind: str) -> str:
         """One of the `artefacts` in words, with its times."""
-        times, (singular, plural, _) = self.artefacts[kind], ARTEFACTS[kind]
+        times = self.artefacts[kind]
+        singular, plural, _ = ARTEFACTS[kind]
         at = ", ".join(f"{time:.2f}" for time in times[:3]) + " s" + " and later" * (len(times) > 3)
         return f"{singular} {at}" if len(times) == 1 else f"{len(times)} {plural} {at}"
 
@@ -160,7 +164,9 @@ def clipped(values: np.ndarray, *, floor: bool = True) -> float:
 
     Without `floor`, a lowest value that is small beside the highest is where an envelope rests.
     """
-    count, low, high = 0, values.min(), values.max()
+    count = 0
+    low = values.min()
+    high = values.max()
     for rail in (low, high) if floor or low < -0.1 * high else (high,):
         at = values == rail
         # A rectified signal rests on zero, and a quiet one on whichever level is its last.
@@ -180,7 +186,8 @@ def hum_share(channel: Channel, frequency: float) -> float:
 
     Raw EMG's drift is no part of its power, but a slow signal's movement is.
     """
-    rate, values = channel.rate or 0.0, channel.values
+    rate = channel.rate or 0.0
+    values = channel.values
     size = min(round(2.0 * rate), len(values) // 2)
     if rate < 2.2 * frequency or size < 0.25 * rate:
         return 0.0
@@ -191,11 +198,13 @@ def hum_share(channel: Channel, frequency: float) -> float:
     if not segments.size or not segments.any():
         return 0.0
     segments = segments / np.abs(segments).max()
-    fast, whole = segments.var(axis=1).mean(), segments.var()
+    fast = segments.var(axis=1).mean()
+    whole = segments.var()
     segments = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(size)[None, :]
     power = (np.abs(np.fft.rfft(segments, axis=1)) ** 2).mean(axis=0)
     distance = np.abs(np.fft.rfftfreq(size, 1.0 / rate) - frequency) * size / rate
-    peak, floor = power[distance <= 2.5], np.median(power[(distance > 2.5) & (distance < 14.0)])
+    peak = power[distance <= 2.5]
+    floor = np.median(power[(distance > 2.5) & (distance < 14.0)])
     if not peak.max() > _HUM_PROMINENCE * floor * max(1.0, 6.0 / len(segments)):
         return 0.0
     return float((peak - floor).sum() / power.sum() * (1.0 if is_raw(channel) else fast / whole))
@@ -222,7 +231,8 @@ def find_dropouts(channel: Channel) -> np.ndarray:
         return dropouts
     rows = np.flatnonzero(np.isfinite(channel.values))
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    levels, lengths = values[firsts], np.diff(firsts, append=len(values))
+    levels = values[firsts]
+    lengths = np.diff(firsts, append=len(values))
     # Mirrored, so that the first and the last sample have two neighbours too.
     steps = np.diff(np.pad(levels, 1, "reflect"))
     leap = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))

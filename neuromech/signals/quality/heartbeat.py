@@ -11,14 +11,16 @@ from neuromech.signals.recording import Channel
 _BAND, _RATE = (8.0, 40.0), 200.0
 # In s: the shortest and the longest interval, half a complex, and the stretches that are searched.
 _INTERVALS, _HALF, _STRETCH = (0.33, 1.6), 0.06, 30.0
-_FEWEST, _LEAST_SHARE = 6, 0.02
+_FEWEST = 6
+_LEAST_SHARE = 0.02
 
 
 def has_heartbeat(channel: Channel) -> float | None:
     """The time of a first beat, if the start, middle or end has a regular pulse that matters."""
     if not is_raw(channel):
         return None
-    size, count = round(_STRETCH * channel.known_rate), len(channel.values)
+    size = round(_STRETCH * channel.known_rate)
+    count = len(channel.values)
     for first in dict.fromkeys(max(at, 0) for at in (0, (count - size) // 2, count - size)):
         if (beats := _beats(channel.values[first : first + size], channel.known_rate)).size:
             return channel.start + (first + int(beats[0])) / channel.known_rate
@@ -27,9 +29,11 @@ def has_heartbeat(channel: Channel) -> float | None:
 
 def without_heartbeat(channel: Channel) -> np.ndarray:
     """The channel's values with the mean QRS complex subtracted at each beat."""
-    rate, values = channel.known_rate, channel.values.copy()
+    rate = channel.known_rate
+    values = channel.values.copy()
     half = round(2.0 * _HALF * rate)
-    reach, margin = np.arange(-half, half + 1), round(2.0 * rate)
+    reach = np.arange(-half, half + 1)
+    margin = round(2.0 * rate)
     taper = np.minimum(1.0, 3.0 * (1.0 - np.abs(reach) / half))
     edges = np.linspace(0, len(values), 1 + max(1, round(len(values) / rate / _STRETCH))).astype(
         int
@@ -56,16 +60,20 @@ def _centred(values: np.ndarray) -> np.ndarray:
 
 def _beats(values: np.ndarray, rate: float) -> np.ndarray:
     """The sample of each beat; none unless they are regular, alike and large."""
-    none, values = np.empty(0, int), _centred(values)
+    none = np.empty(0, int)
+    values = _centred(values)
     if len(values) < 5.0 * rate or not values.any():
         return none
     values = values / np.abs(values).max()
-    hertz, spectrum = np.fft.rfftfreq(len(values), 1.0 / rate), np.fft.rfft(values)
+    hertz = np.fft.rfftfreq(len(values), 1.0 / rate)
+    spectrum = np.fft.rfft(values)
     high = 1.0 - 1.0 / (1.0 + (hertz / _BAND[0]) ** 4)
     slow = np.fft.irfft(spectrum * high / (1.0 + (hertz / _BAND[1]) ** 6), len(values))
-    stride, half = max(1, round(rate / _RATE)), round(_HALF * rate)
+    stride = max(1, round(rate / _RATE))
+    half = round(_HALF * rate)
     reach = np.arange(-half, half + 1)
-    padded, apart = np.pad(slow, half), round(_INTERVALS[0] * rate / stride)
+    padded = np.pad(slow, half)
+    apart = round(_INTERVALS[0] * rate / stride)
     # First the tallest swings give a shape, and then that shape finds the beats.
     energy = np.convolve(slow[::stride] ** 2, np.hanning(2 * half // stride + 1), "same")
     beats = stride * _peaks(energy, apart)

@@ -50,7 +50,8 @@ def is_raw(channel: Channel) -> bool:
     if len(blocks) < 3:
         return False
     # An envelope's level moves from block to block by far more than it swings within one.
-    swings, levels = blocks.std(axis=1), blocks.mean(axis=1)
+    swings = blocks.std(axis=1)
+    levels = blocks.mean(axis=1)
     lively = swings >= np.percentile(swings, 70)
     centred = blocks[lively] - levels[lively, None]
     crossings = np.median((centred[:, 1:] * centred[:, :-1] < 0.0).sum(axis=1))

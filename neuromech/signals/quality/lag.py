@@ -8,7 +8,10 @@ import numpy as np
 from neuromech.keywords import flag
 from neuromech.notices import Notice, Severity, warn
 
-_RATE, _LONGEST, _MOST_SECONDS, _MOST_COLUMNS = 25.0, 2.0, 120.0, 6
+_RATE = 25.0
+_LONGEST = 2.0
+_MOST_SECONDS = 120.0
+_MOST_COLUMNS = 6
 # In s: how far a movement may follow its EMG, and how far it usually does.
 MOVEMENT = (-0.08, 0.4, 0.15)
 # The same for a prediction, which has the delay in it.
@@ -30,7 +33,8 @@ class Offset(NamedTuple):
 
     def notice(self, channel: str) -> Notice:
         """The finding, with its remedy."""
-        size, way = round(abs(self.seconds), 2), "late" if self.seconds > 0.0 else "early"
+        size = round(abs(self.seconds), 2)
+        way = "late" if self.seconds > 0.0 else "early"
         remedy = flag("shift", f'"{channel}={-self.seconds:.2f}"')
         text = (
             f'The clocks of "{channel}" and the EMG seem to differ by about {size:.1f} s: it fits '
@@ -60,12 +64,15 @@ def clock_offset(
     if reach < 0.7 * _RATE:
         return None
     pooled = np.concatenate(tables)
-    centre, spread = pooled.mean(axis=0), np.maximum(pooled.std(axis=0), 1e-300)
+    centre = pooled.mean(axis=0)
+    spread = np.maximum(pooled.std(axis=0), 1e-300)
     directions = np.linalg.svd(
         (pooled - centre[None])[:, 1:] / spread[None, 1:], full_matrices=False
     )[2]
     mixing = directions[:_MOST_COLUMNS].T / spread[1:, None]
-    lags, left, signs = np.arange(-reach, reach + 1), [], []
+    lags = np.arange(-reach, reach + 1)
+    left = []
+    signs = []
     for lag in lags.tolist():
         early, late = max(-lag, 0), max(lag, 0)
         causes = np.concatenate([table[early : len(table) - late, 1:] for table in tables])
@@ -75,7 +82,9 @@ def clock_offset(
         missed = effect - design @ np.linalg.lstsq(design, effect, rcond=1e-6)[0]
         left.append((missed @ missed + 1e-300) / (effect @ effect + 1e-300))
         signs.append(1.0 if votes is None else (effect @ causes / spread[1:]) @ votes)
-    seconds, unexplained, agrees = lags / _RATE, np.array(left), np.array(signs) > 0.0
+    seconds = lags / _RATE
+    unexplained = np.array(left)
+    agrees = np.array(signs) > 0.0
     plausible = (seconds >= usual[0]) & (seconds <= usual[1])
     least = unexplained.min()
     if least > 1.0 - _EXPLAINED or least + 0.01 > _LEFT * unexplained[plausible].min():

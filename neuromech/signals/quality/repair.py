@@ -35,10 +35,8 @@ def _filled(channel: Channel, missing: np.ndarray) -> np.ndarray:
     values = _bridged(channel.values, missing)
     if not kinds.is_raw(channel.with_values(values)):
         return values
-    centre, shortest = (
-        np.nanmedian(values[:: 1 + len(values) // 10_000]),
-        0.004 * channel.known_rate,
-    )
+    centre = np.nanmedian(values[:: 1 + len(values) // 10_000])
+    shortest = 0.004 * channel.known_rate
     for start, end in zip(*kinds.runs(missing), strict=True):
         size = end - start
         sides = [values[max(start - size, 0) : start][::-1], values[end : end + size]]
@@ -169,7 +167,8 @@ def notch(recording: Recording, frequency: float) -> Recording:
         raise InputError(
             f"{flag('notch')} takes the mains frequency, 50 or 60 Hz, not {frequency:g}."
         )
-    channels, changed = [], []
+    channels = []
+    changed = []
     for channel in recording.channels:
         finite = channel.values[np.isfinite(channel.values)]
         electrical = kinds.is_voltage(channel) or not units.is_known(channel.unit)

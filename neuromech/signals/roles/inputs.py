@@ -69,10 +69,8 @@ class EmgInput:
             return channel
         if {channel.unit[:1], self.unit[:1]} == {"%"}:
             return channel
-        channel_volts, input_volts = (
-            checks.volts_per_unit(channel, source),
-            units.factor(self.unit, "V"),
-        )
+        channel_volts = checks.volts_per_unit(channel, source)
+        input_volts = units.factor(self.unit, "V")
         if channel_volts is None or input_volts is None:
             note(
                 "unit_assumed",
@@ -151,10 +149,8 @@ class AngleInput:
             return self._in_unit(channel, recording.name)
         channel = self._in_angle_unit(checks.unwrap(channel, recording.name), recording.name)
         # A trial that stays on the other side of the wrap never leaps.
-        turn, sample = (
-            2.0 * math.pi / self.radians,
-            channel.values[:: 1 + len(channel.values) // 99],
-        )
+        turn = 2.0 * math.pi / self.radians
+        sample = channel.values[:: 1 + len(channel.values) // 99]
         away = (sample[np.isfinite(sample)] - self.neutral) / turn
         if self.neutral and away.size and (np.abs(np.abs(away) - 1.0) < 0.25).all():
             text = f'{recording.name}: "{channel.name}" is a full turn off, and is unwrapped.'

@@ -42,7 +42,8 @@ class TargetInput:
     ) -> "TargetInput":
         """The input for a channel. A length without a unit is in mm or m, as its size shows."""
         channel = recording[key]
-        unit, size = "" if channel.guessed else channel.unit, np.nanmedian(channel.values)
+        unit = "" if channel.guessed else channel.unit
+        size = np.nanmedian(channel.values)
         if is_moment(quantity):
             factor, per_kilogram = moments.convention(channel, recording.name)
             if per_kilogram or factor < 0.0:
