@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError, blaming
-from neuromech.signals.quality import kinds
 from neuromech.signals.recording import Channel, Recording
 
 Span: TypeAlias = tuple[float, float]
@@ -84,7 +83,7 @@ def _masked(mask: ArrayLike, recording: Recording) -> list[Span] | str:
 
 def runs(mask: np.ndarray, channel: Channel) -> list[Span]:
     """The spans in which a mask over a channel's samples is true."""
-    edges = np.column_stack(kinds.runs(mask))
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     if len(edges) > MAX_SPANS:
         raise InputError(
             f"That gives {len(edges):,} separate spans; the limit is {MAX_SPANS:,}. A limb has a "

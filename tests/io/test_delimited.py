@@ -106,7 +106,7 @@ def series(times, header="time"):
 
 
 @pytest.mark.parametrize(
-    ("header", "write", "origin", "said"),
+    ("header", "write", "origin", "message"),
     [
         ("time_ms", lambda i: 10 * i, None, ""),
         ("Time [us]", lambda i: 10_000 * i, None, ""),
@@ -123,12 +123,12 @@ def series(times, header="time"):
         ),
     ],
 )
-def test_forms_of_time(saved, noted, header, write, origin, notices):
+def test_forms_of_time(saved, noted, header, write, origin, message):
     recording, notes = noted(saved(series(map(write, range(100)), header)))
     (channel,) = recording.channels
     assert (channel.rate, channel.start, len(channel.values)) == (100.0, 0.0, 100)
     assert recording.origin == origin
-    assert notices in notes and bool(notices) == bool(notes)
+    assert message in notes and bool(message) == bool(notes)
 
 
 def test_options_settle_the_time_column(saved):
@@ -188,7 +188,7 @@ def test_a_column_that_begins_late_is_kept_and_a_marker_column_is_not(saved):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "message"),
     [
         ("time,a,b\n0,1.5,\n0.01,2.5,\n0.02,3.5,\n", 'no numbers in "b"'),
         ("Rate: 500 Hz\ntime,a,b\n" + BODY, "states 500 Hz, but its times give 100 Hz"),
@@ -198,10 +198,10 @@ def test_a_column_that_begins_late_is_kept_and_a_marker_column_is_not(saved):
         ("time,a,b\n0,1.5,1\n0.01,2.5,1\n0.02,3.5,1\n0.03,4\n", "line 5: the last line is cut off"),
     ],
 )
-def test_what_is_left_out_is_reported(saved, noted, text, notices):
+def test_what_is_left_out_is_reported(saved, noted, text, message):
     recording, notes = noted(saved(text))
     assert recording["a"].values.tolist() == A
-    assert notices in notes
+    assert message in notes
 
 
 def test_a_channel_that_fills_every_tenth_row_has_its_own_rate(saved, noted):

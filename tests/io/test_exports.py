@@ -261,7 +261,7 @@ def test_parquet(tmp_path, seed, rate, time):
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "said"),
+    ("name", "content", "message"),
     [
         ("a.smr", b"1\n2\n3\n", "Spike2's own format. Export it as a MATLAB file"),
         ("a.ns5", b"\3\0", "Blackrock"),
@@ -272,5 +272,5 @@ def test_parquet(tmp_path, seed, rate, time):
     ],
     ids=range(6),
 )
-def test_a_format_that_is_not_read_is_named(refused, saved, name, content, notices):
-    assert notices in refused("inspect", saved(content, name))
+def test_a_format_that_is_not_read_is_named(refused, saved, name, content, message):
+    assert message in refused("inspect", saved(content, name))

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from neuromech.errors import InputError, unknown
 from neuromech.keywords import flag
-from neuromech.models import paths
 from neuromech.models.base import Model
 from neuromech.models.joint import JointModel
 from neuromech.models.osim.importing import muscles_in
@@ -17,6 +16,7 @@ from neuromech.models.osim.passive import passive_forces
 from neuromech.models.osim.properties import CLASSES, note_replaced, write_muscle
 from neuromech.models.osim.routes import as_power_series
 from neuromech.models.osim.source import opened, quiet_opensim, reason_of, save
+from neuromech.models.paths import Path as MusclePath
 from neuromech.models.paths import PolynomialPath, SinePath
 from neuromech.models.surfaces import SurfacePath
 from neuromech.muscles import DeGrooteFreglyMuscle, ThelenMuscle
@@ -119,7 +119,7 @@ def _skeleton(osim: ModuleType, model: JointModel) -> "opensim.Model":
     return target
 
 
-def _length_function(osim: ModuleType, path: paths.Path, row: int = 0) -> "opensim.Function":
+def _length_function(osim: ModuleType, path: MusclePath, row: int = 0) -> "opensim.Function":
     """The length, or with `row` 1 the moment arm of a surface that has its own."""
     if type(path) is SinePath:
         return osim.Sine(-float(path.moment_arm), 1.0, 0.0, float(path.length))
