@@ -25,9 +25,20 @@ def arrivals(seed, rate, packet, count=3000):
 def test_rows_stay_as_they_are(seed, rate, packet, stated):
     values = np.random.default_rng(seed).normal(size=3000)
     table = {"timestamp": arrivals(seed, rate, packet), "emg1": values}
-    channel = nm.read(table, rate=rate if stated else None)["emg1"]
+    found = nm.read(table, rate=rate if stated else None)["emg1"]
+    np.testing.assert_array_equal(found.values, values)
+    assert found.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
+
+
+@pytest.mark.xfail(
+    raises=nm.DataWarning,
+    strict=True,
+    reason="A stall in the last rows has no time to catch up, and is taken for lost samples.",
+)
+def test_a_stall_at_the_very_end_is_no_gap():
+    values = np.random.default_rng(310).normal(size=3000)
+    channel = nm.read({"timestamp": arrivals(310, 200.0, 2), "emg1": values})["emg1"]
     np.testing.assert_array_equal(channel.values, values)
-    assert channel.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
 
 
 @pytest.mark.parametrize("lost", [3, 256, 300])
