@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from neuromech.errors import InputError
 from neuromech.signals import Channel
 
-_BAND, _ORDER = (300.0, 3000.0), 2
+_BAND = (300.0, 3000.0)
+_ORDER = 2
 _LOWEST_RATE = 2000.0
 
 
@@ -22,8 +23,7 @@ def nerve_activity(
 ) -> Channel:
     """Band-pass, blank, rectify, integrate in bins and smooth a raw electroneurogram.
 
-    Gives the mean rectified amplitude in the recording's unit, one value at the middle of each
-    bin. Blanked samples are left out of the mean, so the level does not fall with the pulse rate.
+    Blanked samples are left out of the mean, so the level does not fall with the pulse rate.
 
     Args:
         recording: The raw nerve signal.
@@ -31,10 +31,16 @@ def nerve_activity(
         blanking: Seconds to discard after each stimulus.
         bin_width: Seconds per bin.
         smoothing: Seconds of the centred moving average.
+
+    Returns:
+        The mean rectified amplitude in the recording's unit, with one value at the middle of each
+            bin.
     """
     from scipy import ndimage, signal
 
-    rate, raw, name = recording.known_rate, recording.values, recording.name
+    rate = recording.known_rate
+    raw = recording.values
+    name = recording.name
     if rate < _LOWEST_RATE:
         raise InputError(f'"{name}" has {rate:g} Hz; a nerve signal needs {_LOWEST_RATE:g} Hz.')
     if not np.isfinite(raw).all():
@@ -54,19 +60,19 @@ def nerve_activity(
             f"{recording.start:g} to {recording.end:g} s. Give their times in s."
         )
     now = recording.time + 1e-9
-    kept = np.searchsorted(times, now) == np.searchsorted(times + blanking, now)
-    if not kept.any():
+    unblanked = np.searchsorted(times, now) == np.searchsorted(times + blanking, now)
+    if not unblanked.any():
         raise InputError(f'A blanking of {blanking:g} s leaves nothing of "{name}". Shorten it.')
 
     # Bridging the artefacts before the filter keeps them from ringing on past the blanking.
-    bridged = np.interp(now, now[kept], raw[kept])
+    bridged = np.interp(now, now[unblanked], raw[unblanked])
     edges = (_BAND[0], min(_BAND[1], 0.45 * rate))
     sections = signal.butter(_ORDER, edges, "bandpass", fs=rate, output="sos")
-    rectified = np.abs(signal.sosfilt(sections, bridged - bridged[0])) * kept
+    rectified = np.abs(signal.sosfilt(sections, bridged - bridged[0])) * unblanked
     window = round(smoothing * rate / width) // 2 * 2 + 1
     area, weight = (
         ndimage.uniform_filter1d(v[: bins * width].reshape(bins, width).sum(axis=1), window)
-        for v in (rectified, kept.astype(float))
+        for v in (rectified, unblanked.astype(float))
     )
     level = np.divide(area, weight, out=np.full(bins, np.nan), where=weight > 1e-9)
     return Channel(name, level, rate / width, recording.unit, recording.start + width / 2 / rate)

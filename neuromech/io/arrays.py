@@ -1,7 +1,7 @@
 """Recordings from what is already in Python: arrays, pandas tables and dicts of columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,23 +12,31 @@ from neuromech.io.table.labels import Label, label
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Recording
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = "") -> Recording:
     """The recording in `source`, whose values are copied. `names` label its columns."""
     if hasattr(source, "to_frame"):
         source = source.to_frame()
     if hasattr(source, "iloc"):
-        name, pairs = name or "The table", _frame(source)
+        name = name or "The table"
+        pairs = _frame(source)
     elif isinstance(source, Mapping):
-        name, pairs = name or "The table", [(str(key), column) for key, column in source.items()]
+        name = name or "The table"
+        pairs = [(str(key), column) for key, column in source.items()]
     else:
-        name, pairs = name or "The array", _array(source)
+        name = name or "The array"
+        pairs = _array(source)
     if names is not None:
         names = names.split(",") if isinstance(names, str) else list(names)
-        own = len(source.columns) if hasattr(source, "iloc") else len(pairs)
-        if len(names) != own:
-            raise InputError(f"{name} has {own} columns, but {len(names)} names are given.")
-        pairs[len(pairs) - own :] = zip(map(str, names), (c for _, c in pairs[-own:]), strict=True)
+        width = len(source.columns) if hasattr(source, "iloc") else len(pairs)
+        if len(names) != width:
+            raise InputError(f"{name} has {width} columns, but {len(names)} names are given.")
+        pairs[len(pairs) - width :] = zip(
+            map(str, names), (c for _, c in pairs[-width:]), strict=True
+        )
     labels: list[Label] = [label(key) for key, _ in pairs]
     arrays = [np.asanyarray(column) for _, column in pairs]
     if any(array.ndim != 1 for array in arrays) or len({len(array) for array in arrays}) > 1:
@@ -44,17 +52,17 @@ def read(source: Any, names: Sequence[str] | None, hints: Hints, *, name: str = 
     return assemble(Columns(name, labels, values, clocks=clocks), hints)
 
 
-def _frame(frame: Any) -> list[tuple[str, Any]]:
+def _frame(frame: "pd.DataFrame") -> list[tuple[str, np.ndarray]]:
     """A pandas table's columns, after its index if that holds times."""
 
-    def plain(column: Any) -> Any:
+    def plain(column: "pd.Series | pd.Index") -> np.ndarray:
         if getattr(column.dtype, "tz", None) is not None:
             return column.to_numpy(dtype="datetime64[ns]")
         if column.dtype.kind in "biuf":
             return column.to_numpy(dtype=float, na_value=np.nan)
         return column.to_numpy()
 
-    def title(key: Any) -> str:
+    def title(key: object) -> str:
         return " ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
     pairs = [(title(key), plain(frame.iloc[:, i])) for i, key in enumerate(frame.columns)]
@@ -66,7 +74,7 @@ def _frame(frame: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _array(source: Any) -> list[tuple[str, Any]]:
+def _array(source: object) -> list[tuple[str, np.ndarray]]:
     try:
         array = np.asanyarray(source)
     except ValueError:
@@ -74,8 +82,8 @@ def _array(source: Any) -> list[tuple[str, Any]]:
     if array.dtype.names:
         return [(key, array[key]) for key in array.dtype.names]
     if array.ndim not in (1, 2):
-        given = f"an array of shape {array.shape}" if array.ndim else type(source).__name__
-        raise InputError(f"read takes a path, a table or a (time, channel) array, not {given}.")
+        described = f"an array of shape {array.shape}" if array.ndim else type(source).__name__
+        raise InputError(f"read takes a path, a table or a (time, channel) array, not {described}.")
     array = array[:, None] if array.ndim == 1 else array
     if array.shape[1] > min(max(len(array), 256), MAX_CHANNELS):
         raise InputError(

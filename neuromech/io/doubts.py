@@ -31,18 +31,19 @@ _LEAST_PADDING = 16
 
 
 def about_rates(recording: Recording, settled: Sequence[bool]) -> Recording:
-    """Ask of channels that have the rate of the longest, yet end at a simple share of its length.
+    """Warn of channels that have the longest one's rate, yet a simple share of its length.
 
     Args:
         recording: What one file holds.
         settled: For each channel, whether the user has stated its rate.
     """
-    alike: dict[tuple[float | None, float], dict[int, int]] = defaultdict(dict)
+    lengths_by_clock: dict[tuple[float | None, float], dict[int, int]] = defaultdict(dict)
     for i, channel in enumerate(recording.channels):
-        alike[channel.rate, channel.start][i] = len(channel.values)
+        lengths_by_clock[channel.rate, channel.start][i] = len(channel.values)
     doubts: dict[int, str] = {}
-    for (rate, _), lengths in alike.items():
-        longest, slower = max(lengths.values()), defaultdict(list)
+    for (rate, _), lengths in lengths_by_clock.items():
+        longest = max(lengths.values())
+        slower = defaultdict(list)
         for i, length in lengths.items():
             if not settled[i] and (ratio := _simple_ratio(longest, length)):
                 slower[ratio].append(i)
@@ -71,7 +72,7 @@ def _simple_ratio(longest: int, length: int) -> float | None:
 
 
 def about_values(recording: Recording) -> Recording:
-    """Ask of each channel that looks like a clock, begins with a header, or ends in padding."""
+    """Warn of each channel that looks like a clock, begins with a header, or ends in padding."""
     for doubt, applies, ask in (
         ("a clock?", _is_ramp, _ask_of_ramp),
         ("begins with a header?", _begins_with_header, _ask_of_header),
@@ -184,11 +185,12 @@ def _padding(channel: Channel) -> int:
     if values[-_LEAST_PADDING:].any() or channel.labels:
         return 0
     signal = np.trim_zeros(values, "b")
-    some = signal[:: 1 + len(signal) // _HEAD]
-    if len(signal) < _FEWEST or len(np.unique(some)) <= min(_LEVELS, len(signal) / 2):
+    sample = signal[:: 1 + len(signal) // _HEAD]
+    if len(signal) < _FEWEST or len(np.unique(sample)) <= min(_LEVELS, len(signal) / 2):
         return 0
     starts, ends = runs(signal == 0.0)
-    zeros, power = len(values) - len(signal), np.nan_to_num(signal[-48:]) ** 2
+    zeros = len(values) - len(signal)
+    power = np.nan_to_num(signal[-48:]) ** 2
     # A signal that comes to rest by itself swings less and less, or sinks step by step.
     sinks = (np.diff(power[-6:]) <= 0.0).all() and power[-1] <= 0.04 * np.nanmax(signal**2)
     fades = sinks or power[-8:].mean() < 0.2 * power[:-8].mean()
@@ -198,11 +200,11 @@ def _padding(channel: Channel) -> int:
 
 def _ask_of_padding(subject: str, channel: Channel) -> None:
     zeros = _padding(channel)
-    kept = len(channel.values) - zeros
-    end = f"{channel.start + kept / channel.rate:.9g}" if channel.rate else "END"
+    length = len(channel.values) - zeros
+    end = f"{channel.start + length / channel.rate:.9g}" if channel.rate else "END"
     note(
         "padding",
-        f"{subject} breaks off after {kept:,} samples, and ends in {zeros:,} zeros. Are they "
+        f"{subject} breaks off after {length:,} samples, and ends in {zeros:,} zeros. Are they "
         f"padding? {flag('crop', f'{channel.start:.9g}:{end}')} leaves them out. If the channel is "
         f"slower than the others, state its rate too, with {flag('rates')}.",
         Severity.SERIOUS,

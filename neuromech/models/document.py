@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,25 +45,26 @@ def to_document(model: Model) -> dict[str, Any]:
 
     It is of version 1, which every release reads, unless it has an order to state.
     """
-    table, bounds = _describe(model, "", model.bounds), model.bounds
+    table = _describe(model, "", model.bounds)
+    bounds = model.bounds
     as_laid_out = [name for name in entries(model) if name in bounds]
     if as_laid_out != (free := [name for name in bounds if name in as_laid_out]):
         table["free"] = free
     return {"version": 2 if "free" in table or _states_order(table) else 1, **table}
 
 
-def _states_order(table: Any) -> bool:
+def _states_order(table: object) -> bool:
     return isinstance(table, dict) and (ORDER in table or any(map(_states_order, table.values())))
 
 
-def _concrete(base: Any) -> Iterator[type]:
+def _concrete(base: type[object]) -> Iterator[type]:
     if not inspect.isabstract(base):
         yield base
     for subclass in base.__subclasses__():
         yield from _concrete(subclass)
 
 
-def _choose(base: type, kind: Any, place: str) -> type:
+def _choose(base: type, kind: object, place: str) -> type:
     """The class that `kind` names among the subclasses of `base`, the user's included."""
     kinds = {cls.__dict__["kind"]: cls for cls in _concrete(base) if cls.__dict__.get("kind")}
     if kind is None:
@@ -79,21 +80,21 @@ def _choose(base: type, kind: Any, place: str) -> type:
     return kinds[kind]
 
 
-def _table(value: Any, place: str) -> dict[str, Any]:
+def _table(value: object, place: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{place.rstrip('.')} must be a table, not {value!r}.")
     return dict(value)
 
 
-def _refuse_strays(table: Mapping[str, Any], known: Any, place: str) -> None:
+def _refuse_strays(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
     for key in table:
         if key not in known:
             hint = suggestion(key, known) or f" Known keys: {listing(known)}."
             raise InputError(f'Unknown key "{place}{key}".{hint}')
 
 
-def _build(base: type, given: Any, place: str, bounds: dict[str, Bounds]) -> Any:
-    table = _table(given, place)
+def _build(base: type, description: object, place: str, bounds: dict[str, Bounds]) -> Any:
+    table = _table(description, place)
     cls = _choose(base, table.pop("kind", getattr(base, "unnamed_kind", None)), place)
     fields = {field.name: field for field in dataclasses.fields(cls) if field.name != "free"}
     _refuse_strays(table, fields, place)
@@ -122,13 +123,13 @@ def _build(base: type, given: Any, place: str, bounds: dict[str, Bounds]) -> Any
     return cls(**arguments)
 
 
-def _real(value: Any, place: str) -> float:
+def _real(value: object, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{place} must be a number, not {value!r}.")
     return float(value)
 
 
-def _value(value: Any, place: str) -> Any:
+def _value(value: object, place: str) -> float | np.ndarray:
     """A number, or the array in lists of equal lengths."""
     if not isinstance(value, list):
         return _real(value, place)
@@ -139,31 +140,33 @@ def _value(value: Any, place: str) -> Any:
     return np.reshape(numbers, array.shape)
 
 
-def _number(given: Any, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]) -> Any:
+def _number(
+    entry: object, field: dataclasses.Field, name: str, bounds: dict[str, Bounds]
+) -> float | np.ndarray:
     spec: Spec = field.metadata["spec"]
     read = _value if spec.array else _real
-    if not isinstance(given, Mapping):
-        return read(given, name)
-    _refuse_strays(given, _ENTRY_KEYS, f"{name}.")
-    factor = units.to_si(str(given.get("unit", spec.unit)), spec.unit, place=name)
-    if "bounds" in given:
-        ends = given["bounds"]
+    if not isinstance(entry, Mapping):
+        return read(entry, name)
+    _refuse_strays(entry, _ENTRY_KEYS, f"{name}.")
+    factor = units.to_si(str(entry.get("unit", spec.unit)), spec.unit, place=name)
+    if "bounds" in entry:
+        ends = entry["bounds"]
         if not isinstance(ends, list | tuple) or len(ends) != 2:
             raise InputError(f"The bounds of {name} must be [lower, upper], not {ends!r}.")
-        relative = _setting(given.get("relative", False), bool, f"{name}.relative")
+        relative = _setting(entry.get("relative", False), bool, f"{name}.relative")
         lower, upper = (_real(end, f"Each bound of {name}") for end in ends)
         per_unit = 1.0 if relative else factor
-        scale = given.get("scale", "auto")
-        prior = _real(given["prior"], f"{name}.prior") if "prior" in given else None
+        scale = entry.get("scale", "auto")
+        prior = _real(entry["prior"], f"{name}.prior") if "prior" in entry else None
         bounds[name] = Bounds(lower * per_unit, upper * per_unit, scale, relative, prior)
-    if "value" in given:
-        return read(given["value"], name) * factor
+    if "value" in entry:
+        return read(entry["value"], name) * factor
     if field.default is dataclasses.MISSING:
         raise InputError(f"{name} has no value.")
     return float(field.default)
 
 
-def _setting(value: Any, hint: Any, place: str) -> Any:
+def _setting(value: object, hint: Any, place: str) -> Any:
     if hint in (bool, str):
         if not isinstance(value, hint):
             wanted = "true or false" if hint is bool else "text in quotes"
@@ -186,7 +189,8 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
         )
     table: dict[str, Any] = {"kind": part.kind} if part.kind else {}
     for field in dataclasses.fields(part):
-        value, here = getattr(part, field.name), place + field.name
+        value = getattr(part, field.name)
+        here = place + field.name
         if "spec" in field.metadata:
             table[field.name] = _entry(
                 np.asarray(value, float).tolist(), field.metadata["spec"], bounds.get(here)
@@ -208,8 +212,8 @@ def _describe(part: Component, place: str, bounds: Mapping[str, Bounds]) -> dict
     return table
 
 
-def _entry(value: Any, spec: Spec, bounds: Bounds | None) -> Any:
-    entry: dict[str, Any] = {"value": value}
+def _entry(value: object, spec: Spec, bounds: Bounds | None) -> object:
+    entry: dict[str, object] = {"value": value}
     if spec.unit:
         entry["unit"] = spec.unit
     if bounds is not None:

@@ -51,8 +51,10 @@ class Feed(eqx.Module):
     attenuation: Scalar = 0.0
 
     def curve(self) -> "FeedCurve":
-        """The same with all that is constant in a run worked out."""
-        weights, shape, floor = self.weights, self.response.shape, self.response.floor
+        """The feed with everything that is constant in a run worked out beforehand."""
+        weights = self.weights
+        shape = self.response.shape
+        floor = self.response.floor
         if self.mean:
             weights = weights / at_least(total(weights), 1e-30)[None]
         if self.borrowed is not None:
@@ -60,7 +62,8 @@ class Feed(eqx.Module):
         if not vanishes(self.attenuation):
             weights = weights * jnp.exp(-self.attenuation)[None]
         if not vanishes(floor):
-            weights, floor = weights / jnp.expand_dims(1.0 - floor, 0), floor / (1.0 - floor)
+            weights = weights / jnp.expand_dims(1.0 - floor, 0)
+            floor = floor / (1.0 - floor)
         if vanishes(shape):
             return FeedCurve(weights, floor, 0.0, 0.0)
         # Within rounding of a straight line the ratio is 0/0, so its series takes over.
@@ -77,6 +80,7 @@ class FeedCurve(NamedTuple):
     scale: Scalar
 
     def __call__(self, envelopes: Columns) -> Scalar:
+        """The muscle's excitation, from the envelopes that it reads."""
         level = total(self.weights * envelopes)
         if not vanishes(self.floor):
             level = at_least(level - self.floor, 0.0)
@@ -108,8 +112,10 @@ class Drive(Component):
         width = max(1, *map(len, members))
         weights = [channel.weight for channel in self.channels.values()]
         # Shorter rows are filled up with the first channel, at no weight.
-        rows = [[weights[i] for i in own] + [0.0] * (width - len(own)) for own in members]
-        reads = tuple(i for own in members for i in (*own, *[0] * (width - len(own))))
+        rows = [
+            [weights[i] for i in indices] + [0.0] * (width - len(indices)) for indices in members
+        ]
+        reads = tuple(i for indices in members for i in (*indices, *[0] * (width - len(indices))))
         return Feed(_matrix(rows), self._responses(groups), mean=True), reads
 
     def _responses(self, groups: Sequence[str]) -> Response:
@@ -129,6 +135,7 @@ class MatrixDrive(Drive):
     weights: Float[Array, "muscle electrode"] = parameter(array=True)
 
     def check(self) -> None:
+        """Raise `InputError` unless `weights` has a column for each electrode."""
         if self.channels:
             raise InputError("a matrix has electrodes in place of channels.")
         if np.shape(self.weights)[-1:] != (len(self.electrodes),) or np.ndim(self.weights) < 2:
@@ -139,9 +146,11 @@ class MatrixDrive(Drive):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The names of the electrodes."""
         return self.electrodes
 
     def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        """The stacked feeds of the muscles at `places`: rows that each read all inputs."""
         rows = _matrix(self.weights)[np.array(places)]
         return Feed(rows, self._responses(groups), mean=False), None
 
@@ -160,19 +169,22 @@ class SynergyDrive(Drive):
     shares: Float[Array, "muscle synergy"] = parameter(at_least=0.0, array=True)
 
     def check(self) -> None:
-        mixed, shares = (np.shape(own)[-2:] for own in (self.unmixing, self.shares))
+        """Raise `InputError` unless the shapes of `unmixing` and `shares` fit."""
+        mixed, shares = (np.shape(matrix)[-2:] for matrix in (self.unmixing, self.shares))
         if mixed[1:] != (len(self.channels),) or shares != (len(self.unmeasured), mixed[0]):
             raise InputError("unmixing must be (synergy, channel), and shares (muscle, synergy).")
 
     def feeds(self, places: Sequence[int], groups: Sequence[str]) -> tuple[Feed, Reads]:
+        """The stacked feeds of the muscles at `places`, with their shares of the synergies."""
         channels = self.channels.values()
         rows = [[c.weight if c.group == group else 0.0 for c in channels] for group in groups]
-        shares, unmixing = _matrix(self.shares), _matrix(self.unmixing)
+        shares = _matrix(self.shares)
+        unmixing = _matrix(self.unmixing)
         none = [0.0] * len(unmixing)
-        own = [
+        muscle_shares = [
             list(shares[self.unmeasured.index(i)]) if i in self.unmeasured else none for i in places
         ]
-        borrowed = (_matrix(own), _matrix([unmixing] * len(places)))
+        borrowed = (_matrix(muscle_shares), _matrix([unmixing] * len(places)))
         return Feed(_matrix(rows), self._responses(groups), True, borrowed), None
 
 

@@ -18,7 +18,8 @@ PAIR = ("agonist", "antagonist")
 SPREAD = 0.5
 # The limb itself weighs on its joint as this many kg would in its hand. It is that of a forearm
 # and hand of 1.6 kg whose centre of mass lies a little over half way to the grip.
-OWN_MASS, _MOST_MASS = 0.9, 500.0
+LIMB_MASS = 0.9
+_MOST_MASS = 500.0
 # The power of a movement's size with which a number grows, if all else is to stay as it is.
 _POWERS = {
     **{f"joint.{name}": -2 for name in ("inertia", "stiffness", "damping")},
@@ -126,7 +127,9 @@ def name_on(axis: str, name: str) -> str:
 def joined(limbs: Sequence[JointModel], axes: Sequence[str]) -> JointModel:
     """Limbs of one axis each as one model. Its muscles are each axis's agonist and antagonist."""
     others: dict[str, Axis] = {}
-    muscles, paths, free = {}, {}, []
+    muscles = {}
+    paths = {}
+    free = []
     for axis, limb in zip(axes, limbs, strict=True):
         others[axis] = limb.joint
         free += [(name_on(axis, name), bounds) for name, bounds in limb.free]
@@ -167,11 +170,12 @@ def checked_mass(mass: float) -> float:
 
 def load_factor(mass: float, fitted: float) -> float:
     """A limb's weight and inertia with `mass` in its hand, over those with the `fitted` mass."""
-    return (OWN_MASS + mass) / (OWN_MASS + fitted)
+    return (LIMB_MASS + mass) / (LIMB_MASS + fitted)
 
 
 def _multiplied(model: JointModel, factors: dict[str, float]) -> JointModel:
-    values, bounds = model.parameters, model.bounds
+    values = model.parameters
+    bounds = model.bounds
     moved = {
         name: dataclasses.replace(ends, lower=ends.lower * factor, upper=ends.upper * factor)
         for name, factor in factors.items()

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,13 +23,13 @@ class Table(pydantic.BaseModel):
     )
 
 
-def unknown_key(key: str, known: Any, place: str) -> InputError:
+def unknown_key(key: str, known: Collection[str], place: str) -> InputError:
     """The error for a mistyped key."""
     hint = suggestion(key, known) or f" Known keys: {listing(known, most=40)}."
     return InputError(f'Unknown key "{place}{key}".{hint}')
 
 
-def checked(schema: type[T], table: Any, place: str = "") -> T:
+def checked(schema: type[T], table: object, place: str = "") -> T:
     """A table as its schema, or an error that names the first fault. `place` ends in a dot."""
     if not isinstance(table, Mapping):
         raise InputError(f"{place.rstrip('.')} must be a table, not {table!r}.")
@@ -58,12 +58,12 @@ def study_in(path: Path, table: Mapping[str, Any], schema: type[T]) -> Iterator[
 def resolve(text: str, base: Path) -> Path:
     """A path in a file: relative to `base`, with `~`, `${NAME}` and `${NAME:-default}`."""
 
-    def expand(found: re.Match[str]) -> str:
-        if value := os.environ.get(found[1]):
-            return str(Path(value).absolute()) if found.start() == 0 else value
-        if found[2] is None:
-            raise InputError(f'The path "{text}" needs the environment variable {found[1]}.')
-        return found[2]
+    def expand(match: re.Match[str]) -> str:
+        if value := os.environ.get(match[1]):
+            return str(Path(value).absolute()) if match.start() == 0 else value
+        if match[2] is None:
+            raise InputError(f'The path "{text}" needs the environment variable {match[1]}.')
+        return match[2]
 
     expanded = re.sub(r"\$\{(\w+)(?::-([^}]*))?\}", expand, text).replace("\\", "/")
     return base / Path(expanded).expanduser()

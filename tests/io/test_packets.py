@@ -30,6 +30,17 @@ def test_rows_stay_as_they_are(seed, rate, packet, stated):
     assert found.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
 
 
+@pytest.mark.xfail(
+    raises=nm.DataWarning,
+    strict=True,
+    reason="A stall in the last rows has no time to catch up, and is taken for lost samples.",
+)
+def test_a_stall_at_the_very_end_is_no_gap():
+    values = np.random.default_rng(310).normal(size=3000)
+    channel = nm.read({"timestamp": arrivals(310, 200.0, 2), "emg1": values})["emg1"]
+    np.testing.assert_array_equal(channel.values, values)
+
+
 @pytest.mark.parametrize("lost", [3, 256, 300])
 @pytest.mark.parametrize("step", [1, 2])
 def test_a_counter_places_the_rows_after_a_loss(noted, saved, lost, step):
@@ -43,16 +54,16 @@ def test_a_counter_places_the_rows_after_a_loss(noted, saved, lost, step):
     )
     head = "%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\n"
     for names, unit in (("Sample Index, EXG Channel 0, Timestamp\n", "uV"), ("", "")):
-        found, said = noted(saved(head + names + body))
-        (channel,) = found.channels
+        recording, notices = noted(saved(head + names + body))
+        (channel,) = recording.channels
         np.testing.assert_array_equal(channel.values[kept], values[kept])
         assert (channel.rate, channel.unit, np.isnan(channel.values).sum()) == (250.0, unit, lost)
-        assert "gap" in said
+        assert "gap" in notices
 
 
 def test_a_counter_without_times_shows_lost_rows_but_not_new_trials(noted):
-    found, said = noted({"frame": np.r_[:50, 53:99], "TA": np.arange(96.0) % 7}, rate=100)
-    assert (np.flatnonzero(np.isnan(found["TA"].values)).tolist(), "gap" in said) == (
+    recording, notices = noted({"frame": np.r_[:50, 53:99], "TA": np.arange(96.0) % 7}, rate=100)
+    assert (np.flatnonzero(np.isnan(recording["TA"].values)).tolist(), "gap" in notices) == (
         [50, 51, 52],
         True,
     )
@@ -62,7 +73,7 @@ def test_a_counter_without_times_shows_lost_rows_but_not_new_trials(noted):
 
 def test_a_given_rate_is_honoured_and_a_drift_is_told(noted):
     table = {"timestamp": arrivals(0, 198.0, 2), "emg1": np.arange(3000.0) % 5}
-    found, said = noted(table, rate=200)
-    assert (found["emg1"].rate, "arrived at 198" in said) == (200.0, True)
+    recording, notices = noted(table, rate=200)
+    assert (recording["emg1"].rate, "arrived at 198" in notices) == (200.0, True)
     with pytest.raises(nm.InputError, match="by its own account"):
         nm.read(table, rate=1000)

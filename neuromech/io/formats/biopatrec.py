@@ -1,7 +1,5 @@
 """BioPatRec's `recSession`: cued movements, each recorded by itself."""
 
-from typing import Any
-
 import numpy as np
 
 from neuromech.errors import InputError
@@ -14,14 +12,15 @@ from neuromech.signals.recording import Channel, Recording
 _STEP = 3.0
 
 
-def read(session: dict[str, Any], name: str) -> Recording:
+def read(session: dict[str, object], name: str) -> Recording:
     """The EMG of all movements end to end, then the channels `cue` and `repetition`.
 
     `tdata` is (time, channel, movement). Each of the `nR` repetitions is `cT` s of contraction
     and then `rT` s of rest.
     """
     rate, on, off, repetitions = (scalar(session[key]) for key in ("sF", "cT", "rT", "nR"))
-    samples, movements = session["tdata"], texts(session["mov"])
+    samples = session["tdata"]
+    movements = texts(session["mov"])
     if not (isinstance(samples, np.ndarray) and samples.size and samples.ndim <= 3):
         raise InputError(f"{name}: BioPatRec's tdata must be time by channel by movement.")
     if not (rate > 0.0 and on > 0.0 and off >= 0.0 and repetitions >= 1.0):

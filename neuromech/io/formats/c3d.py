@@ -34,7 +34,8 @@ def read(path: Path, hints: Hints) -> Recording:
             start = max(first - 1, 0) / file.frame_rate
             channels = _with_plates(file, _analogs(file, analogs, start, path.name), path.name)
             channels += _outputs(file, points, start)
-            events, mass = _events(file), file.number("PROCESSING:BODYMASS")
+            events = _events(file)
+            mass = file.number("PROCESSING:BODYMASS")
     except InputError:
         raise
     except ValueError as error:
@@ -78,8 +79,9 @@ def _frame_count(file: C3dFile, promised: int | None, name: str, hints: Hints) -
 
 def _analogs(file: C3dFile, stored: np.ndarray, start: float, name: str) -> list[Channel]:
     """Each channel as (sample - offset) × its scale × the general scale."""
-    _, each, count = stored.shape
-    rate, stated = float(f"{each * file.frame_rate:.7g}"), file.number("ANALOG:RATE")
+    _, per_frame, count = stored.shape
+    rate = float(f"{per_frame * file.frame_rate:.7g}")
+    stated = file.number("ANALOG:RATE")
     if count and stated > 0.0 and abs(stated / rate - 1.0) > 1e-3:
         note(
             "rate_conflict",
@@ -114,14 +116,14 @@ def _is_unsigned(file: C3dFile, stored: np.ndarray, name: str) -> bool:
         return stated.startswith("UNSIGNED")
     # Older files do not say. A zero in the middle of 16 bits is only possible without a sign.
     middle = np.abs(file.values("ANALOG:OFFSET", unsigned=True) - 32_768.0) <= 1024.0
-    found = bool(middle.any()) and (stored.dtype.kind == "i" or not (stored < 0.0).any())
-    if found:
+    unsigned = bool(middle.any()) and (stored.dtype.kind == "i" or not (stored < 0.0).any())
+    if unsigned:
         note(
             "unsigned_samples",
             f"{name} does not say whether its samples have a sign. By its offsets they have none.",
             Severity.ROUTINE,
         )
-    return found
+    return unsigned
 
 
 def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Channel]:
@@ -132,14 +134,18 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
     )
     if not isinstance(numbers, np.ndarray) or not numbers.ndim or not numbers.size:
         return channels
-    numbers, sums = numbers.reshape(len(numbers), -1, order="F").astype(int) - 1, []
+    numbers = numbers.reshape(len(numbers), -1, order="F").astype(int) - 1
+    sums = []
     for plate, (kind, column) in enumerate(zip(kinds.tolist(), numbers.T, strict=False)):
-        own = column[: _PLATE_CHANNELS.get(kind, 0)].tolist()
-        if len(own) != _PLATE_CHANNELS.get(kind) or not all(0 <= i < len(channels) for i in own):
+        indices = column[: _PLATE_CHANNELS.get(kind, 0)].tolist()
+        if len(indices) != _PLATE_CHANNELS.get(kind) or not all(
+            0 <= i < len(channels) for i in indices
+        ):
             continue
         if kind in _CALIBRATED:
-            matrix = None if kind == 5 else _matrix(matrices, plate, len(own))
-            values, units = np.array([channels[i].values for i in own]), [""] * len(own)
+            matrix = None if kind == 5 else _matrix(matrices, plate, len(indices))
+            values = np.array([channels[i].values for i in indices])
+            units = [""] * len(indices)
             if matrix is None:
                 note(
                     "uncalibrated_plate",
@@ -148,11 +154,11 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
             else:
                 moment = f"N{''.join(file.texts('POINT:UNITS')[:1]) or 'mm'}"
                 values = matrix @ values
-                units = ["N"] * 3 + [moment if kind == 4 else "N"] * (len(own) - 3)
-            for i, row, unit in zip(own, values, units, strict=True):
+                units = ["N"] * 3 + [moment if kind == 4 else "N"] * (len(indices) - 3)
+            for i, row, unit in zip(indices, values, units, strict=True):
                 channels[i] = dataclasses.replace(channels[i], values=row, unit=unit)
         if kind in (3, 7):
-            for axis, parts in (("x", own[:2]), ("y", own[2:4]), ("z", own[4:])):
+            for axis, parts in (("x", indices[:2]), ("y", indices[2:4]), ("z", indices[4:])):
                 total = channels[parts[0]].with_values(sum(channels[i].values for i in parts))  # type: ignore[arg-type]
                 sums.append(dataclasses.replace(total, name=f"Plate{plate + 1}.F{axis}"))
     return channels + sums
@@ -161,15 +167,16 @@ def _with_plates(file: C3dFile, channels: list[Channel], name: str) -> list[Chan
 def _matrix(matrices: object, plate: int, size: int) -> np.ndarray | None:
     if not isinstance(matrices, np.ndarray) or matrices.ndim not in (2, 3):
         return None
-    found = np.atleast_3d(matrices)[:size, :size, plate : plate + 1].astype(float)
-    return found[..., 0] if found.shape == (size, size, 1) and found.any() else None
+    matrix = np.atleast_3d(matrices)[:size, :size, plate : plate + 1].astype(float)
+    return matrix[..., 0] if matrix.shape == (size, size, 1) and matrix.any() else None
 
 
 def _outputs(file: C3dFile, points: np.ndarray, start: float) -> list[Channel]:
     listed = {text: kind for kind in _OUTPUTS for text in file.texts(f"POINT:{kind}S") if text}
     labels = file.texts("POINT:LABELS", points.shape[1])
     listed = listed or {text: m[1].upper() for text in labels if (m := _BY_NAME.fullmatch(text))}
-    channels, scale = [], 1.0 if file.scale < 0.0 else file.scale
+    channels = []
+    scale = 1.0 if file.scale < 0.0 else file.scale
     for kind, usual in _OUTPUTS.items():
         unit = file.texts(f"POINT:{kind}_UNITS", 1)[0] or usual
         for i in (i for i, text in enumerate(labels) if listed.get(text) == kind):
@@ -187,11 +194,11 @@ def _events(file: C3dFile) -> dict[str, np.ndarray]:
     times = file.values("EVENT:TIMES")
     count = max(min(int(file.number("EVENT:USED", len(times))), len(times) // 2), 0)
     contexts, labels = (file.texts(f"EVENT:{key}", count) for key in ("CONTEXTS", "LABELS"))
-    found = [
+    events = [
         (
             clean(f"{context.removeprefix('General')} {label}"),
             60.0 * times[2 * i] + times[2 * i + 1],
         )
         for i, (context, label) in enumerate(zip(contexts, labels, strict=True))
     ]
-    return grouped_events((name, round(time, 6)) for name, time in found or file.header_events())
+    return grouped_events((name, round(time, 6)) for name, time in events or file.header_events())

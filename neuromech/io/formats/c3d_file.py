@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _INTEL, _DEC, _MIPS = 84, 85, 86
 _WORD = 65_536
 # The header's word that says it has events, and the most that fit in it.
 _EVENTS_KEY, _MOST_EVENTS = 12345, 18
+# What one parameter holds: texts, or an array of numbers.
+Parameter: TypeAlias = list[str] | np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,11 +24,11 @@ class Numbers:
 
     processor: int
 
-    def integers(self, raw: Any, *, signed: bool = True) -> np.ndarray:
+    def integers(self, raw: bytes, *, signed: bool = True) -> np.ndarray:
         """16-bit integers."""
         return np.frombuffer(raw, f"{'<>'[self.processor == _MIPS]}{'ui'[signed]}2")
 
-    def floats(self, raw: Any) -> np.ndarray:
+    def floats(self, raw: bytes) -> np.ndarray:
         """32-bit floats. DEC's have their halves swapped, and an exponent that is larger by 2."""
         if self.processor != _DEC:
             return np.frombuffer(raw, f"{'<>'[self.processor == _MIPS]}f4")
@@ -42,7 +44,9 @@ class C3dFile:
     """An open file. Whatever is wrong with its structure raises a ValueError."""
 
     def __init__(self, file: BinaryIO, encoding: str | None = None) -> None:
-        self.file, self.encoding, self.size = file, encoding, file.seek(0, 2)
+        self.file = file
+        self.encoding = encoding
+        self.size = file.seek(0, 2)
         file.seek(0)
         self.head = file.read(BLOCK)
         file.seek(max(self.head[0] - 1, 0) * BLOCK)
@@ -62,8 +66,10 @@ class C3dFile:
         raw = raw.partition(b"\0")[0]
         return (raw.decode(self.encoding, "replace") if self.encoding else leniently(raw)).strip()
 
-    def _parameters(self, section: bytes) -> dict[str, Any]:
-        groups, found, at = {}, [], 4
+    def _parameters(self, section: bytes) -> dict[str, Parameter]:
+        groups = {}
+        entries = []
+        at = 4
         while at + 2 < len(section) and section[at]:
             length, group = np.frombuffer(section, np.int8, 2, at).tolist()
             link = at + 2 + abs(length)
@@ -73,19 +79,21 @@ class C3dFile:
             if group < 0:
                 groups[-group] = name
             else:
-                found.append((group, name, link + 2))
+                entries.append((group, name, link + 2))
             step = int(self.numbers.integers(section[link : link + 2], signed=False)[0])
             at = link + step if step else len(section)
         return {
             f"{groups[group]}:{name}": self._value(section, start)
-            for group, name, start in found
+            for group, name, start in entries
             if group in groups
         }
 
-    def _value(self, section: bytes, at: int) -> Any:
+    def _value(self, section: bytes, at: int) -> Parameter:
         """A list of texts, or an array whose first index runs fastest in the file."""
-        kind, count = section[at], section[at + 1]
-        shape, first = list(section[at + 2 : at + 2 + count]), at + 2 + count
+        kind = section[at]
+        count = section[at + 1]
+        shape = list(section[at + 2 : at + 2 + count])
+        first = at + 2 + count
         size = math.prod(shape) * (1 if kind == 0xFF else kind)
         if kind not in (0xFF, 1, 2, 4) or count > 7 or first + size > len(section):
             raise ValueError("a parameter is malformed")
@@ -98,19 +106,19 @@ class C3dFile:
         values = self.numbers.integers(raw) if kind == 2 else self.numbers.floats(raw)
         return values.reshape(shape, order="F")
 
-    def _continued(self, key: str) -> list[Any]:
+    def _continued(self, key: str) -> list[Parameter]:
         """A parameter, which goes on in KEY2, KEY3 and so on past 255 entries."""
         keys = (key, *(f"{key}{number}" for number in range(2, 258)))
         return [self.parameters[k] for k in keys if k in self.parameters]
 
     def texts(self, key: str, count: int | None = None) -> list[str]:
         """A parameter's texts, padded with empty ones to `count`."""
-        found = [text for own in self._continued(key) if isinstance(own, list) for text in own]
-        return found if count is None else (found + [""] * count)[:count]
+        texts = [text for part in self._continued(key) if isinstance(part, list) for text in part]
+        return texts if count is None else (texts + [""] * count)[:count]
 
     def values(self, key: str, *, unsigned: bool = False) -> np.ndarray:
         """A parameter's numbers in the file's order; none if it is absent."""
-        parts = [own.ravel("F") for own in self._continued(key) if isinstance(own, np.ndarray)]
+        parts = [part.ravel("F") for part in self._continued(key) if isinstance(part, np.ndarray)]
         with np.errstate(invalid="ignore"):
             wide = [
                 p.astype(float) % _WORD if unsigned and p.dtype.kind == "i" else p for p in parts
@@ -119,20 +127,20 @@ class C3dFile:
 
     def number(self, key: str, default: float = 0.0) -> float:
         """A parameter's first number. An integer is unsigned, as counts are."""
-        found = self.values(key, unsigned=True)
-        return float(found[0]) if found.size and np.isfinite(found[0]) else default
+        numbers = self.values(key, unsigned=True)
+        return float(numbers[0]) if numbers.size and np.isfinite(numbers[0]) else default
 
     def _header_float(self, word: int) -> float:
         return float(self.numbers.floats(self.head[2 * word : 2 * word + 4])[0])
 
     @property
     def scale(self) -> float:
-        """Of points that are stored as integers. It is negative where all values are floats."""
+        """The scale of points that are stored as integers. It is negative where all are floats."""
         return self.number("POINT:SCALE") or self._header_float(6)
 
     @property
     def frame_rate(self) -> float:
-        """In Hz, without the digits that 32 bits add."""
+        """Frames per second, rounded to the digits that 32 bits hold."""
         for rate in (self.number("POINT:RATE"), self._header_float(10)):
             if 0.0 < rate < math.inf:
                 return float(f"{rate:.7g}")
@@ -145,20 +153,22 @@ class C3dFile:
         Word 3 of the header, word 10 and the two rates each tell the first. Where they differ, the
         file's size decides.
         """
-        total, each, used = self.words[2], self.words[9], int(self.number("ANALOG:USED"))
+        total = self.words[2]
+        per_frame = self.words[9]
+        used = int(self.number("ANALOG:USED"))
         if not total:
             return 1, 0
-        if not used and each and total % each == 0:
-            return each, total // each
+        if not used and per_frame and total % per_frame == 0:
+            return per_frame, total // per_frame
         by_rates = round(self.number("ANALOG:RATE") / self.frame_rate)
         by_total = total // used if used > 0 and total % used == 0 else 0
-        told = [count for count in (by_total, each, by_rates) if count > 0 and used > 0]
-        if len(set(told)) == 1 and by_total:
+        candidates = [count for count in (by_total, per_frame, by_rates) if count > 0 and used > 0]
+        if len(set(candidates)) == 1 and by_total:
             return by_total, used
-        fitting = [count for count in told if self._fills_file(count * used)]
+        fitting = [count for count in candidates if self._fills_file(count * used)]
         if fitting:
-            return max(fitting, key=told.count), used
-        if by_total and (told.count(by_total) > 1 or len(told) < 3):
+            return max(fitting, key=candidates.count), used
+        if by_total and (candidates.count(by_total) > 1 or len(candidates) < 3):
             return by_total, used
         raise ValueError("its header and its parameters disagree on the analog channels")
 
@@ -191,11 +201,12 @@ class C3dFile:
     def frame_range(self) -> tuple[int, int | None]:
         """The first frame's number, and how many there are; None if only the file's size tells."""
         first, last = self.words[3:5]
-        count, full = last - first + 1, last == _WORD - 1
+        count = last - first + 1
+        full = last == _WORD - 1
         ends = [self.values(f"TRIAL:ACTUAL_{end}_FIELD", unsigned=True) for end in ("START", "END")]
         longer = [(first, self.number(key)) for key in ("POINT:LONG_FRAMES", "POINT:FRAMES")]
-        if all(own.size == 2 and np.isfinite(own).all() for own in ends):
-            start, end = (int(own[0] + _WORD * own[1]) for own in ends)
+        if all(halves.size == 2 and np.isfinite(halves).all() for halves in ends):
+            start, end = (int(halves[0] + _WORD * halves[1]) for halves in ends)
             longer.insert(0, (start, end - start + 1))
         # Past 65,535, writers either stop the header's count or let it start again.
         for start, frames in longer:
@@ -206,7 +217,8 @@ class C3dFile:
     def frames(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Unscaled points as (frame, point, 4), and analog values as (frame, sample, channel)."""
         self.file.seek(self.data_start)
-        raw, width = self.file.read(count * self.frame_bytes), 4 * self.words[1]
+        raw = self.file.read(count * self.frame_bytes)
+        width = 4 * self.words[1]
         values = self.numbers.floats(raw) if self.scale < 0.0 else self.numbers.integers(raw)
         values = values.reshape(count, -1)
         points = values[:, :width].reshape(count, self.words[1], 4)

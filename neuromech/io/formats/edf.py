@@ -4,7 +4,7 @@ import itertools
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from neuromech.notices import note
 from neuromech.options.reading import Hints
 from neuromech.signals.recording import Channel, Recording, grouped_events
 
+if TYPE_CHECKING:
+    import edfio
+
+
 _HEADER = 256
 _ONSET = re.compile(rb"([-+]\d+(?:\.\d*)?)\x14")
 # Records whose onsets are rounded to milliseconds follow each other all the same.
@@ -28,9 +32,11 @@ class _Records(NamedTuple):
     """How the data records lie in a file."""
 
     held: int
+    """The number of whole records in the file."""
     promised: int
-    """By the header; -1 if it was left open."""
+    """The number that the header states; -1 if it was left open."""
     seconds: float
+    """The duration of one record."""
     onsets: np.ndarray | None
     """Each one's time in s after the first, where there is a pause between some."""
 
@@ -49,7 +55,8 @@ def read(path: Path, kind: str, hints: Hints) -> Recording:
             raise
         except Exception as error:  # edfio lets through whatever a bad field happens to raise.
             raise damaged(path.name, kind, error) from None
-        channels, failures = [], []
+        channels = []
+        failures = []
         for signal in signals:
             try:
                 channels.append(_channel(signal, kind, records))
@@ -69,24 +76,25 @@ def read(path: Path, kind: str, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=grouped_events([*(marks or ()), *triggers]))
 
 
-def _channel(signal: Any, kind: str, records: _Records) -> Channel:
-    name, rate = clean(signal.label), float(f"{signal.sampling_frequency:.12g}")
+def _channel(signal: "edfio.EdfSignal | edfio.BdfSignal", kind: str, records: _Records) -> Channel:
+    name = clean(signal.label)
+    rate = float(f"{signal.sampling_frequency:.12g}")
     if not 0.0 < rate < np.inf:
         raise ValueError("it has no valid rate")
     is_status = kind == "BDF" and name.casefold() == "status"
     values = _trigger_codes(signal.digital) if is_status else _physical(signal)
     slots = None
     if records.onsets is not None:
-        each = len(values) // records.held
+        per_record = len(values) // records.held
         firsts = np.round(records.onsets * rate).astype(np.int64)
-        slots = (firsts[:, None] + np.arange(each)[None, :]).ravel()
+        slots = (firsts[:, None] + np.arange(per_record)[None, :]).ravel()
     if not is_status:
         return Clock(rate, slots=slots).channel(name, values, clean(signal.physical_dimension))
     labels = {int(code): f"Trigger {code:.0f}" if code else "none" for code in np.unique(values)}
     return Channel(name, Clock(rate, slots=slots).channel(name, values).values, rate, labels=labels)
 
 
-def _physical(signal: Any) -> np.ndarray:
+def _physical(signal: "edfio.EdfSignal | edfio.BdfSignal") -> np.ndarray:
     # edfio would give such a signal unscaled, in the name of its unit.
     if signal.digital_min >= signal.digital_max or signal.physical_min == signal.physical_max:
         raise ValueError("its range is empty")
@@ -115,7 +123,7 @@ def _triggers(status: Channel) -> list[tuple[str, float]]:
     ]
 
 
-def _annotations(file: Any) -> list[tuple[str, float]] | None:
+def _annotations(file: "edfio.Edf | edfio.Bdf") -> list[tuple[str, float]] | None:
     try:
         return [(clean(mark.text), mark.onset) for mark in file.annotations]
     except (ValueError, LookupError, ArithmeticError, TypeError):
@@ -124,7 +132,8 @@ def _annotations(file: Any) -> list[tuple[str, float]] | None:
 
 def _tell_pauses(onsets: np.ndarray, seconds: float, name: str) -> None:
     steps = np.diff(onsets)
-    count, at = int((steps > seconds + _SHORTEST_PAUSE).sum()), int(steps.argmax())
+    count = int((steps > seconds + _SHORTEST_PAUSE).sum())
+    at = int(steps.argmax())
     note(
         "gaps",
         f"{name} pauses from {onsets[at] + seconds:.10g} to {onsets[at + 1]:.10g} s"
@@ -147,7 +156,9 @@ def _records(path: Path, sample_bytes: int) -> _Records:
     counts = [int(fields[216 * signals + 8 * i :][:8]) for i in range(signals)]
     if min(counts) < 0 or not max(counts):
         raise ValueError("a signal has no samples")
-    size, promised, seconds = sample_bytes * sum(counts), int(head[236:244]), float(head[244:252])
+    size = sample_bytes * sum(counts)
+    promised = int(head[236:244])
+    seconds = float(head[244:252])
     held, rest = divmod(path.stat().st_size - first, size)
     if not held:
         raise ValueError("it holds no whole data record")

@@ -35,7 +35,7 @@ def _placed(table: Table, labels: list[Label], *layouts: list[Label]) -> list[La
     width = _filled_width(table)
     for layout in layouts:
         clocks = [
-            c for c, own in zip(table.columns, layout, strict=False) if own in (_FRAME, _TIME)
+            c for c, label in zip(table.columns, layout, strict=False) if label in (_FRAME, _TIME)
         ]
         rising = all(
             c is not None and not (np.diff(c[:1000]) < 0.0).any() and c[1] > c[0] for c in clocks
@@ -56,29 +56,32 @@ def _each(values: list[str], count: int) -> list[str]:
 def qualisys(text: Text, hints: Hints) -> Recording:
     """Qualisys's .tsv of analog channels or of markers, with its events."""
     header = Header.of(text, r"(?!(SAMPLE|TIME|FRAME)\b)[A-Z][A-Z0-9]*(_[A-Z0-9_]+)?")
-    table, rate = _table(text, header, hints), header.number("FREQUENCY")
-    names, markers = header["CHANNEL_NAMES"], header["MARKER_NAMES"]
+    table = _table(text, header, hints)
+    rate = header.number("FREQUENCY")
+    names = header["CHANNEL_NAMES"]
+    markers = header["MARKER_NAMES"]
     units, rates = (_each(header[k], len(names)) for k in ("CHANNEL_UNITS", "CHANNEL_FREQUENCIES"))
     labels = [Label(clean(n), u, quantity(r)) for n, u, r in zip(names, units, rates, strict=True)]
     labels = labels or [Label(f"{clean(name)}.{a}", "mm") for name in markers for a in "XYZ"]
     if labels:
-        paired = [own for item in labels for own in (_FRAME, _TIME, item)]
+        paired = [label for item in labels for label in (_FRAME, _TIME, item)]
         labels = _placed(table, labels, paired, [_FRAME, _TIME, *labels], [_TIME, *labels], labels)
     else:
         labels = labels_of(table.layout, text.name)
-    found = assemble(table.labelled(labels, rate), hints)
+    recording = assemble(table.labelled(labels, rate), hints)
     marks = [
         (clean(row[1]), quantity(row[3]) or 0.0)
         for row in header.rows
         if row[0] == "EVENT" and row[3:]
     ]
-    return dataclasses.replace(found, events=grouped_events(marks))
+    return dataclasses.replace(recording, events=grouped_events(marks))
 
 
 def analog_rows(text: Text, hints: Hints) -> Recording:
     """Motion Analysis's .anc, whose values are the converter's counts."""
     header = Header.of(text, r"[A-Za-z_]+:?")
-    table, names = _table(text, header, hints), header["Name"]
+    table = _table(text, header, hints)
+    names = header["Name"]
     precise = [
         row[i + 1] for row in header.rows for i, c in enumerate(row[:-1]) if c == "PreciseRate:"
     ]
@@ -95,7 +98,8 @@ def marker_rows(text: Text, hints: Hints) -> Recording:
     header = Header.of(text, r"PathFileType|DataRate|Frame#|X1|", also=2)
     keys, values, names = [*header.rows[1:], [""], [""], [""]][:3]
     stated = dict(zip(keys, values, strict=False))
-    unit, table = stated.get("Units", ""), _table(text, header, hints)
+    unit = stated.get("Units", "")
+    table = _table(text, header, hints)
     markers = _markers(names[2:], _filled_width(table) - 2)
     labels = [Label(f"{name}.{axis}", unit) for name in markers for axis in "XYZ"]
     # The columns of a last marker that was never seen are empty, and may be missing.
@@ -119,8 +123,8 @@ def bts(text: Text, hints: Hints) -> Recording:
     table = _table(text, header, hints)
     unit = "".join(header["Measure unit"][:1])
     labels = [
-        _TIME if own.name.casefold() == "time" else own._replace(unit=own.unit or unit)
-        for own in labels_of(table.layout, text.name)
+        _TIME if label.name.casefold() == "time" else label._replace(unit=label.unit or unit)
+        for label in labels_of(table.layout, text.name)
     ]
     return assemble(table.labelled(labels, header.number("Frequency")), hints)
 
@@ -136,12 +140,12 @@ def opensignals(text: Text, hints: Hints) -> Recording:
     if devices is None:
         raise InputError(f"{text.name}: its header does not list its columns and its rate.")
     labels = [
-        own._replace(rate=rate) for _, columns, rate in devices for own in map(Label, columns)
+        label._replace(rate=rate) for _, columns, rate in devices for label in map(Label, columns)
     ]
     owners = [name for name, columns, _ in devices for _ in columns]
     labels = [
-        own if own.name == "nSeq" else named
-        for own, named in zip(labels, grouped(labels, owners, "."), strict=True)
+        label if label.name == "nSeq" else named
+        for label, named in zip(labels, grouped(labels, owners, "."), strict=True)
     ]
     table = _table(text, header, hints)
     return assemble(table.labelled(_placed(table, labels, labels), devices[0][2]), hints)
@@ -150,10 +154,10 @@ def opensignals(text: Text, hints: Hints) -> Recording:
 def _devices(line: str) -> list[tuple[str, list[str], float]] | None:
     """Each device's name, columns and rate, in the order of their columns."""
     try:
-        found = sorted(json.loads(line).items(), key=lambda pair: pair[1].get("position", 0))
+        devices = sorted(json.loads(line).items(), key=lambda pair: pair[1].get("position", 0))
         return [
-            (name, [clean(column) for column in own["column"]], float(own["sampling rate"]))
-            for name, own in found
+            (name, [clean(column) for column in device["column"]], float(device["sampling rate"]))
+            for name, device in devices
         ]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
         return None
@@ -162,12 +166,15 @@ def _devices(line: str) -> list[tuple[str, list[str], float]] | None:
 def openbci(text: Text, hints: Hints) -> Recording:
     """The raw data of OpenBCI's own program."""
     header = Header.of(text, "%.*")
-    table, rate = _table(text, header, hints), stated_rate(header.rows)
+    table = _table(text, header, hints)
+    rate = stated_rate(header.rows)
     labels = labels_of(table.layout, text.name)
     if not table.layout.header:
         # Before version 5 the columns have no names.
         last = table.columns[-1]
         stamped = last is not None and last[0] > 1e9
         labels = [Label("Sample Index"), *labels[1:-1], Label("Timestamp" * bool(stamped))]
-    labels = [own._replace(unit="uV") if own.name.startswith("EXG") else own for own in labels]
+    labels = [
+        label._replace(unit="uV") if label.name.startswith("EXG") else label for label in labels
+    ]
     return assemble(table.labelled(labels, rate), hints)

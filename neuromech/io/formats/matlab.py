@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -35,11 +34,11 @@ def read(path: Path, hints: Hints) -> Recording:
     return from_tree(mat_tree.load(path), path, hints)
 
 
-def from_tree(tree: dict[str, Any], path: Path, hints: Hints) -> Recording:
+def from_tree(tree: dict[str, object], path: Path, hints: Hints) -> Recording:
     """`read` for variables that are loaded already."""
     asked = [part.strip() for part in (hints.variable or "").split(",") if part.strip()]
     wanted = [_plain(part) for part in asked]
-    tracked = isinstance(tree.get("Fdat"), dict) and "Region" in tree["Fdat"]
+    tracked = isinstance(ultratrack := tree.get("Fdat"), dict) and "Region" in ultratrack
     walk = _Walk(path.name, wanted or ["fdat"] * tracked, hints)
     walk.struct(tree, "", _Context())
     for part, key in zip(asked, wanted, strict=True):
@@ -64,7 +63,7 @@ def from_tree(tree: dict[str, Any], path: Path, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=walk.events)
 
 
-def _settings_of(fields: dict[str, Any], path: str = "") -> list[tuple[str, Any]]:
+def _settings_of(fields: dict[str, object], path: str = "") -> list[tuple[str, object]]:
     inner = (settings_in(item, f"{path}.{field}".lstrip(".")) for field, item in fields.items())
     return [pair for pairs in inner for pair in pairs or ()]
 
@@ -85,7 +84,7 @@ class _Context:
     times: tuple[tuple[str, np.ndarray], ...] = ()
     """The paths and values of vectors of times, or of matrices with a time for each sample."""
     start: float | None = None
-    settings: tuple[tuple[str, Any], ...] = ()
+    settings: tuple[tuple[str, object], ...] = ()
     """The paths and values of its texts and short arrays."""
 
 
@@ -107,14 +106,14 @@ class _Walk:
     def takes(self, path: str, *, exactly: bool = False) -> bool:
         """Whether the array at `path` was asked for. A name without an index takes them all."""
         spellings = (_plain(path), re.sub(r"\(\d+\)", "", _plain(path)))
-        found = {
+        matching = {
             key
             for key in self.wanted
             for spelling in spellings
             if spelling == key or (not exactly and spelling.startswith(f"{key}."))
         }
-        self.matched |= found
-        return bool(found) or not (self.wanted or exactly)
+        self.matched |= matching
+        return bool(matching) or not (self.wanted or exactly)
 
     def is_time(self, field: str, path: str) -> bool:
         """Whether a vector or a column holds times, by `--time` or else by its name."""
@@ -124,7 +123,7 @@ class _Walk:
         self.matched |= {"--time"} if named else set()
         return named
 
-    def item(self, item: Any, path: str, context: _Context, beside: dict[str, Any]) -> None:
+    def item(self, item: object, path: str, context: _Context, beside: dict[str, object]) -> None:
         if isinstance(item, dict):
             self.struct(item, path, context)
         elif isinstance(item, list):
@@ -137,7 +136,7 @@ class _Walk:
             if self.takes(path) and path not in dict(context.times):
                 self.matrix(item, path, context, beside)
 
-    def struct(self, fields: dict[str, Any], path: str, context: _Context) -> None:
+    def struct(self, fields: dict[str, object], path: str, context: _Context) -> None:
         if "title" in fields and ({"values", "interval"} <= set(fields) or "resolution" in fields):
             self.spike2(fields, path)
             return
@@ -146,7 +145,8 @@ class _Walk:
         fields, context = self.export(fields, path, context)
         rest = {}
         for field, item in fields.items():
-            inner, vector = f"{path}.{field}".lstrip("."), as_vector(item)
+            inner = f"{path}.{field}".lstrip(".")
+            vector = as_vector(item)
             if _RATE.fullmatch(_key(field)) and vector is not None and vector.size:
                 context = dataclasses.replace(context, rates=tuple(vector))
                 # Several rates are only explained by an array with as many channels.
@@ -154,7 +154,7 @@ class _Walk:
                 context = dataclasses.replace(context, settings=(*context.settings, *unused))
             elif _key(field) in ("dt", "interval") and scalar(item) > 0.0:
                 context = dataclasses.replace(context, rates=(1.0 / scalar(item),))
-            elif self.holds_times(field, inner, item, fields):
+            elif isinstance(item, np.ndarray) and self.holds_times(field, inner, item, fields):
                 if vector is not None and self.takes(inner, exactly=True):
                     self.channels.append(Channel(inner, vector))
                 times = item if vector is None else vector
@@ -169,8 +169,8 @@ class _Walk:
             self.item(item, inner, context, fields)
 
     def export(
-        self, fields: dict[str, Any], path: str, context: _Context
-    ) -> tuple[dict[str, Any], _Context]:
+        self, fields: dict[str, object], path: str, context: _Context
+    ) -> tuple[dict[str, object], _Context]:
         """Take what a vendor's struct holds. Gives the fields that are left, and their context."""
         contents, rest = mat_exports.exported(mat_exports.Struct(fields, self.name, self.hints))
         for field, channels in contents.channels.items():
@@ -187,21 +187,23 @@ class _Walk:
             context = dataclasses.replace(context, rates=(rate,))
         return rest, context
 
-    def in_cell(self, item: Any, path: str) -> list[tuple[str, np.ndarray]]:
+    def in_cell(self, item: object, path: str) -> list[tuple[str, np.ndarray]]:
         """The vector in a cell that `--time` names, if there is one."""
         members = enumerate(item, 1) if isinstance(item, list) and self.hints.time else ()
         vectors = ((f"{path}({number})", as_vector(member)) for number, member in members)
         return [(at, v) for at, v in vectors if v is not None and self.is_time("", at)]
 
-    def holds_times(self, field: str, path: str, item: Any, beside: dict[str, Any]) -> bool:
+    def holds_times(
+        self, field: str, path: str, item: np.ndarray, beside: dict[str, object]
+    ) -> bool:
         """Whether an array is a vector of times, or has one for each sample of a matrix."""
-        if not isinstance(item, np.ndarray) or item.size < 2:
+        if item.size < 2:
             return False
         twins = sum(getattr(other, "shape", None) == item.shape for other in beside.values())
         fits = as_vector(item) is not None or (item.ndim == 2 and twins > 1)
         return fits and self.is_time(field, path)
 
-    def spike2(self, fields: dict[str, Any], path: str) -> None:
+    def spike2(self, fields: dict[str, object], path: str) -> None:
         """One channel of Spike2: a waveform, or the times of events."""
         title = "".join(texts(fields["title"])) or path
         if "values" not in fields or "resolution" in fields:
@@ -213,17 +215,21 @@ class _Walk:
                     self.channels.append(Channel(f"{path}.times", times, unit="s"))
             return
         self.seen.append(path)
-        values, interval = as_vector(fields["values"]), scalar(fields["interval"])
+        values = as_vector(fields["values"])
+        interval = scalar(fields["interval"])
         if values is None or not values.size or not self.takes(f"{path}.values"):
             return
         if not interval > 0.0:
             raise InputError(f"{self.name}: {path}.interval is not a positive number of s.")
-        if fields["values"].dtype == np.int16:
+        if isinstance(stored := fields["values"], np.ndarray) and stored.dtype == np.int16:
             values = values * scalar(fields.get("scale"), 1.0) + scalar(fields.get("offset"), 0.0)
-        unit, start = "".join(texts(fields.get("units"))), scalar(fields.get("start"), 0.0)
+        unit = "".join(texts(fields.get("units")))
+        start = scalar(fields.get("start"), 0.0)
         self.channels.append(Channel(title, values, float(f"{1.0 / interval:.12g}"), unit, start))
 
-    def matrix(self, array: np.ndarray, path: str, context: _Context, beside: dict) -> None:
+    def matrix(
+        self, array: np.ndarray, path: str, context: _Context, beside: dict[str, object]
+    ) -> None:
         """A vector, or a matrix whose longer axis is time."""
         array = array.squeeze()
         if array.ndim > 2:
@@ -243,8 +249,10 @@ class _Walk:
         names, units = self.labels(path, width, beside)
         context = dataclasses.replace(context, rates=self.named_rate(path, beside) or context.rates)
         clock = self.clock(context, len(array))
-        own = [i for i, name in enumerate(names) if width > 1 and self.is_time(name, name)][:1]
-        untimed = not (own or clock or context.rates or self.hints.time) and width > 1
+        time_columns = [
+            i for i, name in enumerate(names) if width > 1 and self.is_time(name, name)
+        ][:1]
+        untimed = not (time_columns or clock or context.rates or self.hints.time) and width > 1
         if untimed and even_step(array[:, 0].astype(float)) not in (None, 1.0):
             note(
                 "time_inferred",
@@ -252,21 +260,24 @@ class _Walk:
                 Severity.ROUTINE,
                 ["time"],
             )
-            own = [0]
-        if own:
-            title = f"{names[own[0]]} ({units[own[0]]})".removesuffix(" ()")
-            clock = self.clock(_Context(times=((f"{path}.{title}", array[:, own[0]]),)), len(array))
+            time_columns = [0]
+        if time_columns:
+            title = f"{names[time_columns[0]]} ({units[time_columns[0]]})".removesuffix(" ()")
+            clock = self.clock(
+                _Context(times=((f"{path}.{title}", array[:, time_columns[0]]),)), len(array)
+            )
         rates = context.rates * width if len(context.rates) == 1 else context.rates
         if len(rates) == width:
             self.ledger.use_numbers(context.settings, rates)
-        channels, timed = [], context.start is not None
+        channels = []
+        timed = context.start is not None
         for i in range(width):
             stated = float(rates[i]) if len(rates) == width and 0.0 < rates[i] < np.inf else None
             values = without_infinities(np.array(array[:, i], dtype=float), names[i], self.name)
-            if filled_length(values) and i not in own:
-                its, length = self.column_clock(context, array.shape, i)
-                timed |= bool(clock or its)
-                chosen = its or clock or Clock(stated, context.start or 0.0)
+            if filled_length(values) and i not in time_columns:
+                column_clock, length = self.column_clock(context, array.shape, i)
+                timed |= bool(clock or column_clock)
+                chosen = column_clock or clock or Clock(stated, context.start or 0.0)
                 channels.append(chosen.channel(names[i], values[:length], units[i]))
         self.channels += channels
         if len(array) >= SHORTEST and not is_setting(path, array):
@@ -275,7 +286,7 @@ class _Walk:
                 (context.settings, unexplained.Reading(channels, timed, named))
             )
 
-    def named_rate(self, path: str, beside: dict[str, Any]) -> tuple[float, ...]:
+    def named_rate(self, path: str, beside: dict[str, object]) -> tuple[float, ...]:
         """The rate under the array's own name, such as `fs_emg` or `emgRate`, if there is one."""
         field = path.rpartition(".")[2]
         for key, item in beside.items():
@@ -296,17 +307,23 @@ class _Walk:
             if times.ndim == 2 and shape in (times.shape, times.shape[::-1]):
                 time = (times if times.shape == shape else times.T)[:, column]
                 time = np.trim_zeros(time[: filled_length(time.astype(float))], "b")
-                alone = _Context(context.rates[column:], ((f"{path}_{column + 1}", time),))
-                return (self.clock(alone, len(time)), len(time)) if len(time) > 1 else (None, 0)
+                column_context = _Context(context.rates[column:], ((f"{path}_{column + 1}", time),))
+                return (
+                    (self.clock(column_context, len(time)), len(time))
+                    if len(time) > 1
+                    else (None, 0)
+                )
         return None, shape[0]
 
-    def labels(self, path: str, width: int, beside: dict) -> tuple[list[str], list[str]]:
+    def labels(
+        self, path: str, width: int, beside: dict[str, object]
+    ) -> tuple[list[str], list[str]]:
         """The names and units of an array's columns, from the text stored beside it."""
         field = path.rpartition(".")[2]
         names = [path] if width == 1 else [f"{path}_{i + 1}" for i in range(width)]
         tracked = _ULTRATRACK_UNITS.get(field, "") if path.startswith("Fdat.") else ""
         units = [self.units.get(path, tracked)] * width
-        alike = [
+        matrices = [
             item
             for key, item in beside.items()
             if isinstance(item, np.ndarray)
@@ -315,8 +332,9 @@ class _Walk:
         ]
         for key, item in beside.items():
             # Text speaks of this array if it carries its name, or no other array could be meant.
-            about, words = _key(key).removeprefix(_key(field)), texts(item)
-            if about == _key(key) and len(alike) != 1:
+            about = _key(key).removeprefix(_key(field))
+            words = texts(item)
+            if about == _key(key) and len(matrices) != 1:
                 continue
             if _LABELS.fullmatch(about) and len(words) == width > 1:
                 names = [label(text).name for text in words]
@@ -333,9 +351,11 @@ class _Walk:
         for path, time in context.times:
             if time.shape == (length,) and fold(self.hints.time or "") != "none":
                 if path not in self.clocks:
-                    name, title = f"{self.name}: {path}", label(path.rpartition(".")[2])
+                    name = f"{self.name}: {path}"
+                    title = label(path.rpartition(".")[2])
                     title = title._replace(unit=self.units.get(path) or title.unit)
-                    time, stated = time.astype(float), next(iter(context.rates), None)
+                    time = time.astype(float)
+                    stated = next(iter(context.rates), None)
                     seconds = seconds_per_unit(time, title, self.hints, name, stated)
                     self.clocks[path] = clock_of(time * seconds, name) if seconds else None
                 return self.clocks[path]

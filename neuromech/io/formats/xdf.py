@@ -3,7 +3,7 @@
 import logging
 import logging.handlers
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from neuromech.signals.recording import Channel, Recording, fold, grouped_events
 
 # Where pyxdf drops samples, or leaves a stream on its own computer's clock.
 _ALTERING = ("_truncate_corrupted_offsets", "_clock_sync")
+# A stream, or the XML of its header, as pyxdf parses it.
+_Parsed: TypeAlias = dict[str, Any]
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -34,7 +36,9 @@ def read(path: Path, hints: Hints) -> Recording:
     columns: list[tuple[str, Label, Clock, np.ndarray]] = []
     failures = []
     for name, stream in zip(names, streams, strict=True):
-        time, values, info = stream["time_stamps"] - zero, stream["time_series"], stream["info"]
+        time = stream["time_stamps"] - zero
+        values = stream["time_series"]
+        info = stream["info"]
         if not isinstance(values, np.ndarray):
             events += [(clean(" ".join(row)), at) for row, at in zip(values, time, strict=True)]
         elif not wanted or fold(name) in map(fold, wanted):
@@ -58,18 +62,18 @@ def read(path: Path, hints: Hints) -> Recording:
     return Recording(tuple(channels), path.name, events=grouped_events(events))
 
 
-def _streams(path: Path, hints: Hints) -> list[Any]:
-    """The streams with their own stamps. Of damage, pyxdf only tells its logger."""
+def _streams(path: Path, hints: Hints) -> list[_Parsed]:
+    """The streams with their own stamps. pyxdf reports damage only to its logger."""
     import pyxdf
 
-    heard = logging.handlers.BufferingHandler(10**6)
-    heard.setLevel(logging.WARNING)
-    logging.getLogger("pyxdf").addHandler(heard)
+    log = logging.handlers.BufferingHandler(10**6)
+    log.setLevel(logging.WARNING)
+    logging.getLogger("pyxdf").addHandler(log)
     # By default, pyxdf spreads a stream's samples evenly over every loss of under a second.
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    if any(record.levelno >= logging.ERROR for record in heard.buffer):
+    if any(record.levelno >= logging.ERROR for record in log.buffer):
         truncated(path.name, f"{sum(len(s['time_stamps']) for s in streams):,} samples", hints)
-    for record in heard.buffer:
+    for record in log.buffer:
         if record.funcName in _ALTERING:
             note("clock_altered", f"{path.name}: pyxdf reports: {record.getMessage()[:300]}")
     return streams
@@ -97,28 +101,28 @@ def _on_clock(
     return clock_of(time, name), values
 
 
-def _rate(info: Any) -> float:
+def _rate(info: _Parsed) -> float:
     """The nominal rate in Hz; 0 for an irregular stream."""
     return float(_first(info, "nominal_srate") or 0.0)
 
 
-def _first(node: Any, *keys: str) -> Any:
+def _first(node: object, *keys: str) -> Any:
     """What stands at a path in pyxdf's tree of lists, or None."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node
 
 
-def _is_markers(info: Any) -> bool:
+def _is_markers(info: _Parsed) -> bool:
     kind = fold(_first(info, "type") or "")
     return not _rate(info) and kind.startswith(("marker", "event", "trig"))
 
 
-def _labels(info: Any, stream: str, count: int) -> list[Label]:
+def _labels(info: _Parsed, stream: str, count: int) -> list[Label]:
     described = (_first(info, "desc", "channels") or {}).get("channel", [])
     if len(described) != count:
         described = [None] * count
     return [
-        Label(clean(_first(own, "label") or f"{stream}_{i}"), _first(own, "unit") or "")
-        for i, own in enumerate(described, 1)
+        Label(clean(_first(channel, "label") or f"{stream}_{i}"), _first(channel, "unit") or "")
+        for i, channel in enumerate(described, 1)
     ]

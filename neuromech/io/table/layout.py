@@ -45,7 +45,8 @@ def detect(text: Text, *, skip: int = 0, decimal: str | None = None, separator: 
     lines = _joined_quotes(text.head)
     numbered = [(i, line) for i, line in enumerate(lines) if i >= skip and line.strip()]
     if numbered and (stated := re.fullmatch(r'"?sep=(.)"?\W*', numbered[0][1], re.IGNORECASE)):
-        separator, numbered = stated[1], numbered[1:]
+        separator = stated[1]
+        numbered = numbered[1:]
     sample = _sample([line for _, line in numbered])
     separator = separator or _separator(sample, [line for _, line in numbered[:1]])
     rows = [cells.split(line, separator) for line in sample]
@@ -163,10 +164,10 @@ def _separator(sample: list[str], top: list[str]) -> str:
     def score(separator: str) -> float:
         total = 0.0
         for line in sample[-30:]:
-            found = [cells.kind(cell) for cell in cells.split(line, separator)]
-            values = sum(kind in _VALUES for kind in found)
-            if values and len(found) > 1:
-                total += values / (values + found.count(Kind.TEXT))
+            kinds = [cells.kind(cell) for cell in cells.split(line, separator)]
+            values = sum(kind in _VALUES for kind in kinds)
+            if values and len(kinds) > 1:
+                total += values / (values + kinds.count(Kind.TEXT))
         return total
 
     scores = {s: score(s) for s in ("\t", ";", "|", ",", WHITESPACE)}
@@ -206,8 +207,10 @@ def _first_row(numbered: list[tuple[int, str]], separator: str, kinds: list[Kind
 
     def parts(position: int) -> tuple[list[str], list[str]]:
         row = cells.split(numbered[position][1], separator)
-        held = [(cells.kind(row[i]), row[i]) for i in columns if i < len(row)]
-        return [c for k, c in held if k in _VALUES], [c for k, c in held if k is Kind.TEXT]
+        typed_cells = [(cells.kind(row[i]), row[i]) for i in columns if i < len(row)]
+        return [c for k, c in typed_cells if k in _VALUES], [
+            c for k, c in typed_cells if k is Kind.TEXT
+        ]
 
     def full(position: int) -> bool:
         values, words = parts(position)

@@ -1,7 +1,7 @@
 """A point at which muscles and scar meet, free to move along one line."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from neuromech.arrays import Flag, Scalar
 from neuromech.models.base import Observation
-from neuromech.muscles import MuscleState
+from neuromech.muscles import Muscle, MuscleState
 from neuromech.muscles.contraction import Contraction
 from neuromech.numerics import at_least
 from neuromech.parameters import Component, parameter, vanishes
@@ -28,8 +28,11 @@ class Scar(Component):
     """The tissue that ties a cut or sutured muscle end to the limb, and the mass that moves."""
 
     stiffness: Scalar = parameter(unit="N/m", at_least=0.0)
+    """The scar's stiffness along the muscle's line of pull, in N/m."""
     damping: Scalar = parameter(unit="N s/m", at_least=0.0)
+    """Its viscous damping, in N s/m."""
     mass: Scalar = parameter(unit="kg", at_least=1e-3)
+    """The mass that moves with the muscle's end, in kg."""
 
 
 class JunctionState(NamedTuple):
@@ -40,6 +43,11 @@ class JunctionState(NamedTuple):
     grip: Scalar
     """Friction as a share of its full value, from -1 to 1."""
     muscles: tuple[MuscleState, ...]
+
+
+# What an adaptive solver integrates: the position, velocity and grip, and each muscle's activation
+# and reach. Their time derivatives have the same layout.
+JunctionCoordinates: TypeAlias = tuple[Scalar, Scalar, Scalar, list[tuple[Scalar, Scalar]]]
 
 
 class Junction(eqx.Module):
@@ -57,18 +65,19 @@ class Junction(eqx.Module):
     preload: Scalar
 
     def __init__(
-        self, muscles: Sequence[Any], scar: Scar, pretension: Scalar, friction: Scalar = 0.0
+        self, muscles: Sequence[Muscle], scar: Scar, pretension: Scalar, friction: Scalar = 0.0
     ) -> None:
         self.contractions = tuple(Contraction(muscle) for muscle in muscles)
-        self.scar, self.friction = scar, friction
+        self.scar = scar
+        self.friction = friction
         rests = [_rest(contraction, pretension) for contraction in self.contractions]
         self.rest_paths, self.rest_fibers, tensions = zip(*rests, strict=True)
         self.preload = _net(tensions)
 
     def start(self, excitations: Sequence[Scalar], position: Scalar) -> JunctionState:
         """At rest at `position` (m), with the fibres in equilibrium."""
-        each = zip(self.contractions, excitations, self._paths(position), strict=True)
-        muscles = tuple(contraction.start(u, path) for contraction, u, path in each)
+        per_muscle = zip(self.contractions, excitations, self._paths(position), strict=True)
+        muscles = tuple(contraction.start(u, path) for contraction, u, path in per_muscle)
         still = jnp.zeros_like(muscles[0].reach)
         return JunctionState(position + still, still, still, muscles)
 
@@ -83,11 +92,14 @@ class Junction(eqx.Module):
         coasted = state.position + dt * state.velocity
 
         def stepped(shift: Scalar) -> tuple[tuple[MuscleState, ...], Scalar]:
-            velocity, paths = state.velocity + shift / dt, self._paths(coasted + shift)
-            each = zip(_SIDES, self.contractions, state.muscles, excitations, paths, strict=False)
+            velocity = state.velocity + shift / dt
+            paths = self._paths(coasted + shift)
+            per_muscle = zip(
+                _SIDES, self.contractions, state.muscles, excitations, paths, strict=False
+            )
             muscles = tuple(
                 contraction.step(old, u, path, -side * velocity, dt)[0]
-                for side, contraction, old, u, path in each
+                for side, contraction, old, u, path in per_muscle
             )
             tensions = [muscle.tendon_force for muscle in muscles]
             grip = _grip(state.grip, dt * velocity)
@@ -101,24 +113,29 @@ class Junction(eqx.Module):
         velocity = state.velocity + shift / dt
         return JunctionState(coasted + shift, velocity, _grip(state.grip, dt * velocity), muscles)
 
-    def coordinates(self, state: JunctionState) -> tuple[Any, ...]:
+    def coordinates(self, state: JunctionState) -> JunctionCoordinates:
         """What an adaptive solver integrates."""
         return (*state[:3], [(muscle.activation, muscle.reach) for muscle in state.muscles])
 
     def evaluate(
-        self, coordinates: tuple[Any, ...], excitations: Sequence[Scalar]
-    ) -> tuple[JunctionState, tuple[Any, ...]]:
+        self, coordinates: JunctionCoordinates, excitations: Sequence[Scalar]
+    ) -> tuple[JunctionState, JunctionCoordinates]:
         """The state at `coordinates`, and their time derivatives."""
         position, velocity, grip, fibres = coordinates
-        each = zip(self.contractions, fibres, excitations, self._paths(position), strict=True)
-        results = [
-            contraction.evaluate(own[0], own[1], u, path, -side * velocity)
-            for side, (contraction, own, u, path) in zip(_SIDES, each, strict=False)
+        per_muscle = zip(self.contractions, fibres, excitations, self._paths(position), strict=True)
+        evaluations = [
+            contraction.evaluate(fibre[0], fibre[1], u, path, -side * velocity)
+            for side, (contraction, fibre, u, path) in zip(_SIDES, per_muscle, strict=False)
         ]
-        muscles = tuple(result[0] for result in results)
+        muscles = tuple(evaluation[0] for evaluation in evaluations)
         force = self._force([muscle.tendon_force for muscle in muscles], position, velocity, grip)
         gripping = (velocity - jnp.abs(velocity) * grip) / _PRESLIDING
-        rates = (velocity, force / self.scar.mass, gripping, [result[1:] for result in results])
+        rates = (
+            velocity,
+            force / self.scar.mass,
+            gripping,
+            [evaluation[1:] for evaluation in evaluations],
+        )
         return JunctionState(position, velocity, grip, muscles), rates
 
     def sensed(self, state: JunctionState) -> list[tuple[Contraction, MuscleState]]:
@@ -148,10 +165,10 @@ class Junction(eqx.Module):
     def _force(
         self, tensions: Sequence[Scalar], position: Scalar, velocity: Scalar, grip: Scalar
     ) -> Scalar:
-        held = self.preload + self.scar.stiffness * position + self.scar.damping * velocity
+        resistance = self.preload + self.scar.stiffness * position + self.scar.damping * velocity
         if not vanishes(self.friction):
-            held = held + self.friction * sum(tensions) * grip
-        return _net(tensions) - held
+            resistance = resistance + self.friction * sum(tensions) * grip
+        return _net(tensions) - resistance
 
 
 def observe_muscles(pairs: Sequence[tuple[Contraction, MuscleState]]) -> Observation:
@@ -174,7 +191,8 @@ def _grip(grip: Scalar, travel: Scalar) -> Scalar:
 
 def _rest(contraction: Contraction, pretension: Scalar) -> tuple[Scalar, Scalar, Scalar]:
     """Path length, fibre length (both m) and tension (N) of a relaxed muscle under pretension."""
-    muscle, curves = contraction.muscle, contraction.curves
+    muscle = contraction.muscle
+    curves = contraction.curves
 
     def cosine(length: Scalar) -> Scalar:
         return jnp.sqrt(1.0 - (contraction.thickness / length) ** 2)

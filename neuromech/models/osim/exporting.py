@@ -4,7 +4,8 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from neuromech.errors import InputError, unknown
 from neuromech.keywords import flag
@@ -15,9 +16,14 @@ from neuromech.models.osim.passive import passive_forces
 from neuromech.models.osim.properties import CLASSES, note_replaced, write_muscle
 from neuromech.models.osim.routes import as_power_series
 from neuromech.models.osim.source import opened, quiet_opensim, reason_of, save
+from neuromech.models.paths import Path as MusclePath
 from neuromech.models.paths import PolynomialPath, SinePath
 from neuromech.models.surfaces import SurfacePath
 from neuromech.muscles import DeGrooteFreglyMuscle, ThelenMuscle
+
+if TYPE_CHECKING:
+    import opensim
+
 
 COORDINATE = "angle"
 
@@ -25,13 +31,17 @@ COORDINATE = "angle"
 def export_osim(
     model: Model, path: str | os.PathLike[str], *, source: str | os.PathLike[str] | None = None
 ) -> None:
-    """Write a joint of one axis as an OpenSim model whose coordinate is "angle".
-
-    With `source`, the .osim file that a joint was imported from, write a copy of that instead, in
-    which the joint's muscles have their calibrated values.
+    """Write a joint as an OpenSim model.
 
     The file holds the mechanics. OpenSim has no stage between EMG and excitation, so a model's
     `drive` is not in it: prescribe `muscle_excitations(model, ...)` as the controls.
+
+    Args:
+        model: A joint. Without `source` it must have one axis, which becomes the coordinate
+            "angle".
+        path: The .osim file to write.
+        source: The .osim file that the joint was imported from. With it, a copy of that file is
+            written instead, in which the muscles' free parameters have their calibrated values.
     """
     if not isinstance(model, JointModel) or (model.axes and source is None):
         raise InputError(
@@ -65,7 +75,7 @@ def _accepted(what: str) -> Iterator[None]:
         raise InputError(f"OpenSim does not accept {what}: {reason_of(error)}") from None
 
 
-def _given_away(part: Any) -> Any:
+def _given_away(part: "opensim.Component") -> "opensim.Component":
     """A part that Python will not free, since a model frees even one that it refuses."""
     part.thisown = False
     return part
@@ -76,7 +86,8 @@ def _write_back(model: JointModel, source: Path, path: Path) -> None:
         raise InputError(f"{path} is the model itself. Write its copy somewhere else.")
     with opened(source, "Exporting an .osim file") as (_, target):
         target.finalizeFromProperties()
-        units, written = muscles_in(target), {}
+        units = muscles_in(target)
+        written = {}
         for name, muscle in model.muscles.items():
             if name not in units:
                 raise unknown(source.name, "muscle", name, units)
@@ -90,8 +101,9 @@ def _write_back(model: JointModel, source: Path, path: Path) -> None:
         save(target, path)
 
 
-def _skeleton(osim: Any, model: JointModel) -> Any:
-    axis, target = model.joint, osim.Model()
+def _skeleton(osim: ModuleType, model: JointModel) -> "opensim.Model":
+    axis = model.joint
+    target = osim.Model()
     target.setName("neuromech_joint")
     target.setGravity(osim.Vec3(0))
     body = osim.Body("segment", 1.0, osim.Vec3(0), osim.Inertia(*[float(axis.inertia)] * 3))
@@ -107,7 +119,7 @@ def _skeleton(osim: Any, model: JointModel) -> Any:
     return target
 
 
-def _length_function(osim: Any, path: Any, row: int = 0) -> Any:
+def _length_function(osim: ModuleType, path: MusclePath, row: int = 0) -> "opensim.Function":
     """The length, or with `row` 1 the moment arm of a surface that has its own."""
     if type(path) is SinePath:
         return osim.Sine(-float(path.moment_arm), 1.0, 0.0, float(path.length))
@@ -120,9 +132,11 @@ def _length_function(osim: Any, path: Any, row: int = 0) -> Any:
     raise InputError(f"OpenSim has no equal of the path {type(path).__name__}.")
 
 
-def _muscle(osim: Any, model: JointModel, name: str) -> Any:
+def _muscle(osim: ModuleType, model: JointModel, name: str) -> "opensim.Muscle":
     muscle = model.muscles[name]
-    kind = next((kind for kind, (ours, _) in CLASSES.items() if type(muscle) is ours), None)
+    kind = next(
+        (kind for kind, (muscle_class, _) in CLASSES.items() if type(muscle) is muscle_class), None
+    )
     if kind is None or (isinstance(muscle, ThelenMuscle) and muscle.rigid_tendon):
         what = "a Thelen muscle with a rigid tendon" if kind else type(muscle).__name__
         raise InputError(f'OpenSim has no equal of "{name}", which is {what}.')

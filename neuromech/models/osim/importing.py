@@ -3,9 +3,11 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from neuromech.errors import InputError, listing, unknown
@@ -14,21 +16,24 @@ from neuromech.models.axis import Axis
 from neuromech.models.drive import Drive, Electrode, Response
 from neuromech.models.joint import JointModel
 from neuromech.models.osim import trial_run
-from neuromech.models.osim.passive import read_passive
+from neuromech.models.osim.caveats import note_assumptions, note_errors, note_omissions
+from neuromech.models.osim.passive import ASSUMED_PASSIVE, read_passive
 from neuromech.models.osim.poses import Poser
 from neuromech.models.osim.priors import calibration_bounds
 from neuromech.models.osim.properties import read_muscles
-from neuromech.models.osim.routes import WORST, Fitted, PathError, crossings, fit_paths
+from neuromech.models.osim.routes import WORST, FittedPath, PathError, crossings, fit_paths
 from neuromech.models.osim.source import opened
 from neuromech.models.surfaces import MAX_CROSSED
 from neuromech.notices import Severity, note
 from neuromech.parameters import validate
 
+if TYPE_CHECKING:
+    import opensim
+
+
 Ends = tuple[float, float]
-# In kg m^2: less is no body at all, and what is put in its place.
+# In kg m^2: an inertia under the first counts as none, and the second is put in its place.
 _NO_INERTIA, _SOME_INERTIA = 1e-7, 0.01
-# Of a coordinate that has no spring in the file.
-_PASSIVE: dict[str, Any] = {"stiffness": 5.0, "damping": 0.5}
 
 
 class Imported(NamedTuple):
@@ -46,7 +51,7 @@ def import_osim(
     angles: Ends | Sequence[Ends] | None = None,
     paths: str | os.PathLike[str] | None = None,
 ) -> JointModel:
-    """The joint at some rotational coordinates of an .osim file, with bounds for a calibration.
+    """Import the joint at some rotational coordinates of an .osim file.
 
     Paths become polynomials over the coordinates' ranges, with every other one at its default.
     With one coordinate, the muscles whose moment arms over its range are positive form the group
@@ -59,12 +64,21 @@ def import_osim(
         angles: The range in rad in which the paths must hold, or one for each coordinate. By
             default its own, or ±60 deg about its middle if that spans 180 deg, as placeholders do.
         paths: A file of OpenSim's function-based paths, to take in place of the model's own.
+
+    Returns:
+        The joint with its muscles, a drive, and bounds with priors for a calibration. A
+            `DataWarning` tells of each thing that was assumed or left out.
     """
     return import_with_errors(path, coordinate, muscles=muscles, angles=angles, paths=paths).model
 
 
 def import_with_errors(
-    path: Any, coordinate: str | Sequence[str], *, muscles: Any, angles: Any, paths: Any
+    path: str | os.PathLike[str],
+    coordinate: str | Sequence[str],
+    *,
+    muscles: Sequence[str] | None,
+    angles: ArrayLike | None,
+    paths: str | os.PathLike[str] | None,
 ) -> Imported:
     """`import_osim`, with the paths' errors."""
     path = Path(path)
@@ -73,44 +87,53 @@ def import_with_errors(
     ]
     if not 0 < len(set(names)) == len(names) <= MAX_CROSSED:
         raise InputError(f"Name 1 to {MAX_CROSSED} coordinates, each once.")
-    given = _given_ranges(angles, len(names))
-    with opened(path, "Importing an .osim file", paths and Path(paths), names) as (osim, source):
+    stated_ranges = _given_ranges(angles, len(names))
+    with opened(path, "Importing an .osim file", Path(paths) if paths else None, names) as (
+        osim,
+        source,
+    ):
         state, coordinates = _freed(osim, source, names, path.name)
         axes = ["joint", *(name.replace(".", "_") + "_" * (name == "joint") for name in names[1:])]
         ranges = {
-            a: ends or _range(own) for a, ends, own in zip(axes, given, coordinates, strict=True)
+            a: ends or _range(osim_coordinate)
+            for a, ends, osim_coordinate in zip(axes, stated_ranges, coordinates, strict=True)
         }
-        poser, units = Poser(osim, source, state, names), _units(source, muscles, path.name)
+        poser = Poser(osim, source, state, names)
+        units = _units(source, muscles, path.name)
         inertias = [
             _inertia(value, name) for value, name in zip(poser.inertias(), names, strict=True)
         ]
         crossed = crossings(poser, list(units.values()), ranges)
         _require_crossed(crossed, list(units), names, path.name, all_wanted=bool(muscles))
-        kept = [bool(row.any()) for row in crossed]
-        units = {name: unit for (name, unit), own in zip(units.items(), kept, strict=True) if own}
-        tried = fit_paths(poser, list(units.values()), ranges, crossed[kept])
-        fitted = _with_paths(dict(zip(units, tried, strict=True)), path.name, bool(muscles))
+        crossing = [bool(row.any()) for row in crossed]
+        units = {
+            name: unit
+            for (name, unit), is_crossing in zip(units.items(), crossing, strict=True)
+            if is_crossing
+        }
+        attempts = fit_paths(poser, list(units.values()), ranges, crossed[crossing])
+        fitted = _with_paths(dict(zip(units, attempts, strict=True)), path.name, bool(muscles))
         units = {name: units[name] for name in fitted}
-        made = read_muscles(osim, units)
+        hill_muscles = read_muscles(osim, units)
         passive = [read_passive(osim, source, name) for name in names]
-        taken = [force for _, own in passive for force in own]
-        _note_omissions(osim, source, poser.others_crossed(units), taken)
-    routes = {name: one.path for name, one in fitted.items()}
-    errors = {name: one.error for name, one in fitted.items()}
-    _note_errors(errors)
-    _note_assumptions(
+        taken = [force for _, forces in passive for force in forces]
+        note_omissions(osim, source, poser.others_crossed(units), taken)
+    routes = {name: fit.path for name, fit in fitted.items()}
+    errors = {name: fit.error for name, fit in fitted.items()}
+    note_errors(errors)
+    note_assumptions(
         [name for name, (fields, _) in zip(names, passive, strict=True) if "damping" not in fields],
         poser.other_constraints,
     )
     joint, *more = (
-        Axis(inertia, valid_range=ends, **(_PASSIVE | fields))
+        Axis(inertia, valid_range=ends, **(ASSUMED_PASSIVE | fields))
         for inertia, ends, (fields, _) in zip(inertias, ranges.values(), passive, strict=True)
     )
     groups = () if more else _groups(fitted)
-    fed = [group for group, _ in groups] or list(made)
+    fed = [group for group, _ in groups] or list(hill_muscles)
     model = JointModel(
         joint,
-        made,
+        hill_muscles,
         routes,
         dict(zip(axes[1:], more, strict=True)),
         Drive(0.0, {g: Electrode(g) for g in fed}, {g: Response() for g in fed}),
@@ -123,41 +146,49 @@ def import_with_errors(
     return Imported(model.with_bounds(calibration_bounds(model)), errors)
 
 
-def muscles_in(source: Any) -> dict[str, Any]:
+def muscles_in(source: "opensim.Model") -> dict[str, "opensim.Muscle"]:
     """An OpenSim model's muscles by our names for them, wherever they stand in it."""
     return {unit.getName().replace(".", "_"): unit for unit in source.getMuscleList()}
 
 
-def _given_ranges(angles: Any, count: int) -> list[Ends | None]:
+def _given_ranges(angles: ArrayLike | None, count: int) -> list[Ends | None]:
     if angles is None:
         return [None] * count
     ends = np.ravel(np.asarray(angles, float))
     pairs = list(zip(ends[::2].tolist(), ends[1::2].tolist(), strict=False))
     if len(ends) != 2 * count or not all(-np.pi <= low < high <= np.pi for low, high in pairs):
-        each = " for each coordinate" * (count > 1)
-        raise InputError(f"The range must be two angles{each} within ±180 deg, the lower first.")
+        per_coordinate = " for each coordinate" * (count > 1)
+        raise InputError(
+            f"The range must be two angles{per_coordinate} within ±180 deg, the lower first."
+        )
     return list(pairs)
 
 
-def _freed(osim: Any, source: Any, names: Sequence[str], file: str) -> tuple[Any, list[Any]]:
+def _freed(
+    osim: ModuleType, source: "opensim.Model", names: Sequence[str], file: str
+) -> tuple["opensim.State", list["opensim.Coordinate"]]:
     """The model's state and the named coordinates, each free to take any value."""
-    known = {own.getName(): own for own in source.updCoordinateSet()}
+    coordinates = {coordinate.getName(): coordinate for coordinate in source.updCoordinateSet()}
     for name in names:
-        if name not in known:
-            raise unknown(file, "coordinate", name, known)
-    if held := [name for name in names if known[name].get_locked() or known[name].get_prescribed()]:
-        text = f"{file} locks or prescribes {listing(held)}, which is set free here."
+        if name not in coordinates:
+            raise unknown(file, "coordinate", name, coordinates)
+    if locked := [
+        name
+        for name in names
+        if coordinates[name].get_locked() or coordinates[name].get_prescribed()
+    ]:
+        text = f"{file} locks or prescribes {listing(locked)}, which is set free here."
         note("coordinate_freed", text, Severity.ROUTINE)
-    state = trial_run.freed_state(osim, source, [known[name] for name in names])
+    state = trial_run.freed_state(osim, source, [coordinates[name] for name in names])
     for name in names:
-        if known[name].getMotionType() == osim.Coordinate.Translational:
+        if coordinates[name].getMotionType() == osim.Coordinate.Translational:
             raise InputError(f'{file}: "{name}" is a translation, and a joint needs a rotation.')
-        if known[name].isDependent(state):
+        if coordinates[name].isDependent(state):
             raise InputError(f'{file}: "{name}" follows another coordinate. Name that one.')
-    return state, [known[name] for name in names]
+    return state, [coordinates[name] for name in names]
 
 
-def _range(coordinate: Any) -> Ends:
+def _range(coordinate: "opensim.Coordinate") -> Ends:
     stated = coordinate.getRangeMin(), coordinate.getRangeMax()
     low, high = max(stated[0], -np.pi), min(stated[1], np.pi)
     if not 0.0 < high - low < 3.139:
@@ -173,7 +204,9 @@ def _range(coordinate: Any) -> Ends:
     return low, high
 
 
-def _units(source: Any, wanted: Sequence[str] | None, file: str) -> dict[str, Any]:
+def _units(
+    source: "opensim.Model", wanted: Sequence[str] | None, file: str
+) -> dict[str, "opensim.Muscle"]:
     units = muscles_in(source)
     for name in wanted or ():
         if name.replace(".", "_") not in units:
@@ -207,14 +240,16 @@ def _require_crossed(
     still = [muscle for muscle, row in zip(muscles, crossed, strict=True) if not row.any()]
     if all_wanted and still:
         raise InputError(f"{file}: {listing(still)} cannot turn {' or '.join(quoted)}.")
-    if idle := [name for name, own in zip(quoted, crossed.T, strict=True) if not own.any()]:
+    if idle := [name for name, column in zip(quoted, crossed.T, strict=True) if not column.any()]:
         raise InputError(f"{file}: No muscle can turn {' or '.join(idle)}.")
 
 
-def _with_paths(tried: dict[str, Fitted | None], file: str, all_wanted: bool) -> dict[str, Fitted]:
+def _with_paths(
+    attempts: dict[str, FittedPath | None], file: str, all_wanted: bool
+) -> dict[str, FittedPath]:
     """The muscles that have a path. The others are named."""
-    fitted = {name: one for name, one in tried.items() if one is not None}
-    if failed := [name for name in tried if name not in fitted]:
+    fitted = {name: fit for name, fit in attempts.items() if fit is not None}
+    if failed := [name for name in attempts if name not in fitted]:
         text = f"{file}: in most poses OpenSim gives no length for {listing(failed, most=8)}"
         if all_wanted or not fitted:
             raise InputError(f"{text}. Mend its path, or narrow the {flag('range')}.")
@@ -222,11 +257,11 @@ def _with_paths(tried: dict[str, Fitted | None], file: str, all_wanted: bool) ->
     return fitted
 
 
-def _groups(fitted: dict[str, Fitted]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+def _groups(fitted: dict[str, FittedPath]) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """Each muscle on the side of its mean moment arm, which a few stray poses do not sway."""
-    pulls = {name: np.sign(stats.trim_mean(one.arms, 0.2)) for name, one in fitted.items()}
+    pulls = {name: np.sign(stats.trim_mean(fit.arms, 0.2)) for name, fit in fitted.items()}
     sides = {name: "agonist" if pull > 0.0 else "antagonist" for name, pull in pulls.items()}
-    against = {name: np.mean(pulls[name] * one.arms < -WORST[1]) for name, one in fitted.items()}
+    against = {name: np.mean(pulls[name] * fit.arms < -WORST[1]) for name, fit in fitted.items()}
     if torn := [f"{n} ({sides[n]}; {share:.0%})" for n, share in against.items() if share > 0.25]:
         note(
             "side_unclear",
@@ -235,83 +270,3 @@ def _groups(fitted: dict[str, Fitted]) -> tuple[tuple[str, tuple[str, ...]], ...
             options=["range"],
         )
     return tuple((g, tuple(m for m in sides if sides[m] == g)) for g in sorted(set(sides.values())))
-
-
-def _note_omissions(osim: Any, source: Any, held: dict[str, list[str]], taken: list[str]) -> None:
-    for name, muscles in held.items():
-        note(
-            "coordinate_fixed",
-            f'"{name}" stays at its default, although {listing(muscles, most=4)} cross it. Add it '
-            "to the coordinates if it moves.",
-        )
-    others = [
-        f"{force.getName()} ({force.getConcreteClassName()})"
-        for part in source.getComponentsList()
-        if (force := osim.Force.safeDownCast(part))
-        and force.get_appliesForce()
-        and force.getName() not in taken
-        # An ideal actuator does nothing without a control.
-        and not (osim.Muscle.safeDownCast(part) or osim.CoordinateActuator.safeDownCast(part))
-    ]
-    if others:
-        note(
-            "forces_left_out", f"Forces other than muscles are left out: {listing(others, most=8)}."
-        )
-
-
-def _note_assumptions(springless: list[str], constraints: list[str]) -> None:
-    if springless:
-        note(
-            "passive_assumed",
-            f"The file has no spring at {listing(springless)}, so a stiffness of "
-            f"{_PASSIVE['stiffness']:g} N m/rad and a damping of {_PASSIVE['damping']:g} N m s/rad "
-            "are assumed there. They act where the joint moves freely; set them in the model file.",
-        )
-    if constraints:
-        note(
-            "inertia_assumed",
-            f"The paths follow the constraints {listing(constraints, most=8)}, but the inertia "
-            "leaves out whatever moves only through them.",
-        )
-
-
-def _note_errors(errors: dict[str, PathError]) -> None:
-    if bad := [f"{name} ({e.dropped:.1%})" for name, e in errors.items() if e.dropped]:
-        note(
-            "poses_dropped",
-            "In a share of the poses OpenSim gives NaN, or a path leaps aside as when its wrap "
-            "misfires. Those poses are dropped, and the path goes on smoothly through them: "
-            f"{listing(bad, most=8)}.",
-        )
-    for follows, how in (
-        (("both", "each"), "As in OpenSim, moments follow that arm, and fibres that length."),
-        (("length",), "OpenSim gives no arm there, so the slope is followed."),
-    ):
-        if apart := [
-            f"{name} ({1e3 * own.disagreement:.1f} mm)"
-            for name, own in errors.items()
-            if own.follows in follows and own.disagreement > WORST[0]
-        ]:
-            note(
-                "moment_arm_mismatch",
-                "OpenSim's moment arm is not the slope of its length for "
-                f"{listing(apart, most=8)}. {how}",
-            )
-    if jumping := [f"{name} ({e.jumps:.0%})" for name, e in errors.items() if e.jumps > 0.005]:
-        note(
-            "moment_arm_jumps",
-            "OpenSim's moment arm jumps in a share of the poses, as when a path slips off its "
-            f"wrap, and that is not followed: {listing(jumping, most=8)}.",
-        )
-    worst = sorted(errors.items(), key=lambda pair: -pair[1].moment_arm)
-    if off := [
-        f"{name} (length {1e3 * e.length:.1f} mm, moment arm {1e3 * e.moment_arm:.1f} mm)"
-        for name, e in worst
-        if e.length > WORST[0] or e.moment_arm > WORST[1]
-    ]:
-        note(
-            "path_error",
-            f"These paths are off OpenSim's: {listing(off, most=8)}. A narrower {flag('range')} "
-            "helps.",
-            options=["range"],
-        )

@@ -1,15 +1,22 @@
 """A joint's spring, damper and loads as OpenSim's forces, and back."""
 
 import re
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from neuromech.errors import InputError
 from neuromech.models.axis import Axis, ExponentialLoad, Gravity, Load, SoftLimits
 
+if TYPE_CHECKING:
+    import opensim
+
+
+# In N m/rad and N m s/rad, for a coordinate that has no spring in the file.
+ASSUMED_PASSIVE: dict[str, Any] = {"stiffness": 5.0, "damping": 0.5}
 _NUMBER = re.compile(r"(?<=[(+])-?\d[\d.]*(?:e[-+]\d+)?(?=\))")
 
 
-def passive_forces(osim: Any, axis: Axis, coordinate: str) -> list[Any]:
+def passive_forces(osim: ModuleType, axis: Axis, coordinate: str) -> list["opensim.Force"]:
     """The forces that stand for all of an axis but its inertia."""
     spring = osim.SpringGeneralizedForce(coordinate)
     spring.setName("passive_joint")
@@ -23,7 +30,9 @@ def passive_forces(osim: Any, axis: Axis, coordinate: str) -> list[Any]:
     return forces
 
 
-def read_passive(osim: Any, source: Any, coordinate: str) -> tuple[dict[str, Any], list[str]]:
+def read_passive(
+    osim: ModuleType, source: "opensim.Model", coordinate: str
+) -> tuple[dict[str, Any], list[str]]:
     """The fields of an axis that a model's forces give, and the names of those forces.
 
     Taken are the coordinate's first spring, and the formulas that `passive_forces` writes.
@@ -32,17 +41,17 @@ def read_passive(osim: Any, source: Any, coordinate: str) -> tuple[dict[str, Any
     taken = []
     for force in source.getForceSet():
         spring = osim.SpringGeneralizedForce.safeDownCast(force)
-        own = spring or osim.ExpressionBasedCoordinateForce.safeDownCast(force)
-        if not own or not own.get_appliesForce() or own.get_coordinate() != coordinate:
+        element = spring or osim.ExpressionBasedCoordinateForce.safeDownCast(force)
+        if not element or not element.get_appliesForce() or element.get_coordinate() != coordinate:
             continue
         if spring and "stiffness" not in fields:
-            fields |= {"stiffness": own.getStiffness(), "damping": own.getViscosity()}
-            fields["rest_angle"] = own.getRestLength()
-            taken.append(own.getName())
-        elif not spring and (load := _load(own.get_expression())):
-            name = own.getName().removeprefix("load_").replace(".", "_")
+            fields |= {"stiffness": element.getStiffness(), "damping": element.getViscosity()}
+            fields["rest_angle"] = element.getRestLength()
+            taken.append(element.getName())
+        elif not spring and (load := _load(element.get_expression())):
+            name = element.getName().removeprefix("load_").replace(".", "_")
             fields.setdefault("loads", {})[name] = load
-            taken.append(own.getName())
+            taken.append(element.getName())
     return fields, taken
 
 

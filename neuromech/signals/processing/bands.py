@@ -65,7 +65,7 @@ def _design(start: float, end: float | None, rate: float) -> np.ndarray:
 
 
 def bin_ratio(rate: float) -> tuple[int, int]:
-    """So many bins in so many samples. Whole numbers keep the two in step for any time."""
+    """Bins per sample, as a numerator and a denominator, which stay in step for any duration."""
     return fractions.Fraction(BIN_RATE / rate).limit_denominator(10**6).as_integer_ratio()
 
 
@@ -78,22 +78,23 @@ def bin_means(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The bins that hold any of these samples, and the mean of those in each."""
     owners = bin_at(time)
     counts = np.bincount(owners)
-    held = np.flatnonzero(counts)
-    return held, np.bincount(owners, values)[held] / counts[held]
+    occupied = np.flatnonzero(counts)
+    return occupied, np.bincount(owners, values)[occupied] / counts[occupied]
 
 
 def binned(values: np.ndarray, rate: float) -> np.ndarray:
     """A signal's mean in each complete bin. One without a sample repeats the one before."""
-    held, means = bin_means(np.arange(len(values)) / rate, values)
+    occupied, means = bin_means(np.arange(len(values)) / rate, values)
     complete = np.arange(int(bin_at(np.array(len(values) / rate))))
-    return means[np.searchsorted(held, complete, "right") - 1]
+    return means[np.searchsorted(occupied, complete, "right") - 1]
 
 
 class Smoothers:
     """First-order lags of (bin, ...) values, each closing its share of the gap at every bin."""
 
     def __init__(self, shares: tuple[float, ...]) -> None:
-        self._shares, self._last = shares, np.empty(0)
+        self._shares = shares
+        self._last = np.empty(0)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """(bin, smoother, ...). They start at the first value."""

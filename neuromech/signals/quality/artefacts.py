@@ -1,4 +1,4 @@
-"""Finding knocks, lost packets, hidden markers and wrapped angles.
+"""Finding motion artefacts, lost packets, hidden markers and wrapped angles.
 
 Each finder gives the first sample of each stretch, and the one after it, as (stretch, 2). All
 thresholds are this project's own choice.
@@ -14,8 +14,10 @@ from neuromech.signals.quality.kinds import is_digital, is_raw, is_relative, may
 from neuromech.signals.recording import Channel
 
 NONE = np.empty((0, 2), int)
-# A knock is this many times the signal's usual peaks and its surroundings, and lasts no longer.
-_KNOCK, _KNOCK_SECONDS, _BLOCK_SECONDS = 5.0, 0.1, 0.025
+# A motion artefact is this many times the signal's usual peaks and its surroundings.
+_SPIKE_RATIO = 5.0
+# In s: the longest that it lasts, and the blocks whose peaks are compared.
+_SPIKE_SECONDS, _BLOCK_SECONDS = 0.1, 0.025
 # A longer silence is an electrode that is off, and is not filled in.
 LONGEST_LOSS = 0.5
 _MOST = 10_000
@@ -24,7 +26,10 @@ _LOADS = re.compile(r"force|moment|torque|power|cop|grf|(\b|_)[fm][xyz]", re.IGN
 
 
 def knocks(channel: Channel) -> np.ndarray:
-    """Brief swings of EMG that dwarf both its strongest contractions and what is around them."""
+    """Motion artefacts: brief swings of EMG far above its contractions and their surroundings.
+
+    The option `repair` calls them "knocks".
+    """
     if not may_be_emg(channel):
         return NONE
     width = max(1, round(_BLOCK_SECONDS * channel.known_rate))
@@ -34,32 +39,36 @@ def knocks(channel: Channel) -> np.ndarray:
         or not np.isfinite(sample := values[:: 1 + len(values) // 10_000]).any()
     ):
         return NONE
-    centre, firsts = float(np.nanmedian(sample)), np.arange(0, len(values), width)
+    centre = float(np.nanmedian(sample))
+    firsts = np.arange(0, len(values), width)
     most = max(np.fmax.reduce(values) - centre, centre - np.fmin.reduce(values))
-    if most < 0.8 * _KNOCK * np.nanpercentile(np.abs(sample - centre), 95):
+    if most < 0.8 * _SPIKE_RATIO * np.nanpercentile(np.abs(sample - centre), 95):
         return NONE
     highs, lows = (extreme.reduceat(values, firsts) for extreme in (np.fmax, np.fmin))
     peaks = np.nan_to_num(np.maximum(highs - centre, centre - lows))
     usual = float(np.percentile(peaks, 95))
-    if not 0.0 < _KNOCK * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
+    if not 0.0 < _SPIKE_RATIO * usual < peaks.max() or is_digital(values[np.isfinite(values)]):
         return NONE
-    raw, found = is_raw(channel), []
-    longest = (_KNOCK_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
-    starts, ends = runs(np.convolve(peaks > _KNOCK * usual, np.ones(3), "same") > 0)
+    raw = is_raw(channel)
+    stretches = []
+    longest = (_SPIKE_SECONDS if raw else _BLOCK_SECONDS) * channel.known_rate
+    starts, ends = runs(np.convolve(peaks > _SPIKE_RATIO * usual, np.ones(3), "same") > 0)
     for start, end in zip(starts[:_MOST], ends, strict=False):
         near = np.r_[peaks[max(start - 8, 0) : max(start - 2, 0)], peaks[end + 2 : end + 8]]
-        level, top = (
-            max(usual, np.percentile(near, 75) if near.size else 0.0),
-            peaks[start:end].max(),
-        )
+        level = max(usual, np.percentile(near, 75) if near.size else 0.0)
+        top = peaks[start:end].max()
         first = max(start - 2, 0) * width
         sizes = np.abs(values[first : (end + 2) * width] - centre)
-        if top > _KNOCK * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
+        if top > _SPIKE_RATIO * level and np.ptp(np.flatnonzero(sizes > 0.25 * top)) < longest:
             over = first + np.flatnonzero(sizes > 1.5 * level)
-            found.append((max(over[0] - raw * width // 5, 0), over[-1] + 1 + raw * width // 5))
+            stretches.append((max(over[0] - raw * width // 5, 0), over[-1] + 1 + raw * width // 5))
     # A signal that is flat but for its pulses is a trigger.
-    lively = usual > 1e-3 * peaks.max() and len(found) < 1.0 + len(values) / channel.known_rate / 2
-    return np.minimum(found, len(values)) if found and (lively or len(found) < 3) else NONE
+    lively = (
+        usual > 1e-3 * peaks.max() and len(stretches) < 1.0 + len(values) / channel.known_rate / 2
+    )
+    return (
+        np.minimum(stretches, len(values)) if stretches and (lively or len(stretches) < 3) else NONE
+    )
 
 
 def lost_packets(channel: Channel) -> np.ndarray:
@@ -74,22 +83,24 @@ def lost_packets(channel: Channel) -> np.ndarray:
     chosen = np.flatnonzero(inner & (lengths >= max(4.0, 0.004 * channel.known_rate)))
     reach = max(24, round(0.04 * channel.known_rate))
     by_chance = same.mean() - lengths[lengths >= 4].sum() / len(same)
-    rails, found, edges = (np.nanmin(values), np.nanmax(values)), [], []
+    rails = (np.nanmin(values), np.nanmax(values))
+    stretches = []
+    edges = []
     for start, end in zip(starts[chosen[:_MOST]], ends[chosen], strict=False):
         before, after = values[max(start - 24, 0) : start], values[end + 1 : end + 25]
         repeats = sum(int((np.diff(side) == 0.0).sum()) for side in (before, after))
         chance = max(by_chance, (repeats + 3) / (len(before) + len(after) + 3))
         clipped = values[start] in rails and values[start] != 0.0
         if not clipped and chance < 0.25 and chance ** (end - start) * len(values) < 1e-4:
-            found.append((start + (values[start] != 0.0), end + 1))
+            stretches.append((start + (values[start] != 0.0), end + 1))
             wide = (values[max(start - reach, 0) : start][::-1], values[end + 1 : end + 1 + reach])
             sides = [np.abs(side - np.median(side)) for side in wide]
-            edges.append([np.mean([own[:count].mean() for own in sides]) for count in (3, reach)])
+            edges.append([np.mean([side[:count].mean() for side in sides]) for count in (3, reach)])
     # A signal that fades to exactly zero at rest has lost nothing.
     near, further = np.nansum(np.reshape(edges, (-1, 2)), axis=0)
     steps = np.abs(np.diff(values[:100_000]))
-    least = len(found) * np.min(steps, where=steps > 0.0, initial=np.inf)
-    return np.array(found) if found and near > max(0.4 * further, least) else NONE
+    least = len(stretches) * np.min(steps, where=steps > 0.0, initial=np.inf)
+    return np.array(stretches) if stretches and near > max(0.4 * further, least) else NONE
 
 
 def hidden_markers(channel: Channel) -> np.ndarray:
@@ -104,11 +115,13 @@ def hidden_markers(channel: Channel) -> np.ndarray:
     if not chosen.size or is_raw(channel):
         return NONE
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    levels, found = values[firsts], []
+    levels = values[firsts]
+    stretches = []
     known = levels[np.isfinite(levels) & (levels != 0.0)]
     if len(np.unique(known[:100_000])) < 32:
         return NONE
-    least, steps = 0.1 * np.ptp(np.percentile(known, [2, 98])), np.abs(np.diff(levels))
+    least = 0.1 * np.ptp(np.percentile(known, [2, 98]))
+    steps = np.abs(np.diff(levels))
     lowest = np.nanmin(levels)
     floor = lowest + 0.5 * least if is_relative(channel) and lowest >= 0.0 else -np.inf
     lasting = np.diff(firsts, append=len(values)) / channel.known_rate
@@ -131,8 +144,8 @@ def hidden_markers(channel: Channel) -> np.ndarray:
             continue
         # Between two zeros, the movement may pass near zero itself at one end.
         if leaps.max() > max(least, 8.0 * np.percentile(near, 75)):
-            found.append((start + (values[start] != 0.0), end + 1))
-    return np.array(found) if found else NONE
+            stretches.append((start + (values[start] != 0.0), end + 1))
+    return np.array(stretches) if stretches else NONE
 
 
 def full_turn(channel: Channel) -> float | None:
@@ -158,8 +171,10 @@ def wraps(channel: Channel) -> np.ndarray:
 
 
 def unwrapped(channel: Channel) -> Channel:
-    """An angle that has `wraps` without them: above 0 if it wrapped at ±180 deg, else about 0."""
-    turn, known, values = full_turn(channel), np.isfinite(channel.values), channel.values.copy()
+    """An angle without its `wraps`: above 0 if it wrapped at ±180 deg, and else around 0."""
+    turn = full_turn(channel)
+    known = np.isfinite(channel.values)
+    values = channel.values.copy()
     assert turn is not None
     values[known] = np.unwrap(values[known], period=turn)
     middle = 0.5 * turn if np.nanmin(channel.values) < -0.25 * turn else 0.0

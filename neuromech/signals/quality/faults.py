@@ -12,12 +12,15 @@ from neuromech.signals.recording import Channel
 
 MAINS = (50.0, 60.0)
 # The thresholds below are the project's own choices.
-_CLIPPED_FROM, _LONGEST_HOLD = 0.001, 0.005
-_HUM_PROMINENCE, _HUM_FROM = 6.0, 0.02
+_CLIPPED_FROM = 0.001
+_LONGEST_HOLD = 0.005
+_HUM_PROMINENCE = 6.0
+_HUM_FROM = 0.02
 _DEAD_SECONDS = 0.5
 _LONGEST_DROPOUT = 0.025
 _NEIGHBOURS = 6
-_FILLS, _BRIDGES = "fills that in from the signal beside it", "interpolates over that"
+_FILLS = "fills that in from the signal beside it"
+_BRIDGES = "interpolates over that"
 # By the name of its repair: the words for one and for several, and what the repair does.
 ARTEFACTS = {
     "knocks": ("a knock (spike) at", "knocks (spikes) at", _FILLS),
@@ -60,16 +63,17 @@ class Quality:
 
     def described(self, kind: str) -> str:
         """One of the `artefacts` in words, with its times."""
-        times, (one, several, _) = self.artefacts[kind], ARTEFACTS[kind]
+        times = self.artefacts[kind]
+        singular, plural, _ = ARTEFACTS[kind]
         at = ", ".join(f"{time:.2f}" for time in times[:3]) + " s" + " and later" * (len(times) > 3)
-        return f"{one} {at}" if len(times) == 1 else f"{len(times)} {several} {at}"
+        return f"{singular} {at}" if len(times) == 1 else f"{len(times)} {plural} {at}"
 
     @property
     def faults(self) -> list[str]:
         """The faults in words."""
         plural = "s" * (self.gaps > 1)
         longest = f"{self.longest_gap:,} sample{'s' * (self.longest_gap > 1)}"
-        found = {
+        by_text = {
             "flat": self.flat,
             f"flat for {self.flat_seconds:.3g} s": self.flat_seconds,
             f"clipped ({self.clipped:.1%})": self.clipped,
@@ -78,7 +82,7 @@ class Quality:
             f"{self.dropouts} drop-out{'s' * (self.dropouts > 1)}": self.dropouts,
         }
         timed = [self.described(kind) for kind in self.artefacts if kind != "dropouts"]
-        return [text for text, present in found.items() if present] + timed
+        return [text for text, present in by_text.items() if present] + timed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +122,7 @@ _ASSESSED: weakref.WeakKeyDictionary[Channel, Quality] = weakref.WeakKeyDictiona
 
 
 def assess(channel: Channel) -> Quality:
-    """Look a channel over, once."""
+    """A channel's faults. They are looked for once, and then remembered."""
     if channel not in _ASSESSED:
         with np.errstate(all="ignore"):
             _ASSESSED[channel] = _assess(channel)
@@ -146,9 +150,9 @@ def _assess(channel: Channel) -> Quality:
     # A leap that is part of another artefact is named once.
     leaps = firsts["dropouts"] = leaps[~np.isin(leaps, np.concatenate([*firsts.values()]))]
     rate = channel.rate or 1.0
-    timed = {k: (channel.start + own / rate).tolist() for k, own in firsts.items() if own.size}
+    timed = {k: (channel.start + rows / rate).tolist() for k, rows in firsts.items() if rows.size}
     if (beat := has_heartbeat(channel)) is not None:
-        timed = {"heartbeat": [beat]} | {k: own for k, own in timed.items() if k != "knocks"}
+        timed = {"heartbeat": [beat]} | {k: times for k, times in timed.items() if k != "knocks"}
     share = clipped(
         finite, floor=is_raw(channel) or not (is_voltage(channel) or is_relative(channel))
     )
@@ -160,7 +164,9 @@ def clipped(values: np.ndarray, *, floor: bool = True) -> float:
 
     Without `floor`, a lowest value that is small beside the highest is where an envelope rests.
     """
-    count, low, high = 0, values.min(), values.max()
+    count = 0
+    low = values.min()
+    high = values.max()
     for rail in (low, high) if floor or low < -0.1 * high else (high,):
         at = values == rail
         # A rectified signal rests on zero, and a quiet one on whichever level is its last.
@@ -180,7 +186,8 @@ def hum_share(channel: Channel, frequency: float) -> float:
 
     Raw EMG's drift is no part of its power, but a slow signal's movement is.
     """
-    rate, values = channel.rate or 0.0, channel.values
+    rate = channel.rate or 0.0
+    values = channel.values
     size = min(round(2.0 * rate), len(values) // 2)
     if rate < 2.2 * frequency or size < 0.25 * rate:
         return 0.0
@@ -191,11 +198,13 @@ def hum_share(channel: Channel, frequency: float) -> float:
     if not segments.size or not segments.any():
         return 0.0
     segments = segments / np.abs(segments).max()
-    fast, whole = segments.var(axis=1).mean(), segments.var()
+    fast = segments.var(axis=1).mean()
+    whole = segments.var()
     segments = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(size)[None, :]
     power = (np.abs(np.fft.rfft(segments, axis=1)) ** 2).mean(axis=0)
     distance = np.abs(np.fft.rfftfreq(size, 1.0 / rate) - frequency) * size / rate
-    peak, floor = power[distance <= 2.5], np.median(power[(distance > 2.5) & (distance < 14.0)])
+    peak = power[distance <= 2.5]
+    floor = np.median(power[(distance > 2.5) & (distance < 14.0)])
     if not peak.max() > _HUM_PROMINENCE * floor * max(1.0, 6.0 / len(segments)):
         return 0.0
     return float((peak - floor).sum() / power.sum() * (1.0 if is_raw(channel) else fast / whole))
@@ -206,23 +215,24 @@ def find_dropouts(channel: Channel) -> np.ndarray:
 
     A sample that the file repeats, to fill a faster clock, counts once. Raw EMG has none.
     """
-    found = np.zeros(len(channel.values), dtype=bool)
+    dropouts = np.zeros(len(channel.values), dtype=bool)
     values = _finite(channel.values)
     if len(values) < 4 * _NEIGHBOURS:
-        return found
+        return dropouts
     # Most channels are plainly rough, or plainly without a leap, and need no closer look.
     stride = 1 + len(values) // 20_000
     low, high = np.percentile(values[::stride], [2, 98])
     usual = np.percentile(np.abs(values[1::stride] - values[:-1:stride]), 85)
     least = 0.05 * (high - low)
     if usual > 3.0 * least:
-        return found
+        return dropouts
     steps = np.diff(values)
     if max(steps.max(), -steps.min()) <= least or is_digital(values):
-        return found
+        return dropouts
     rows = np.flatnonzero(np.isfinite(channel.values))
     firsts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0.0)
-    levels, lengths = values[firsts], np.diff(firsts, append=len(values))
+    levels = values[firsts]
+    lengths = np.diff(firsts, append=len(values))
     # Mirrored, so that the first and the last sample have two neighbours too.
     steps = np.diff(np.pad(levels, 1, "reflect"))
     leap = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))
@@ -230,14 +240,14 @@ def find_dropouts(channel: Channel) -> np.ndarray:
     back = np.abs(steps[:-1] + steps[1:]) < 0.5 * leap
     at = np.flatnonzero(back & (leap > least) & (lengths <= longest))
     if not at.size or len(at) > max(3, len(values) // 20):
-        return found
+        return dropouts
     reach = np.r_[-_NEIGHBOURS:0, 2 : _NEIGHBOURS + 2]
     around = np.abs(np.pad(steps, _NEIGHBOURS + 1, "median"))[at[:, None] + reach + _NEIGHBOURS + 1]
     noise = 2.0 * np.percentile(np.abs(np.delete(steps, np.r_[at, at + 1])), 99.5)
     for level in at[leap[at] > np.maximum(8.0 * np.percentile(around, 75, axis=1), noise)]:
-        found[rows[firsts[level] : firsts[level] + lengths[level]]] = True
-    if not found.any():
-        return found
-    rest = values[~found[rows]]
+        dropouts[rows[firsts[level] : firsts[level] + lengths[level]]] = True
+    if not dropouts.any():
+        return dropouts
+    rest = values[~dropouts[rows]]
     rough = np.mean(np.diff(rest) ** 2) > 0.05 * rest.var()
-    return found & (not rough)
+    return dropouts & (not rough)

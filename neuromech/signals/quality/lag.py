@@ -1,14 +1,17 @@
 """Noticing that an angle and its EMG are on different clocks. All thresholds are our own."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from neuromech.keywords import flag
 from neuromech.notices import Notice, Severity, warn
 
-_RATE, _LONGEST, _MOST_SECONDS, _MOST_COLUMNS = 25.0, 2.0, 120.0, 6
+_RATE = 25.0
+_LONGEST = 2.0
+_MOST_SECONDS = 120.0
+_MOST_COLUMNS = 6
 # In s: how far a movement may follow its EMG, and how far it usually does.
 MOVEMENT = (-0.08, 0.4, 0.15)
 # The same for a prediction, which has the delay in it.
@@ -30,7 +33,8 @@ class Offset(NamedTuple):
 
     def notice(self, channel: str) -> Notice:
         """The finding, with its remedy."""
-        size, way = round(abs(self.seconds), 2), "late" if self.seconds > 0.0 else "early"
+        size = round(abs(self.seconds), 2)
+        way = "late" if self.seconds > 0.0 else "early"
         remedy = flag("shift", f'"{channel}={-self.seconds:.2f}"')
         text = (
             f'The clocks of "{channel}" and the EMG seem to differ by about {size:.1f} s: it fits '
@@ -46,33 +50,41 @@ def clock_offset(
     votes: np.ndarray | None = None,
     usual: tuple[float, float, float] = MOVEMENT,
 ) -> Offset | None:
-    """The offset of the effect, if no usual lag comes near the best one.
+    """How far the effect's clock is off, or None if a usual lag fits about as well as the best.
 
-    `votes` give the way in which each cause should move it. In a rhythm, a lag with the opposite
-    sign fits almost as well, and they decide between the two.
+    Args:
+        pieces: Stretches of the causes, such as EMG envelopes, with their effect, such as an angle.
+        votes: For each cause, the sign with which it should move the effect. In a rhythm, a lag
+            with the opposite sign fits almost as well, and these decide between the two.
+        usual: The least, the greatest and the typical lag in s that need no offset to explain them.
     """
     tables = [_coarse(*piece) for piece in pieces]
     reach = min(round(_LONGEST * _RATE), max(map(len, tables), default=0) // 4)
-    tables = [own for own in tables if len(own) >= 4 * reach]
+    tables = [table for table in tables if len(table) >= 4 * reach]
     if reach < 0.7 * _RATE:
         return None
-    both = np.concatenate(tables)
-    centre, spread = both.mean(axis=0), np.maximum(both.std(axis=0), 1e-300)
+    pooled = np.concatenate(tables)
+    centre = pooled.mean(axis=0)
+    spread = np.maximum(pooled.std(axis=0), 1e-300)
     directions = np.linalg.svd(
-        (both - centre[None])[:, 1:] / spread[None, 1:], full_matrices=False
+        (pooled - centre[None])[:, 1:] / spread[None, 1:], full_matrices=False
     )[2]
     mixing = directions[:_MOST_COLUMNS].T / spread[1:, None]
-    lags, left, signs = np.arange(-reach, reach + 1), [], []
+    lags = np.arange(-reach, reach + 1)
+    left = []
+    signs = []
     for lag in lags.tolist():
         early, late = max(-lag, 0), max(lag, 0)
-        causes = np.concatenate([own[early : len(own) - late, 1:] for own in tables])
-        effect = np.concatenate([own[late : len(own) - early, 0] for own in tables])
+        causes = np.concatenate([table[early : len(table) - late, 1:] for table in tables])
+        effect = np.concatenate([table[late : len(table) - early, 0] for table in tables])
         causes, effect = causes - causes.mean(axis=0)[None], effect - effect.mean()
         design = causes @ mixing
         missed = effect - design @ np.linalg.lstsq(design, effect, rcond=1e-6)[0]
         left.append((missed @ missed + 1e-300) / (effect @ effect + 1e-300))
         signs.append(1.0 if votes is None else (effect @ causes / spread[1:]) @ votes)
-    seconds, unexplained, agrees = lags / _RATE, np.array(left), np.array(signs) > 0.0
+    seconds = lags / _RATE
+    unexplained = np.array(left)
+    agrees = np.array(signs) > 0.0
     plausible = (seconds >= usual[0]) & (seconds <= usual[1])
     least = unexplained.min()
     if least > 1.0 - _EXPLAINED or least + 0.01 > _LEFT * unexplained[plausible].min():
@@ -84,10 +96,16 @@ def clock_offset(
     return Offset(float(seconds[best] - usual[2]), 1 if agrees[best] else -1)
 
 
-def note_offset(pieces: Sequence[Piece], channel: str, **options: Any) -> None:
+def note_offset(
+    pieces: Sequence[Piece],
+    channel: str,
+    *,
+    votes: np.ndarray | None = None,
+    usual: tuple[float, float, float] = MOVEMENT,
+) -> None:
     """Warn of a `clock_offset`, if there is one."""
-    if (found := clock_offset(pieces, **options)) and abs(found.seconds) >= _LEAST:
-        warn(found.notice(channel))
+    if (offset := clock_offset(pieces, votes=votes, usual=usual)) and abs(offset.seconds) >= _LEAST:
+        warn(offset.notice(channel))
 
 
 def _coarse(rate: float, causes: np.ndarray, effect: np.ndarray) -> np.ndarray:

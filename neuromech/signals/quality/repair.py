@@ -35,16 +35,14 @@ def _filled(channel: Channel, missing: np.ndarray) -> np.ndarray:
     values = _bridged(channel.values, missing)
     if not kinds.is_raw(channel.with_values(values)):
         return values
-    centre, shortest = (
-        np.nanmedian(values[:: 1 + len(values) // 10_000]),
-        0.004 * channel.known_rate,
-    )
+    centre = np.nanmedian(values[:: 1 + len(values) // 10_000])
+    shortest = 0.004 * channel.known_rate
     for start, end in zip(*kinds.runs(missing), strict=True):
         size = end - start
         sides = [values[max(start - size, 0) : start][::-1], values[end : end + size]]
         sides = [side[np.isfinite(side)] - centre for side in sides]
         if size >= shortest and any(side.size for side in sides):
-            before, after = (own if own.size else other for own, other in (sides, sides[::-1]))
+            before, after = (side if side.size else other for side, other in (sides, sides[::-1]))
             turn = np.linspace(0.0, 0.5 * np.pi, size)
             mixed = (
                 np.cos(turn) * np.resize(before, size) + np.sin(turn) * np.resize(after, size)[::-1]
@@ -61,7 +59,7 @@ def _mended(channel: Channel, stretches: np.ndarray) -> Channel:
 
 
 def without_knocks(channel: Channel) -> Channel:
-    """The channel with its knocks filled in; the very same one if it has none."""
+    """The channel with its motion artefacts filled in; the very same one if it has none."""
     return _mended(channel, finders.knocks(channel))
 
 
@@ -108,21 +106,21 @@ def fill_gaps(recording: Recording, longest: float) -> Recording:
 
 def artefacts(recording: Recording, wanted: Collection[str]) -> Recording:
     """Repair those of `faults.ARTEFACTS` that are `wanted`, wherever they are found."""
-    # A knock may only stand out once a larger one is gone.
+    # A motion artefact may only stand out once a larger one is gone.
     for kind in ("wraps", "markers", "packets", "heartbeat", *["knocks"] * 3):
         if kind in wanted:
-            own = (_repaired(channel, kind, recording.name) for channel in recording.channels)
-            recording = _with(recording, own)
+            channels = (_repaired(channel, kind, recording.name) for channel in recording.channels)
+            recording = _with(recording, channels)
     return remove_dropouts(recording) if "dropouts" in wanted else recording
 
 
 def _repaired(channel: Channel, kind: str, source: str) -> Channel:
-    found = faults.assess(channel)
-    if kind not in found.artefacts:
+    quality = faults.assess(channel)
+    if kind not in quality.artefacts:
         return channel
     note(
         "repaired",
-        f'{source}: repaired {found.described(kind)} in "{channel.name}".',
+        f'{source}: repaired {quality.described(kind)} in "{channel.name}".',
         Severity.ROUTINE,
         ["repair"],
     )
@@ -133,9 +131,9 @@ def _repaired(channel: Channel, kind: str, source: str) -> Channel:
     return _mended(channel, faults.FINDERS[kind](channel))
 
 
-def found_hum(recording: Recording) -> Recording:
+def notch_strongest_hum(recording: Recording) -> Recording:
     """`notch` at the frequency of the strongest hum, if there is any."""
-    worst = max(map(faults.assess, recording.channels), key=lambda found: found.hum)
+    worst = max(map(faults.assess, recording.channels), key=lambda quality: quality.hum)
     return notch(recording, worst.hum_hz) if worst.hum_hz else recording
 
 
@@ -143,9 +141,9 @@ def remove_dropouts(recording: Recording) -> Recording:
     """Interpolate over single samples that leap out of a smooth signal."""
     channels = []
     for channel in recording.channels:
-        found = faults.find_dropouts(channel)
-        if found.any():
-            starts, _ = kinds.runs(found)
+        dropouts = faults.find_dropouts(channel)
+        if dropouts.any():
+            starts, _ = kinds.runs(dropouts)
             when = f" at {_times(channel, starts)}" if channel.rate else ""
             count = _count(len(starts), "drop-out")
             note(
@@ -154,7 +152,7 @@ def remove_dropouts(recording: Recording) -> Recording:
                 Severity.ROUTINE,
                 ["repair"],
             )
-            channel = channel.with_values(_bridged(channel.values, found))
+            channel = channel.with_values(_bridged(channel.values, dropouts))
         channels.append(channel)
     return _with(recording, channels)
 
@@ -169,7 +167,8 @@ def notch(recording: Recording, frequency: float) -> Recording:
         raise InputError(
             f"{flag('notch')} takes the mains frequency, 50 or 60 Hz, not {frequency:g}."
         )
-    channels, changed = [], []
+    channels = []
+    changed = []
     for channel in recording.channels:
         finite = channel.values[np.isfinite(channel.values)]
         electrical = kinds.is_voltage(channel) or not units.is_known(channel.unit)

@@ -58,7 +58,7 @@ class EmgInput:
         return channel.with_values(channel.values - other.values)
 
     def amplified(self, gain: float) -> "EmgInput":
-        """The input that makes the same of EMG which is `gain` times as large."""
+        """The input that gives the same excitation from EMG that is `gain` times as large."""
         levels = self.levels and (gain * self.levels[0], gain * self.levels[1])
         return dataclasses.replace(
             self, maximum=gain * self.maximum, rest=gain * self.rest, levels=levels
@@ -69,15 +69,16 @@ class EmgInput:
             return channel
         if {channel.unit[:1], self.unit[:1]} == {"%"}:
             return channel
-        theirs, ours = checks.volts_per_unit(channel, source), units.factor(self.unit, "V")
-        if theirs is None or ours is None:
+        channel_volts = checks.volts_per_unit(channel, source)
+        input_volts = units.factor(self.unit, "V")
+        if channel_volts is None or input_volts is None:
             note(
                 "unit_assumed",
                 f'{source}: "{channel.name}" has the unit "{channel.unit}" and is taken to be on '
                 f'the scale of the calibration, whose unit is "{self.unit}".',
             )
             return channel
-        return channel.with_values(channel.values * (theirs / ours))
+        return channel.with_values(channel.values * (channel_volts / input_volts))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,12 +147,10 @@ class AngleInput:
         channel = self.source.find(recording)
         if self.scale is not None:
             return self._in_unit(channel, recording.name)
-        channel = self._in_own_unit(checks.unwrap(channel, recording.name), recording.name)
+        channel = self._in_angle_unit(checks.unwrap(channel, recording.name), recording.name)
         # A trial that stays on the other side of the wrap never leaps.
-        turn, sample = (
-            2.0 * math.pi / self.radians,
-            channel.values[:: 1 + len(channel.values) // 99],
-        )
+        turn = 2.0 * math.pi / self.radians
+        sample = channel.values[:: 1 + len(channel.values) // 99]
         away = (sample[np.isfinite(sample)] - self.neutral) / turn
         if self.neutral and away.size and (np.abs(np.abs(away) - 1.0) < 0.25).all():
             text = f'{recording.name}: "{channel.name}" is a full turn off, and is unwrapped.'
@@ -159,14 +158,14 @@ class AngleInput:
             return channel.with_values(channel.values - turn * np.sign(away[0]))
         return channel
 
-    def _in_own_unit(self, channel: Channel, source: str) -> Channel:
+    def _in_angle_unit(self, channel: Channel, source: str) -> Channel:
         if not channel.unit:
             if self.overrides_unit or checks.evident_unit(channel.values) in (None, self.unit):
                 return channel
         elif channel.unit == self.wrong_label:
             return channel
-        theirs = units.to_si(checks.angle_unit(channel, source), "rad", place="")
-        return channel.with_values(channel.values * (theirs / self.radians))
+        channel_radians = units.to_si(checks.angle_unit(channel, source), "rad", place="")
+        return channel.with_values(channel.values * (channel_radians / self.radians))
 
     def relabelled(self, recording: Recording, unit: str) -> Recording:
         """The recording with this angle in the unit that the user states."""

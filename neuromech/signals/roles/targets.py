@@ -42,7 +42,8 @@ class TargetInput:
     ) -> "TargetInput":
         """The input for a channel. A length without a unit is in mm or m, as its size shows."""
         channel = recording[key]
-        unit, size = "" if channel.guessed else channel.unit, np.nanmedian(channel.values)
+        unit = "" if channel.guessed else channel.unit
+        size = np.nanmedian(channel.values)
         if is_moment(quantity):
             factor, per_kilogram = moments.convention(channel, recording.name)
             if per_kilogram or factor < 0.0:
@@ -63,5 +64,7 @@ class TargetInput:
         channel = self.source.find(recording)
         if is_moment(self.quantity) and channel.unit and not channel.guessed:
             return moments.in_newton_metres(channel, recording.name, self.mass or recording.mass)
-        own = self if channel.guessed else dataclasses.replace(self, unit=channel.unit or self.unit)
-        return channel.with_values(channel.values * own.factor)
+        in_file_unit = (
+            self if channel.guessed else dataclasses.replace(self, unit=channel.unit or self.unit)
+        )
+        return channel.with_values(channel.values * in_file_unit.factor)
