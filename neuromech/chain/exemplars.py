@@ -45,16 +45,18 @@ class Patterns(eqx.Module):
     def completed(
         self, smoothed: Float[Array, "smoother band channel"], failed: Bool[Array, " channel"]
     ) -> Float[Array, "smoother band channel"]:
-        """The envelopes, with those of the failed electrodes as the others lead one to expect."""
+        """The envelopes, with those of failed electrodes estimated from the working ones."""
         misses = (jnp.log(smoothed[:, None] + _FLOOR) - self.means) / self.scatters
         surprise = jnp.where(
             failed[None, None, None], 0.0, 0.5 * misses**2 + jnp.log(self.scatters)
         )
         # XLA cannot compile a large reduction into one function, so these are products.
-        each = surprise.reshape(*surprise.shape[:2], -1)
-        summed = product(each, jnp.ones((each.shape[2], 1), each.dtype)[None])[..., 0]
-        belonging = jax.nn.softmax(jnp.log(self.shares) - summed, axis=1)
-        expected = product(belonging, self.means.reshape(each.shape[1:])).reshape(smoothed.shape)
+        terms = surprise.reshape(*surprise.shape[:2], -1)
+        summed = product(terms, jnp.ones((terms.shape[2], 1), terms.dtype)[None])[..., 0]
+        responsibilities = jax.nn.softmax(jnp.log(self.shares) - summed, axis=1)
+        expected = product(responsibilities, self.means.reshape(terms.shape[1:])).reshape(
+            smoothed.shape
+        )
         return jnp.where(failed[None, None], jnp.maximum(jnp.exp(expected) - _FLOOR, 0.0), smoothed)
 
 
@@ -62,10 +64,13 @@ class Patterns(eqx.Module):
 class Exemplars:
     """A mixture of Gaussians over the logarithms of the envelopes, and the angles."""
 
+    # These are `Any` because a fit's file holds them as lists, which `__post_init__` converts.
     means: Any
     """(pattern, column): each band of each channel, and then each axis in rad."""
     scatters: Any
+    """The standard deviations about those means, in the same shape."""
     shares: Any
+    """(pattern,): the share of the training bins that belongs to each."""
 
     def __post_init__(self) -> None:
         try:
@@ -79,7 +84,10 @@ class Exemplars:
 
     @classmethod
     def of(cls, envelopes: np.ndarray, angles: np.ndarray, rng: np.random.Generator) -> "Exemplars":
-        """From (bin, band, channel) envelopes over their working levels, and (bin, axis) angles."""
+        """Cluster a training recording into patterns.
+
+        `envelopes` is (bin, band, channel), over their working levels, and `angles` is (bin, axis).
+        """
         from scipy.cluster import vq
 
         every, spread = 1 + len(angles) // _MOST_BINS, angles.std(axis=0)
@@ -136,14 +144,14 @@ class Exemplars:
             - np.log(self.scatters).sum(axis=1)
             - 0.5 * np.nansum(misses**2, axis=2)
         )
-        worth = every / _BINS_ALIKE
+        bin_weight = every / _BINS_ALIKE
         unturned, *turned = [
-            (*self._gains(smoothed[..., order] / levels, expected, worth), order)
+            (*self._gains(smoothed[..., order] / levels, expected, bin_weight), order)
             for order in self._turns(levels.shape[1], ring)
         ]
-        needed = unturned[0] + _LEAST_EVIDENCE * worth * smoothed.size * (ring is None)
-        better = [tried for tried in turned if tried[0] > needed]
-        _, gains, order = max(better, key=lambda tried: tried[0], default=unturned)
+        needed = unturned[0] + _LEAST_EVIDENCE * bin_weight * smoothed.size * (ring is None)
+        better = [candidate for candidate in turned if candidate[0] > needed]
+        _, gains, order = max(better, key=lambda candidate: candidate[0], default=unturned)
         return order, gains
 
     def rings(self, count: int) -> list[range]:
@@ -169,7 +177,7 @@ class Exemplars:
         return map(np.array, orders)
 
     def _gains(
-        self, envelopes: np.ndarray, expected: np.ndarray, worth: float
+        self, envelopes: np.ndarray, expected: np.ndarray, bin_weight: float
     ) -> tuple[float, np.ndarray]:
         """The log posterior and the gains, by expectation and maximisation."""
         size, shape = envelopes[0].size, envelopes.shape
@@ -179,23 +187,25 @@ class Exemplars:
         for _ in range(_ROUNDS):
             scaled = (envelopes * np.exp(-logarithms)).reshape(-1, size)
             logs, slopes = np.log(scaled + _FLOOR), scaled / (scaled + _FLOOR)
-            each = constant + logs @ (means * precision).T - 0.5 * logs**2 @ precision.T
-            most = each.max(axis=1, keepdims=True)
-            belonging = np.exp(each - most)
-            totals = belonging.sum(axis=1, keepdims=True)
-            sharp, pulled = (
-                (belonging / totals) @ table for table in (precision, means * precision)
+            log_joint = constant + logs @ (means * precision).T - 0.5 * logs**2 @ precision.T
+            largest = log_joint.max(axis=1, keepdims=True)
+            responsibilities = np.exp(log_joint - largest)
+            totals = responsibilities.sum(axis=1, keepdims=True)
+            mean_precision, weighted_means = (
+                (responsibilities / totals) @ table for table in (precision, means * precision)
             )
             # Without the change of variables, a channel turned down to its floor would fit best.
-            gradient = slopes * (sharp * logs - pulled) - (1.0 - slopes) * (scaled > 0.0)
-            volume = np.log(slopes[scaled > 0.0]).sum()
-            posterior = worth * ((most + np.log(totals)).sum() + volume)
-            posterior -= 0.5 * np.sum((logarithms / _GAIN_SPREAD) ** 2)
-            up, curved = (
-                worth * x.reshape(shape).sum(axis=(0, 1))
-                for x in (gradient, slopes**2 * sharp + slopes * (1.0 - slopes))
+            gradient = slopes * (mean_precision * logs - weighted_means) - (1.0 - slopes) * (
+                scaled > 0.0
             )
-            step = (up - logarithms / _GAIN_SPREAD**2) / (curved + _GAIN_SPREAD**-2)
+            volume = np.log(slopes[scaled > 0.0]).sum()
+            posterior = bin_weight * ((largest + np.log(totals)).sum() + volume)
+            posterior -= 0.5 * np.sum((logarithms / _GAIN_SPREAD) ** 2)
+            ascent, curvature = (
+                bin_weight * x.reshape(shape).sum(axis=(0, 1))
+                for x in (gradient, slopes**2 * mean_precision + slopes * (1.0 - slopes))
+            )
+            step = (ascent - logarithms / _GAIN_SPREAD**2) / (curvature + _GAIN_SPREAD**-2)
             logarithms += np.clip(1.5 * step, -0.5, 0.5)
         return float(posterior), np.exp(logarithms)
 

@@ -48,21 +48,21 @@ class FailureLog:
         self.samples = 0
 
     def add(self, block: Instant) -> list[Change]:
-        """The changes within the next block."""
+        """Take in the next block, and return the changes within it."""
         faults, health = np.asarray(block.faults), np.asarray(block.health)
         first, self.samples, changes = self.samples, self.samples + len(faults), []
         if self.faults or health.any():
             before = [[self.faults.get(channel, 0) for channel in range(faults.shape[1])]]
             for row, channel in np.argwhere(np.diff(faults, axis=0, prepend=before)).tolist():
-                standing = Fault(int(faults[row, channel])), Health(int(health[row]))
-                changes.append(Change(first + row, channel, *standing))
+                verdict = Fault(int(faults[row, channel])), Health(int(health[row]))
+                changes.append(Change(first + row, channel, *verdict))
             self.faults = {c: Fault(int(fault)) for c, fault in enumerate(faults[-1]) if fault}
             self.health = Health(int(health[-1]))
             self.changes.extend(changes)
         return changes
 
     def failures(self, names: Sequence[str], start: float, rate: float) -> tuple[Failure, ...]:
-        """For electrodes of these names, whose first sample was at `start` s."""
+        """The spans in which the named electrodes failed. The first sample was at `start` s."""
         ends, failures = dict.fromkeys(range(len(names)), self.samples), []
         for sample, channel, fault, health in reversed(self.changes):
             if fault:

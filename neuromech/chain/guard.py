@@ -22,7 +22,7 @@ from neuromech.stacking import total
 # Electrodes are judged on consecutive windows, which hold whole cycles of both mains frequencies.
 WINDOW_SECONDS = 0.2
 _MAINS = (50.0, 60.0)
-# So many bad windows in a row fail an electrode, and so many good ones bring it back.
+# This many bad windows in a row fail an electrode, and this many good ones bring it back.
 _TO_FAIL, _TO_RECOVER = 3.0, 3.0
 SECONDS_TO_FAIL = _TO_FAIL * WINDOW_SECONDS
 # Raw EMG is flat if it varies by less than this share of its resting level.
@@ -33,9 +33,9 @@ _OFF = 0.001
 _HUM_SHARE, _HUM_OVER_REST = 0.7, 4.0
 # Hum, and an envelope that sticks, matter from this share of the usual working level.
 _MATTERS = 0.25
-# An electrode is unlike its training if it is this many times its working level, and also so many
-# times further above that than the second largest of many, or than the median. Past the last, it is
-# in any case.
+# Each envelope is taken as a multiple of its working level. An electrode is unlike its training if
+# that multiple is this many times the second largest (among at least `_MANY` electrodes), or this
+# many times the median, both counted as at least 1. Past the last multiple it is so in any case.
 _OVER_THE_SECOND, _OVER_THE_MEDIAN, _BEYOND_ANY_EFFORT = 5.0, 10.0, 30.0
 _MANY = 4
 
@@ -54,7 +54,7 @@ class Fault(enum.IntEnum):
 
 
 class Health(enum.IntEnum):
-    """How a predictor is doing for electrodes."""
+    """Whether a predictor has enough working electrodes."""
 
     OK = 0
     DEGRADED = 1
@@ -85,8 +85,11 @@ class Verdict(NamedTuple):
     faults: PerChannel
     """The `Fault` of each electrode."""
     health: Scalar
+    """The predictor's `Health`."""
     against: PerChannel
-    """How many windows in a row have spoken against each electrode's present standing."""
+    """For how many windows in a row each failed electrode has looked well, or each working one
+    faulty.
+    """
     rails: Float[Array, "2 channel"]
     """The lowest and the highest sample of the last window."""
 
@@ -98,12 +101,13 @@ class Guard(eqx.Module):
     """Finds electrodes that are missing, flat, saturated, humming or unlike their training."""
 
     window: Float[np.ndarray, ""]
-    """In samples."""
+    """The length of a window, in samples."""
     turns: Float[np.ndarray, "2"]
-    """Of each mains frequency, in rad a sample. It is 0 for one that the rate cannot hold."""
+    """Each mains frequency in rad per sample, or 0 for one that the rate cannot hold."""
     resting: Float[np.ndarray, " channel"]
+    """Each envelope's resting level in training, or 0 where it is not known."""
     working: Float[np.ndarray, " channel"]
-    """The envelope's levels in training, which are 0 where they are not known."""
+    """Each envelope's working level in training, or 0 where it is not known."""
     watched: Float[np.ndarray, " channel"]
     """1, or 0 for an electrode that the drive does not use."""
     envelopes: bool = eqx.field(static=True)
@@ -117,7 +121,7 @@ class Guard(eqx.Module):
         envelopes: bool,
         unused: np.ndarray | None = None,
     ) -> Self:
-        """For these inputs at `rate`, of which the drive leaves out those that are `unused`."""
+        """The guard for these inputs at `rate` Hz. It does not watch those that are `unused`."""
         resting, working = np.array([item.levels or (0.0, 0.0) for item in emg]).T
         turns = [2.0 * math.pi * mains / rate * (mains < 0.45 * rate) for mains in _MAINS]
         watched = np.ones(len(emg)) if unused is None else 1.0 - unused
@@ -137,7 +141,7 @@ class Guard(eqx.Module):
         """The state after one more sample, of which the `lost` signals are held ones."""
         (window, verdict), (signals, envelope) = state, jax.lax.stop_gradient((signals, envelope))
         origin = jnp.where(window.samples == 0.0, signals, window.origin)
-        moved, phases = signals - origin, window.samples * self.turns
+        deviation, phases = signals - origin, window.samples * self.turns
         waves = jnp.concatenate([jnp.cos(phases), jnp.sin(phases)])
         at_rails = (signals == verdict.rails[0]) | (signals == verdict.rails[1])
         window = _Window(
@@ -145,12 +149,12 @@ class Guard(eqx.Module):
             origin,
             jnp.where(window.samples == 0.0, signals, jnp.minimum(window.lowest, signals)),
             jnp.where(window.samples == 0.0, signals, jnp.maximum(window.highest, signals)),
-            window.total + moved,
-            window.squares + moved**2,
+            window.total + deviation,
+            window.squares + deviation**2,
             window.envelope + envelope,
-            window.missing + lost.astype(moved.dtype),
-            window.at_rails + at_rails.astype(moved.dtype),
-            window.tones + waves[:, None] * moved[None],
+            window.missing + lost.astype(deviation.dtype),
+            window.at_rails + at_rails.astype(deviation.dtype),
+            window.tones + waves[:, None] * deviation[None],
         )
         complete = window.samples >= self.window
         return jax.lax.cond(
@@ -158,15 +162,17 @@ class Guard(eqx.Module):
         )
 
     def _close(self, window: _Window, verdict: Verdict) -> GuardState:
-        seen = self._faults_in(window) * self.watched
+        window_faults = self._faults_in(window) * self.watched
         failed = verdict.faults > 0.0
-        against = jnp.where((seen > 0.0) != failed, verdict.against + 1.0, 0.0)
-        turns = against >= jnp.where(failed, _TO_RECOVER, _TO_FAIL)
-        faults = jnp.where(turns, seen, verdict.faults)
-        lost = jnp.sum(jnp.sign(faults))
-        health = jnp.sign(lost) + (lost > 0.5 * jnp.sum(self.watched)).astype(lost.dtype)
+        against = jnp.where((window_faults > 0.0) != failed, verdict.against + 1.0, 0.0)
+        switches = against >= jnp.where(failed, _TO_RECOVER, _TO_FAIL)
+        faults = jnp.where(switches, window_faults, verdict.faults)
+        failures = jnp.sum(jnp.sign(faults))
+        health = jnp.sign(failures) + (failures > 0.5 * jnp.sum(self.watched)).astype(
+            failures.dtype
+        )
         rails = jnp.stack([window.lowest, window.highest])
-        verdict = Verdict(faults, health, jnp.where(turns, 0.0, against), rails)
+        verdict = Verdict(faults, health, jnp.where(switches, 0.0, against), rails)
         return jax.tree.map(jnp.zeros_like, window), verdict
 
     def _faults_in(self, window: _Window) -> PerChannel:
@@ -181,8 +187,8 @@ class Guard(eqx.Module):
 
     def _of_raw_emg(self, window: _Window) -> dict[Fault, Array]:
         power = window.squares / self.window - (window.total / self.window) ** 2
-        each = 2.0 * (window.tones[:2] ** 2 + window.tones[2:] ** 2) / self.window**2
-        hum = jnp.max(each * jnp.sign(self.turns)[:, None], axis=0)
+        tone_powers = 2.0 * (window.tones[:2] ** 2 + window.tones[2:] ** 2) / self.window**2
+        hum = jnp.max(tone_powers * jnp.sign(self.turns)[:, None], axis=0)
         known = self.working > 0.0
         loud = jnp.maximum(_HUM_OVER_REST * self.resting, _MATTERS * self.working)
         strong = known & (power > (0.5 * self.working) ** 2)

@@ -20,10 +20,10 @@ _FLAT = 1e-9
 
 
 def scale_notice(item: EmgInput, level: float, name: str, *, brief: bool = False) -> Notice | None:
-    """What to say of an envelope's working level, if it cannot be on the training's scale.
+    """A warning if an envelope's working level cannot be on the training's scale; else None.
 
-    It may be all rest, so it is too small only if it lies well under that too. A `brief` stretch
-    may be all effort.
+    The stretch may be all rest, so a level is too small only if it also lies well under the resting
+    level. A `brief` stretch may be all effort, so it is allowed a higher level.
     """
     resting, working = item.levels or (0.0, 0.0)
     gain = level / working if working > 0.0 else 1.0

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 from neuromech.arrays import Scalar, Tree
 from neuromech.chain.drives import Excitation
 from neuromech.models import Model
+from neuromech.models.base import Sample
 from neuromech.parameters import components, vanishes
 from neuromech.simulation import stepping
 from neuromech.simulation.schedule import RELEASE_REFINEMENT, Schedule
@@ -44,7 +45,7 @@ class Limb(eqx.Module):
         return state
 
     def outputs(self, before: Tree, after: Tree, elapsed: Scalar) -> Outputs:
-        """Those of a sample, from the states around it. It lies `elapsed` frames after `before`."""
+        """A sample's outputs, from the states around it, at `elapsed` frames after `before`."""
         return jnp.zeros(0)
 
     def status(self, state: Tree) -> Scalar:
@@ -82,7 +83,7 @@ class Joint(Limb):
     """What the further inputs are to the model: "angle" or "torque"."""
     coasts: bool = eqx.field(static=True)
     """The angles go on at their speed between frames, which is for frames slower than samples."""
-    own_code: bool = eqx.field(static=True)
+    builtin_code: bool = eqx.field(static=True)
 
     @classmethod
     def of(
@@ -115,30 +116,36 @@ class Joint(Limb):
 
     @property
     def builtin(self) -> bool:
-        return self.own_code
+        """Whether every part of the model is one of neuromech's."""
+        return self.builtin_code
 
     def prepared(self) -> Self:
+        """The same limb, with the model's equations turned into their dynamics."""
         return dataclasses.replace(self, system=self.system.dynamics())
 
-    def rest(self, inputs: int) -> Tree:
+    def rest(self, inputs: int) -> _JointState:
+        """The state before any frame: zeros in the shapes that the model's first state has."""
         zeros = (0.0, np.zeros((self.history, inputs)), np.zeros(len(self.measured)))
         blank = stepping.as_state(_JointState(*zeros, None, None, 0.0), self.seconds.dtype)  # type: ignore[arg-type,union-attr]
         shapes = jax.eval_shape(lambda: self._start(blank))
         return jax.tree.map(lambda leaf: np.zeros(leaf.shape), shapes)
 
-    def step(self, state: Tree, excitation: Excitation, measured: Float[Array, " signal"]) -> Tree:
+    def step(
+        self, state: _JointState, excitation: Excitation, measured: Float[Array, " signal"]
+    ) -> _JointState:
+        """Start the model on the first frame, and advance it by one frame on each later one."""
         first = state.frames == 0.0
         history = jnp.concatenate([state.history[1:], excitation[None]])
-        taken = state._replace(
+        updated = state._replace(
             frames=jnp.minimum(state.frames + 1.0, self.release + 2.0),
             history=jnp.where(first, excitation[None], history),
             measured=measured,
         )
         return jax.lax.cond(
-            first, lambda: self._start(taken), lambda: self._advance(taken, state.measured)
+            first, lambda: self._start(updated), lambda: self._advance(updated, state.measured)
         )
 
-    def _sample(self, state: _JointState, earlier: Array, share: Scalar) -> Any:
+    def _sample(self, state: _JointState, earlier: Array, share: Scalar) -> Sample:
         """The model's inputs at a share of the way from the last frame to the newest."""
         place, rows = share, state.history
         if not vanishes(self.lag):
@@ -172,21 +179,25 @@ class Joint(Limb):
         moved = jax.lax.fori_loop(0, finest, turn, state._replace(history=None))  # type: ignore[arg-type]
         return moved._replace(history=state.history)
 
-    def _settle(self, state: _JointState, full: Tree) -> _JointState:
-        seen = stepping.choose(self.system.observe(full), [name for name, _ in self.readouts])
+    def _settle(self, state: _JointState, model_state: Tree) -> _JointState:
+        observed = stepping.choose(
+            self.system.observe(model_state), [name for name, _ in self.readouts]
+        )
         state = state._replace(
-            memory=self.system.memory(full),
-            readouts=jnp.stack([jnp.ravel(seen[name])[place] for name, place in self.readouts]),
-            status=jnp.maximum(state.status, stepping.fault_code(self.system, full)),
+            memory=self.system.memory(model_state),
+            readouts=jnp.stack([jnp.ravel(observed[name])[place] for name, place in self.readouts]),
+            status=jnp.maximum(state.status, stepping.fault_code(self.system, model_state)),
         )
         return stepping.as_state(state, state.measured.dtype)
 
-    def outputs(self, before: Tree, after: Tree, elapsed: Scalar) -> Outputs:
+    def outputs(self, before: _JointState, after: _JointState, elapsed: Scalar) -> Outputs:
+        """The readouts. With `coasts`, the angles are carried on at their last velocity."""
         if not self.coasts:
             return after.readouts
         angle, speed = jnp.split(before.readouts, 2)
         coasted = angle + elapsed * self.seconds * speed
         return jnp.where(before.frames > 0.0, coasted, self.initial_angle[: len(angle)])
 
-    def status(self, state: Tree) -> Scalar:
+    def status(self, state: _JointState) -> Scalar:
+        """The worst `Status` that the model has had so far."""
         return state.status

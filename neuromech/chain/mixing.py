@@ -2,10 +2,12 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any, TypeVar
 
 import numpy as np
+from jaxtyping import Array
 
 from neuromech.errors import InputError
 from neuromech.signals.processing.bands import Smoothers
@@ -18,9 +20,13 @@ FLOOR = 0.07
 # The working level of an electrode that was off in training, which keeps it out of the drive.
 OFF = 1e30
 
+# These equations run in NumPy and in JAX alike. `library` is `numpy` or `jax.numpy`, to match.
+ArrayT = TypeVar("ArrayT", np.ndarray, Array)
+Weights = Mapping[str, np.ndarray | Array]
 
-def compressed(smoothed: Any, library: Any = np) -> Any:
-    """(bin, 2, ...): the logarithm and the square root of (bin, ...) envelopes near 0 to 1."""
+
+def compressed(smoothed: ArrayT, library: ModuleType = np) -> ArrayT:
+    """The logarithm and the square root of (bin, ...) envelopes near 0 to 1, as (bin, 2, ...)."""
     # The tiny term keeps the root's slope finite for an electrode that is off.
     return library.stack([library.log(smoothed + FLOOR), library.sqrt(smoothed + 1e-20)], axis=1)
 
@@ -31,14 +37,24 @@ def expanded(features: np.ndarray) -> np.ndarray:
 
 
 def features_of(envelopes: np.ndarray) -> np.ndarray:
-    """(bin, 2, smoother, band, channel) from (bin, band, channel) over their working levels."""
+    """The networks' features, as (bin, 2, smoother, band, channel).
+
+    `envelopes` is (bin, band, channel), with each envelope divided by its working level.
+    """
     return compressed(Smoothers(SMOOTHERS)(envelopes).astype(np.float32))
 
 
 def logits(
-    weights: Any, features: Any, library: Any = np, times: Callable[..., Any] = operator.matmul
-) -> Any:
-    """(bin, member, muscle): a signed mix of the (bin, feature) features, plus one hidden layer."""
+    weights: Weights,
+    features: ArrayT,
+    library: ModuleType = np,
+    times: Callable[..., ArrayT] = operator.matmul,
+) -> ArrayT:
+    """Each network's output before its sigmoid, as (bin, member, muscle).
+
+    It is a signed mix of the (bin, feature) features, plus one hidden layer. `times` is the matrix
+    product to use.
+    """
     members, units, muscles = weights["outer"].shape
     hidden = library.tanh(times(features, weights["inner"]) + weights["thresholds"][None])
     hidden = hidden.reshape(len(features), members, units).swapaxes(0, 1)
@@ -47,35 +63,42 @@ def logits(
 
 
 def network(
-    weights: Any, features: Any, library: Any = np, times: Callable[..., Any] = operator.matmul
-) -> Any:
+    weights: Weights,
+    features: ArrayT,
+    library: ModuleType = np,
+    times: Callable[..., ArrayT] = operator.matmul,
+) -> ArrayT:
     """Each member's excitations as (bin, member, muscle), in NumPy or in `jax.numpy`."""
     drive = logits(weights, features, library, times)
     return MIN_EXCITATION + (1.0 - MIN_EXCITATION) * (0.5 + 0.5 * library.tanh(0.5 * drive))
 
 
-def strength(smoothed: Any, library: Any = np) -> Any:
-    """(bin, smoother): the root mean square over the electrodes of their widest band."""
+def strength(smoothed: ArrayT, library: ModuleType = np) -> ArrayT:
+    """The overall effort, as (bin, smoother): the RMS over electrodes of their widest band."""
     return library.sqrt((smoothed[:, :, 0] ** 2).mean(axis=-1) + 1e-20)
 
 
-def no_stronger_than(smoothed: Any, strongest: Any, library: Any = np) -> Any:
+def no_stronger_than(
+    smoothed: ArrayT, strongest: np.ndarray | float, library: ModuleType = np
+) -> ArrayT:
     """(bin, smoother, band, channel) envelopes, scaled down where their `strength` is greater."""
     excess = library.maximum(strength(smoothed, library) / strongest, 1.0)
     return smoothed / excess[:, :, None, None]
 
 
-def net_drive(excitation: Any) -> Any:
+def net_drive(excitation: ArrayT) -> ArrayT:
     """Each axis's agonist less its antagonist, from -1 to 1. Muscles are the last array axis."""
     return (excitation[..., 0::2] - excitation[..., 1::2]) / (1.0 - MIN_EXCITATION)
 
 
-def posed(excitation: Any, dead_zones: Any, full: Any, library: Any = np) -> Any:
+def posed(
+    excitation: ArrayT, dead_zones: np.ndarray, full: np.ndarray | float, library: ModuleType = np
+) -> ArrayT:
     """(bin, muscle) excitations after a `Posing`: at most one muscle of each pair is active."""
     net = net_drive(excitation)
-    pulls = library.stack([net, -net], axis=2) - dead_zones[None, :, None]
-    pulls = (pulls / (full - dead_zones[None, :, None])).clip(0.0, 1.0)
-    return MIN_EXCITATION + (1.0 - MIN_EXCITATION) * pulls.reshape(excitation.shape)
+    efforts = library.stack([net, -net], axis=2) - dead_zones[None, :, None]
+    efforts = (efforts / (full - dead_zones[None, :, None])).clip(0.0, 1.0)
+    return MIN_EXCITATION + (1.0 - MIN_EXCITATION) * efforts.reshape(excitation.shape)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,15 +121,19 @@ class Posing:
 class Mixing:
     """The mean of a few small networks. Its excitations are not measurements of muscles."""
 
+    # These are `Any` because a fit's file holds them as lists, which `__post_init__` converts.
     levels: Any
     """(band, channel): each envelope's working level, by which it is divided."""
     centre: Any
-    """(feature,), like `spread`: what standardises the features."""
+    """(feature,): what is taken off the features to standardise them."""
     spread: Any
+    """(feature,): what they are then divided by."""
     weights: dict[str, Any]
+    """The arrays of all the networks, under the names that `logits` reads."""
     resting: Any
     """(band, channel): where each envelope rested in the first training trial."""
     posing: Posing | None = None
+    """For a drive that was learned from cues; otherwise None."""
 
     def __post_init__(self) -> None:
         try:
@@ -133,7 +160,7 @@ class Mixing:
         return (features.reshape(len(features), len(self.centre)) - self.centre) / self.spread
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        """(bin, muscle) from `features_of`."""
+        """The (bin, muscle) excitations for the features that `features_of` gives."""
         excitation = network(self.weights, self.standardised(features)).mean(axis=1)
         if self.posing is None:
             return excitation

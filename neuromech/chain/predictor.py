@@ -29,8 +29,9 @@ class Wiring(NamedTuple):
     """The signal behind each channel of the chain's frames."""
     envelopes: bool
     outputs: tuple[tuple[str, str], ...]
-    """The name and the unit of each."""
+    """The name and the unit of each output."""
     delays: dict[str, float]
+    """The seconds by which each stage holds back a slow change of effort."""
 
 
 class Predictor(abc.ABC):
@@ -59,16 +60,16 @@ class Predictor(abc.ABC):
             A function from raw (time, channel) samples to the (time, output) that a stream
             gives from rest. Its columns are the stream's, and its floats are JAX's own.
         """
-        chain, names = (
-            wiring_of(self, rate, initial_angle).chain,
-            [i.source.name for i in self.inputs],
-        )
+        chain = wiring_of(self, rate, initial_angle).chain
+        names = [item.source.name for item in self.inputs]
 
         @jax.jit
         def through(samples: Array) -> Array:
             ready = chain.prepared(samples.dtype)
             # Reverse mode keeps only each sample's state, and recomputes the rest.
-            step = jax.checkpoint(lambda *both: ready.step(*both), prevent_cse=False)
+            step = jax.checkpoint(
+                lambda state, sample: ready.step(state, sample), prevent_cse=False
+            )
             return jax.lax.scan(step, ready.rest(), samples)[1].outputs
 
         def predict(samples: ArrayLike) -> Float[Array, "time output"]:

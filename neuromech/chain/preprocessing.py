@@ -64,8 +64,9 @@ class Envelope(NamedTuple):
 
     channel: Channel
     peak: float
-    """Of the signal without its knocks, like `calm`."""
+    """The peak of the signal without its motion artefacts."""
     calm: np.ndarray
+    """The envelope without its motion artefacts."""
 
 
 class Checked(NamedTuple):
@@ -113,14 +114,14 @@ class Preprocessing:
     more_angles: tuple[AngleInput, ...] = ()
     """Those of the model's further axes, in order."""
     band: filters.Band = filters.EMG_BAND
-    """Of raw EMG, for Shu's envelope."""
+    """The pass band of raw EMG in Hz, for Shu's envelope."""
     bands: Bands | None = None
     """With these, the front end is bands in bins, and the limb takes one step for each bin."""
     mixing: Mixing | None = None
     """With this, the drive is learned. Without, each channel excites its own group."""
     exemplars: Exemplars | None = None
     rate: float | None = None
-    """Of the fitted EMG."""
+    """The sample rate of the fitted EMG, in Hz."""
     carried: float | None = None
     """The mass in kg that the limb holds, if it is known."""
     measured_start: bool = True
@@ -210,9 +211,9 @@ class Preprocessing:
         electrodes = list(self.electrodes)
         for group, keys in groups.items():
             places = [i for i, item in enumerate(electrodes) if group in (None, item.group)]
-            if keys is not None and len(given := recording.split(keys)) != len(places):
+            if keys is not None and len(names := recording.split(keys)) != len(places):
                 raise InputError(
-                    f"The fit has {len(places)} {group or 'EMG'} channels, not {len(given)}."
+                    f"The fit has {len(places)} {group or 'EMG'} channels, not {len(names)}."
                 )
             moved = renamed([electrodes[i] for i in places], recording, keys)
             for place, item in zip(places, moved, strict=True):
@@ -248,8 +249,8 @@ class Preprocessing:
     def measure(self, recording: Recording, time: np.ndarray) -> dict[str, np.ndarray]:
         """The other targets that the recording has, in SI units and the model's sense."""
         measured = {}
-        for quantity, whole in self._targets(recording).items():
-            (channel,) = checks.complete_between([whole], extent(time), recording.name)
+        for quantity, target in self._targets(recording).items():
+            (channel,) = checks.complete_between([target], extent(time), recording.name)
             values = np.interp(time, channel.time, self._smoothed(channel).values)
             measured[quantity] = self.sign_of(quantity) * values
         return measured
@@ -271,11 +272,13 @@ class Preprocessing:
             raise InputError(f"{name}: {span[0]:g} to {span[1]:g} s is too short to use.")
         signals, strict = channels[: len(self.emg)], fitted and not self.allow_clipping
         # The guard names an electrode that went missing, whose held samples would look flat.
-        whole_ones = [c for i, c in enumerate(signals) if lost is None or not lost[:, i].any()]
-        if whole_ones:
-            checks.check_emg(whole_ones, name, envelopes=self.envelopes, strict=strict, whole=whole)
+        unbroken = [c for i, c in enumerate(signals) if lost is None or not lost[:, i].any()]
+        if unbroken:
+            checks.check_emg(unbroken, name, envelopes=self.envelopes, strict=strict, whole=whole)
         grid = max(signals, key=lambda channel: (channel.known_rate, -len(channel.values)))
-        on_grid = [self._smoothed(own).on_grid_of(grid) for own in channels[len(self.emg) :]]
+        on_grid = [
+            self._smoothed(channel).on_grid_of(grid) for channel in channels[len(self.emg) :]
+        ]
         angle = on_grid[0] if on_grid else None
         if on_grid and self.more_angles:
             angle = np.full((len(grid.values), len(self.angles)), np.nan)
@@ -325,13 +328,13 @@ class Preprocessing:
     def front_end(self, rate: float, name: str) -> tuple[FrontEnd, dict[str, float]]:
         """The front end for the samples of `name`, and the delay of each of its stages in s."""
         if self.bands is not None:
-            made = bands_in_bins(rate, self.bands)
+            stages = bands_in_bins(rate, self.bands)
         elif self.envelopes:
-            made = GivenEnvelopes(), {"band-pass": 0.0, "low-pass": 0.0}
+            stages = GivenEnvelopes(), {"band-pass": 0.0, "low-pass": 0.0}
         else:
-            made = shu_envelope(rate, self.band)
+            stages = shu_envelope(rate, self.band)
         self._note_rate(rate, name)
-        return made
+        return stages
 
     def _note_rate(self, rate: float, name: str) -> None:
         if self.rate and not self.envelopes and abs(rate / self.rate - 1.0) > _SAME_RATE:
@@ -379,10 +382,10 @@ class Preprocessing:
         chain = dataclasses.replace(chain, drive=self.drive(), guard=self.guard(rate))
         within_reach = Scale(np.ones(1), np.zeros(1), self.reach)
         chain = dataclasses.replace(chain, limb=limb or Limb(), units=within_reach)
-        done = running.run(chain, samples, rate)
+        chain_run = running.run(chain, samples, rate)
         if checked.whole:
-            levels.check_levels(self.emg, list(done.frames[:, 0].T), name, self.own_floor)
-        return done
+            levels.check_levels(self.emg, list(chain_run.frames[:, 0].T), name, self.own_floor)
+        return chain_run
 
     def _resting(self) -> np.ndarray | None:
         """(feature, channel): where the training's frames rested."""
@@ -394,10 +397,12 @@ class Preprocessing:
     # Shu's envelope over whole recordings.
 
     def filter(self, checked: Checked, *, fitted: bool = False) -> Checked:
-        """The span with its `envelopes`. Where it is `fitted`, knocks set none of their peaks."""
+        """The span with its `envelopes`. If it is `fitted`, motion artefacts set no peak."""
         if checked.envelopes:
             return checked
-        return checked._replace(envelopes=[self._envelope(own, fitted) for own in checked.emg])
+        return checked._replace(
+            envelopes=[self._envelope(channel, fitted) for channel in checked.emg]
+        )
 
     def rectified(self, channel: Channel) -> np.ndarray:
         """An EMG channel that is ready to be smoothed, unless it is an envelope already."""
@@ -411,8 +416,8 @@ class Preprocessing:
         if not self.envelopes:
             values = emg.smooth(values, channel.known_rate, causal=self.causal)
         if fitted and (mended := repair.without_knocks(channel)) is not channel:
-            calm = self._envelope(mended, False)
-            return Envelope(channel.with_values(values), calm.peak, calm.calm)
+            clean = self._envelope(mended, False)
+            return Envelope(channel.with_values(values), clean.peak, clean.calm)
         return Envelope(channel.with_values(values), peak, values)
 
     def _normalised(self, checked: Checked) -> np.ndarray:

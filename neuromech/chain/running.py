@@ -35,8 +35,8 @@ _FLOAT = np.dtype(np.float64)
 class _Plan:
     """All that a chain's compiled code depends on, which is none of its numbers."""
 
-    structure: Any = dataclasses.field(repr=False)
-    leaves: tuple[Any, ...] = dataclasses.field(repr=False)
+    structure: jax.tree_util.PyTreeDef = dataclasses.field(repr=False)
+    leaves: tuple[object, ...] = dataclasses.field(repr=False)
     """The shape and type of each array, or a plain leaf itself."""
     outline: str
     """A digest of both that is alike in every process."""
@@ -58,13 +58,13 @@ class _Plan:
 
 
 def _shapes(plan: _Plan) -> tuple[jax.ShapeDtypeStruct, ...]:
-    """Those of the numbers, the state and a block, and of an empty array that tells four sizes.
+    """The shapes of the chain's numbers, of its state, of a block and of an empty array.
 
-    These are the numbers of outputs, excitations, features and channels, so that a stored trace
-    has them.
+    The empty array's axes give the counts of outputs, excitations, features and channels, so that a
+    stored trace has them.
     """
 
-    def at_rest(numbers: Array) -> Any:
+    def at_rest(numbers: Array) -> tuple[Array, Array, Array]:
         chain = plan.chain(numbers)
         framed = (state := chain.rest()).framed
         outputs = chain.limb.outputs(framed.limb, framed.limb, 0.0)
@@ -87,8 +87,8 @@ def _advance(plan: _Plan, count: Array, *arguments: Array) -> tuple[Array, Array
 
         @jax.jit
         def step(state: State, sample: Array) -> tuple[State, Array]:
-            state, seen = chain.step(state, sample)
-            return state, ravel_pytree(seen)[0]
+            state, instant = chain.step(state, sample)
+            return state, ravel_pytree(instant)[0]
 
         def take(index: Array, carried: tuple[State, Array]) -> tuple[State, Array]:
             state, row = step(carried[0], jax.lax.dynamic_index_in_dim(block, index, 0, False))
@@ -113,7 +113,7 @@ class Running:
     """A chain and its state. All compiling is done on construction."""
 
     def __init__(self, chain: Chain, block: int = OFFLINE_BLOCK) -> None:
-        def outlined(leaf: Any) -> Any:
+        def outlined(leaf: Any) -> object:
             return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) if eqx.is_array(leaf) else leaf
 
         leaves, structure = jax.tree.flatten(chain)
@@ -134,7 +134,7 @@ class Running:
         self._state = np.zeros(self._kernel.shapes[1].shape)
 
     def __call__(self, samples: Table) -> Iterator[Instant]:
-        """What (time, column) samples give, a block at a time."""
+        """Advance through (time, column) samples, and yield the outputs a block at a time."""
         for first in range(0, len(samples), len(self._block)):
             count = min(len(self._block), len(samples) - first)
             self._block[:count] = samples[first : first + count]
@@ -148,11 +148,11 @@ class Running:
             excitation = rows[:, outputs : outputs + excitations]
             frames, status, health = rows[:, -3 - channels : -channels].T
             faults = rows[:, -channels:]
-            seen = Instant(rows[:, :outputs], excitation, frame, frames, status, health, faults)
+            instants = Instant(rows[:, :outputs], excitation, frame, frames, status, health, faults)
             # A value that stops being finite stays so, so the end tells.
-            if not math.isfinite(sum(seen.outputs[-1].tolist())):
+            if not math.isfinite(sum(instants.outputs[-1].tolist())):
                 raise ComputationError("The simulation did not stay finite. Check the model.")
-            yield seen
+            yield instants
 
 
 class Run(NamedTuple):
@@ -167,22 +167,22 @@ class Run(NamedTuple):
 
 
 def run(chain: Chain, samples: Table, rate: float) -> Run:
-    """A chain from rest through (time, column) samples."""
+    """Run a chain from rest through (time, column) samples at `rate` Hz."""
     every = max(1, int(rate / BIN_RATE)) if chain.front_end.bins is None else 1
     outputs, excitation, frames, log = [], [], [], FailureLog()
-    for seen in Running(chain)(samples):
-        log.add(seen)
-        outputs.append(seen.outputs.copy())
-        excitation.append(seen.excitation.copy())
-        frames.append(completed(seen)[::every].copy())
-    status = Status(int(np.asarray(seen.status)[-1]))
+    for instants in Running(chain)(samples):
+        log.add(instants)
+        outputs.append(instants.outputs.copy())
+        excitation.append(instants.excitation.copy())
+        frames.append(completed(instants)[::every].copy())
+    status = Status(int(np.asarray(instants.status)[-1]))
     tables = np.concatenate(outputs), np.concatenate(excitation), np.concatenate(frames)
     return Run(*tables, status, log)
 
 
-def completed(seen: Instant) -> np.ndarray:
+def completed(instants: Instant) -> np.ndarray:
     """The frames that a block completed, as (frame, feature, channel)."""
-    return np.repeat(seen.frame, np.asarray(seen.frames, int), axis=0)
+    return np.repeat(instants.frame, np.asarray(instants.frames, int), axis=0)
 
 
 def frames_of(front_end: FrontEnd, emg: Sequence[np.ndarray]) -> np.ndarray:
@@ -190,22 +190,22 @@ def frames_of(front_end: FrontEnd, emg: Sequence[np.ndarray]) -> np.ndarray:
 
     They run one by one, so that one compilation serves any number of them.
     """
-    running, each = (
-        Running(Chain(Channels(np.full(1, math.inf), ((0, None),), None), front_end)),
-        [],
-    )
+    running = Running(Chain(Channels(np.full(1, math.inf), ((0, None),), None), front_end))
+    by_channel = []
     for values in emg:
         running.reset()
-        each.append(np.concatenate([completed(seen) for seen in running(values[:, None])]))
-    return np.concatenate([frames[: min(map(len, each))] for frames in each], axis=2)
+        by_channel.append(
+            np.concatenate([completed(instants) for instants in running(values[:, None])])
+        )
+    return np.concatenate([frames[: min(map(len, by_channel))] for frames in by_channel], axis=2)
 
 
 def envelope_bins(channels: Sequence[Channel], bands: Bands) -> np.ndarray:
-    """(bin, band, channel), for channels that start together at any rates."""
-    each: dict[int, np.ndarray] = {}
+    """The envelopes as (bin, band, channel), of channels that start together at any rates."""
+    by_channel: dict[int, np.ndarray] = {}
     for rate in {channel.known_rate for channel in channels}:
         alike = [place for place, channel in enumerate(channels) if channel.rate == rate]
         frames = frames_of(bands_in_bins(rate, bands)[0], [channels[i].values for i in alike])
-        each |= dict(zip(alike, np.moveaxis(frames, 2, 0), strict=True))
-    count = min(map(len, each.values()))
-    return np.stack([each[place][:count] for place in range(len(channels))], axis=2)
+        by_channel |= dict(zip(alike, np.moveaxis(frames, 2, 0), strict=True))
+    count = min(map(len, by_channel.values()))
+    return np.stack([by_channel[place][:count] for place in range(len(channels))], axis=2)

@@ -26,6 +26,8 @@ LARGEST_SAMPLE = 1e12
 # A lost envelope is held for this many seconds, and then counts as a relaxed muscle.
 LONGEST_HOLD = 0.1
 Sample = Float[Array, " column"]
+# Each column's last good sample, and for how many samples it has been missing.
+Held = tuple[Sample, Sample]
 
 
 class Scale(NamedTuple):
@@ -36,6 +38,7 @@ class Scale(NamedTuple):
     limit: float = math.inf
 
     def __call__(self, values: Array) -> Array:
+        """The values in the new unit."""
         return jnp.clip(self.gain * values + self.offset, -self.limit, self.limit)
 
 
@@ -64,11 +67,11 @@ class Channels(eqx.Module):
         others = np.full(0 if measured is None else len(measured.gain), math.inf)
         return cls(np.append(holds, others), pairs, measured)  # type: ignore[arg-type]
 
-    def rest(self) -> Tree:
+    def rest(self) -> tuple[np.ndarray, ...]:
         """Each column's last good sample, and for how many samples it has been missing."""
         return (np.zeros(len(self.longest_hold)),) * 2
 
-    def step(self, state: Tree, sample: Sample) -> tuple[Tree, Signals, Array]:
+    def step(self, state: Held, sample: Sample) -> tuple[Held, Signals, Array]:
         """The next state, the EMG signals, and the other inputs."""
         held, missing_for = state
         good = jnp.abs(sample) <= LARGEST_SAMPLE
@@ -82,7 +85,7 @@ class Channels(eqx.Module):
             return state, signals, held[:0]
         return state, signals, self.measured(held[-len(self.measured.gain) :])
 
-    def lost(self, state: Tree) -> Bool[Array, " channel"]:
+    def lost(self, state: Held) -> Bool[Array, " channel"]:
         """Which EMG signals lacked their latest sample."""
         plus = take(state[1], [column for column, _ in self.electrodes])
         return plus + take(state[1], [minus or column for column, minus in self.electrodes]) > 0.0
@@ -94,15 +97,15 @@ class Instant(NamedTuple):
     outputs: Outputs
     excitation: Excitation
     frame: Frame
-    """The newest complete one."""
+    """The newest complete frame."""
     frames: Scalar
-    """How many this sample completed."""
+    """How many frames this sample completed."""
     status: Scalar
     """The limb's `Status` so far."""
     health: Scalar
     """The guard's `Health`."""
     faults: Float[Array, " channel"]
-    """Its `Fault` of each electrode."""
+    """The guard's `Fault` of each electrode."""
 
 
 class _Bin(NamedTuple):
@@ -190,14 +193,14 @@ class Chain(eqx.Module):
             count, total, after = filling.samples + 1.0, filling.total + features, before
             for number in range(self.front_end.most_frames):
                 after = jax.lax.cond(frames > number, take_frame, _unchanged, after, total / count)
-            kept = jax.tree.map(lambda x: jnp.where(frames > 0.0, 0.0, x), (count, total))
-            filling = _Bin(filling.phase + bins - frames * samples, *kept)
+            carried = jax.tree.map(lambda x: jnp.where(frames > 0.0, 0.0, x), (count, total))
+            filling = _Bin(filling.phase + bins - frames * samples, *carried)
         outputs = self.limb.outputs(before.limb, after.limb, elapsed)
         outputs = outputs if self.units is None else self.units(outputs)
         status = self.limb.status(after.limb)
-        seen = Instant(outputs, after.excitation, after.frame, frames, status, health, faults)
+        instant = Instant(outputs, after.excitation, after.frame, frames, status, health, faults)
         state = State(jnp.ones_like(state.begun), channels, front_end, guard, filling, after)
-        return state, as_state(seen, sample.dtype)
+        return state, as_state(instant, sample.dtype)
 
     def _take_frame(
         self, measured: Array, failed: Array, health: Scalar, state: _Framed, frame: Frame

@@ -23,13 +23,15 @@ from neuromech.signals.roles.source import Source
 @given(rate=st.sampled_from([30.0, 100.0, 200.0, 1259.26, 2048.0]), seed=st.integers(0, 9))
 def test_bins_are_the_means_of_their_samples(rate, seed):
     values = np.random.default_rng(seed).random((400, 2))
-    found = frames_of(bands_in_bins(rate, Bands())[0], list(values.T))[:, 0]
-    np.testing.assert_allclose(found[:, 0], binned(values[:, 0], rate))
+    bin_means = frames_of(bands_in_bins(rate, Bands())[0], list(values.T))[:, 0]
+    np.testing.assert_allclose(bin_means[:, 0], binned(values[:, 0], rate))
     time = np.arange(400) / rate + 1e-9
-    assert len(found) == int(400 / rate * 50 + 1e-6)
-    for index, row in enumerate(found):
-        own = values[(time >= index / 50) & (time < (index + 1) / 50)]
-        np.testing.assert_allclose(row, own.mean(axis=0) if len(own) else found[index - 1])
+    assert len(bin_means) == int(400 / rate * 50 + 1e-6)
+    for index, row in enumerate(bin_means):
+        in_bin = values[(time >= index / 50) & (time < (index + 1) / 50)]
+        np.testing.assert_allclose(
+            row, in_bin.mean(axis=0) if len(in_bin) else bin_means[index - 1]
+        )
 
 
 @pytest.mark.parametrize("rate", [200.0, 500.0, 1000.0, 4000.0])
@@ -45,8 +47,8 @@ def test_the_upper_band_tells_two_tones_of_one_amplitude_apart(rate):
 
 def test_smoothers_follow_the_closed_form_in_blocks_of_any_size():
     step, smoothers = np.append(0.0, np.ones(9))[:, None], Smoothers((0.4, 0.1))
-    found = np.concatenate([smoothers(block) for block in np.split(step, [1, 2, 2, 6, 7])])
-    np.testing.assert_allclose(found[..., 0], 1 - np.power([[0.6, 0.9]], np.arange(10)[:, None]))
+    smoothed = np.concatenate([smoothers(block) for block in np.split(step, [1, 2, 2, 6, 7])])
+    np.testing.assert_allclose(smoothed[..., 0], 1 - np.power([[0.6, 0.9]], np.arange(10)[:, None]))
 
 
 @pytest.mark.parametrize(
@@ -65,8 +67,8 @@ def test_a_band_that_holds_nothing_is_refused(rate, band, message):
 @given(st.sampled_from([200.0, 1000.0, 1259.26, 20_000.0]), st.integers(0, 100))
 def test_shus_envelope_is_scipys(rate, seed):
     raw = 5.0 + np.random.default_rng(seed).normal(size=5000)
-    found = frames_of(shu_envelope(rate, filters.EMG_BAND)[0], [raw])[:, 0, 0]
-    np.testing.assert_allclose(found, emg.envelope(raw, rate, causal=True), atol=1e-8)
+    envelope = frames_of(shu_envelope(rate, filters.EMG_BAND)[0], [raw])[:, 0, 0]
+    np.testing.assert_allclose(envelope, emg.envelope(raw, rate, causal=True), atol=1e-8)
 
 
 def test_a_slow_filter_stays_accurate_in_float32_on_an_offset():
@@ -87,8 +89,8 @@ def test_songs_window_is_that_of_a_sort(keep, seed):
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(passed**2, (199, 0)), 200)
     share = special.gammainc(1.5, special.gammaincinv(0.5, keep))
     expected = np.sqrt(np.sort(windows)[:, :kept].sum(axis=1) / (200 * share))
-    found = frames_of(song.song_rms(1000.0, keep)[0], [raw])[:, 0, 0]
-    np.testing.assert_allclose(found, expected, atol=1e-9)
+    envelope = frames_of(song.song_rms(1000.0, keep)[0], [raw])[:, 0, 0]
+    np.testing.assert_allclose(envelope, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 import numpy as np
 
-from neuromech.arrays import Tree
 from neuromech.chain.front_ends.base import (
     Cascade,
     Frame,
     FrontEnd,
     GivenEnvelopes,
+    Integrators,
     Signals,
     Timing,
 )
@@ -20,10 +20,14 @@ class BandsInBins(FrontEnd):
 
     filters: Cascade
 
-    def rest(self, channels: int) -> Tree:
+    def rest(self, channels: int) -> Integrators:
+        """The band-pass filters' state before any sample."""
         return self.filters.rest(channels)
 
-    def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
+    def step(
+        self, state: Integrators, signals: Signals, timing: Timing
+    ) -> tuple[Integrators, Frame]:
+        """Filter one sample into its bands, and rectify each."""
         state, passed = self.filters.step(state, signals[None], timing.first)
         return state, jnp.abs(passed)
 

@@ -13,14 +13,17 @@ from neuromech.arrays import Tree
 
 Signals = Float[Array, " channel"]
 Frame = Float[Array, "feature channel"]
+# The two integrators of each section of a `Cascade`, each as (filter, channel).
+Integrators = list[tuple[Array | np.ndarray, Array | np.ndarray]]
 
 
 class Timing(NamedTuple):
-    """Where a sample stands."""
+    """Where a sample stands in its run and in its bin."""
 
     first: Bool[Array, ""]
     """No sample came before it. Filters start as if it had always been there."""
     opens_bin: Bool[Array, ""]
+    """It is the first sample of a bin."""
 
 
 class FrontEnd(eqx.Module):
@@ -30,9 +33,9 @@ class FrontEnd(eqx.Module):
     """
 
     bins: Float[np.ndarray, "2"] | None = eqx.field(default=None, kw_only=True)
-    """So many bins in so many samples, as two whole numbers."""
+    """The ratio of bins to samples, as two whole numbers."""
     most_frames: int = eqx.field(static=True, default=1, kw_only=True)
-    """That one sample can complete. It is over 1 where samples are slower than bins."""
+    """How many frames one sample can complete: over 1 where samples are slower than bins."""
 
     @abc.abstractmethod
     def rest(self, channels: int) -> Tree:
@@ -46,10 +49,12 @@ class FrontEnd(eqx.Module):
 class GivenEnvelopes(FrontEnd):
     """For EMG that is envelopes already. It only floors them at zero."""
 
-    def rest(self, channels: int) -> Tree:
+    def rest(self, channels: int) -> tuple[()]:
+        """An empty state, since nothing is filtered."""
         return ()
 
-    def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
+    def step(self, state: tuple[()], signals: Signals, timing: Timing) -> tuple[tuple[()], Frame]:
+        """The sample as a frame of one feature, with negative values set to zero."""
         return state, jnp.maximum(signals, 0.0)[None]
 
 
@@ -73,14 +78,16 @@ class Cascade(eqx.Module):
         rows = [gain, damping, 1.0 / (1.0 + gain * (gain + damping)), *(mix / at_zero[None])]
         return cls(np.stack(rows, axis=1)[..., None])
 
-    def rest(self, channels: int) -> Tree:
+    def rest(self, channels: int) -> Integrators:
         """Two integrators for each section."""
         sections, _, filters, _ = self.coefficients.shape
         return [(np.zeros((filters, channels)),) * 2] * sections
 
-    def step(self, state: Tree, values: Frame, first: Bool[Array, ""]) -> tuple[Tree, Frame]:
+    def step(
+        self, state: Integrators, values: Frame, first: Bool[Array, ""]
+    ) -> tuple[Integrators, Frame]:
         """The next state, and each filter's output as (filter, channel)."""
-        integrators = []
+        integrators: Integrators = []
         for (inner, outer), section in zip(state, self.coefficients, strict=True):
             gain, damping, scale, low_share, band_share, high_share = section
             outer = jnp.where(first, values, outer)

@@ -4,12 +4,21 @@ import math
 
 import jax.numpy as jnp
 
-from neuromech.arrays import Tree
-from neuromech.chain.front_ends.base import Cascade, Frame, FrontEnd, Signals, Timing, group_delay
+from neuromech.chain.front_ends.base import (
+    Cascade,
+    Frame,
+    FrontEnd,
+    Integrators,
+    Signals,
+    Timing,
+    group_delay,
+)
 from neuromech.signals.processing import filters
 
 # The band-pass's delay is given where surface EMG has most of its power.
 _TYPICAL_FREQUENCY = 80.0
+# Of the band-pass, and of the low-pass.
+_State = tuple[Integrators, Integrators]
 
 
 class ShuEnvelope(FrontEnd):
@@ -18,13 +27,15 @@ class ShuEnvelope(FrontEnd):
     band_pass: Cascade
     low_pass: Cascade
 
-    def rest(self, channels: int) -> Tree:
+    def rest(self, channels: int) -> _State:
+        """Both filters' states before any sample."""
         return self.band_pass.rest(channels), self.low_pass.rest(channels)
 
-    def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
-        passing, passed = self.band_pass.step(state[0], signals[None], timing.first)
-        smoothing, envelope = self.low_pass.step(state[1], jnp.abs(passed), timing.first)
-        return (passing, smoothing), envelope
+    def step(self, state: _State, signals: Signals, timing: Timing) -> tuple[_State, Frame]:
+        """Band-pass one sample, rectify it, and smooth it."""
+        band_state, passed = self.band_pass.step(state[0], signals[None], timing.first)
+        low_state, envelope = self.low_pass.step(state[1], jnp.abs(passed), timing.first)
+        return (band_state, low_state), envelope
 
 
 def shu_envelope(rate: float, band: filters.Band) -> tuple[FrontEnd, dict[str, float]]:

@@ -6,10 +6,9 @@ import functools
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from scipy import signal, special
 
-from neuromech.arrays import Tree
 from neuromech.chain.front_ends.base import Frame, FrontEnd, Signals, Timing
 from neuromech.errors import InputError
 from neuromech.keywords import flag
@@ -66,20 +65,25 @@ class SongRms(FrontEnd):
     taps: Float[np.ndarray, "1 tap"]
     scale: Float[np.ndarray, ""]
     window: int = eqx.field(static=True)
+    """The number of samples in the window."""
     kept: int = eqx.field(static=True)
+    """How many of the smallest of them count."""
 
-    def rest(self, channels: int) -> Tree:
+    def rest(self, channels: int) -> list[np.ndarray]:
         """The latest samples, and the window's squares by age and by size."""
         return [np.zeros((channels, n)) for n in (self.taps.size, self.window, self.window)]
 
-    def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
+    def step(
+        self, state: list[Array], signals: Signals, timing: Timing
+    ) -> tuple[list[Array], Frame]:
+        """Band-pass one sample, move the window on, and give the window's RMS."""
         raw, by_age, by_size = state
         newest = signals[:, None]
         raw = jnp.where(timing.first, newest, jnp.hstack([newest, raw[:, :-1]]))
         square = jnp.expand_dims(total((raw * self.taps).T), 1) ** 2
         # The oldest square leaves the sorted window and the newest joins it, without a sort.
-        rest = jnp.where(by_size[:, :-1] < by_age[:, :1], by_size[:, :-1], by_size[:, 1:])
-        below, above = jnp.hstack([square, rest]), jnp.hstack([rest, square])
+        remaining = jnp.where(by_size[:, :-1] < by_age[:, :1], by_size[:, :-1], by_size[:, 1:])
+        below, above = jnp.hstack([square, remaining]), jnp.hstack([remaining, square])
         by_size = jnp.where(below > square, below, jnp.where(above < square, above, square))
         power = self.scale * total(by_size[:, : self.kept].T)
         # The tiny term keeps the root's slope finite in silence.

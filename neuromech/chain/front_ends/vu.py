@@ -35,16 +35,18 @@ class VuFeatures(FrontEnd):
     names: tuple[str, ...] = eqx.field(static=True)
 
     def rest(self, channels: int) -> Tree:
+        """The band-pass's state, if there is one, and the previous sample: zeros."""
         return self.band_pass and self.band_pass.rest(channels), np.zeros((1, channels))
 
     def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
-        (passing, previous), passed = state, signals[None]
+        """One sample's absolute value, and its part in the waveform length of its bin."""
+        (band_state, previous), passed = state, signals[None]
         if self.band_pass is not None:
-            passing, passed = self.band_pass.step(passing, passed, timing.first)
+            band_state, passed = self.band_pass.step(band_state, passed, timing.first)
         assert self.bins is not None
         length = jnp.where(timing.opens_bin, 0.0, jnp.abs(passed - previous) * self.bins[1])
         features = {"mav": jnp.abs(passed), "wl": length}
-        return (passing, passed), jnp.concatenate([features[name] for name in self.names])
+        return (band_state, passed), jnp.concatenate([features[name] for name in self.names])
 
 
 def vu_features(
