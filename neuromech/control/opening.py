@@ -20,13 +20,15 @@ _READERS = {
 
 
 def load(path: str | os.PathLike[str]) -> Predictor:
-    """Whichever of the three a file holds. A folder stands for its fit or its controller."""
+    """The fit, ankle controller or decoder in a file. A folder stands for its fit or controller."""
     path = Path(path)
     if path.is_dir():
-        found = [path / name for name in ("fit.json", "controller.json") if (path / name).exists()]
-        if len(found) != 1:
+        candidates = [
+            path / name for name in ("fit.json", "controller.json") if (path / name).exists()
+        ]
+        if len(candidates) != 1:
             raise InputError(f"{path} is a folder. Name a file in it, such as kalman.json.")
-        (path,) = found
+        (path,) = candidates
     if not isinstance(kind := format_of(path), str) or kind not in _READERS:
         raise InputError(f"{path.name} is not a saved fit, ankle controller or decoder.")
     return _READERS[kind](path)  # type: ignore[return-value]
@@ -47,7 +49,7 @@ def open_stream(
     rate: float | None = None,
     initial_angle: float | None = None,
 ) -> Stream:
-    """A stream at rest, compiled and ready for its first sample.
+    """Open a predictor for live use, to be given samples block by block.
 
     Args:
         source: A `Fit` to electrodes or with causal filters, an `AnkleController`, a `Decoder`,
@@ -55,6 +57,9 @@ def open_stream(
         rate: Samples per second. A decoder knows its own.
         initial_angle: Where a phantom joint starts, in the unit and sense of the fitted angle.
             By default where its training began.
+
+    Returns:
+        A stream at rest, compiled and ready for its first `push`.
     """
     predictor = predictor_of(source)
     return ChainStream(wiring_of(predictor, rate, initial_angle), predictor.inputs)

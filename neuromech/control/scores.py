@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ class Scores(NamedTuple):
     """One position's scores. Each is None where it has no meaning."""
 
     r2: float | None
+    """The share of the measured position's variance that is explained."""
     cc: float | None
     """Pearson's correlation at no lag."""
     rmse: float | None
@@ -33,20 +34,22 @@ def score(
     seams: Sequence[int] = (),
 ) -> Scores:
     """Scores over the `used` bins of one position. `seconds` and `seams` are as in `Decoded`."""
-    true, found = measured[used], predicted[used]
+    true, estimates = measured[used], predicted[used]
     if len(true) < 2:
         return Scores(None, None, None, None)
-    r2 = r_squared(true, found)
-    varies = r2 is not None and np.ptp(found) > 0.0
+    r2 = r_squared(true, estimates)
+    varies = r2 is not None and np.ptp(estimates) > 0.0
     changes = 0
-    for trace, own in zip(np.split(predicted, seams), np.split(used, seams), strict=True):
-        for first, end in np.flatnonzero(np.diff(own, prepend=False, append=False)).reshape(-1, 2):
+    for trace, scored in zip(np.split(predicted, seams), np.split(used, seams), strict=True):
+        for first, end in np.flatnonzero(np.diff(scored, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
             signs = np.sign(np.diff(trace[first:end]))
             changes += int(np.count_nonzero(np.diff(signs[signs != 0.0])))
     return Scores(
         r2,
-        float(np.corrcoef(true, found)[0, 1]) if varies else None,
-        float(np.sqrt(np.mean((found - true) ** 2))),
+        float(np.corrcoef(true, estimates)[0, 1]) if varies else None,
+        float(np.sqrt(np.mean((estimates - true) ** 2))),
         changes / (len(true) * seconds),
     )
 
@@ -122,14 +125,21 @@ class Trend(NamedTuple):
 
 
 def mann_kendall(values: ArrayLike, days: ArrayLike | None = None) -> Trend:
-    """Test values for a trend over `days`, by default 0, 1, 2 and so on.
+    """Test values for a monotonic trend over days, by the Mann-Kendall test.
 
-    The p-value is exact for up to 33 values without ties, and else from the normal
-    approximation with the correction for ties.
+    The p-value is exact for up to 33 values without ties, and else from the normal approximation
+    with the correction for ties.
+
+    Args:
+        values: At least three, such as a decoder's score on each day.
+        days: The day of each value; by default 0, 1, 2 and so on.
+
+    Returns:
+        Kendall's tau, its two-sided p-value, and the Theil-Sen slope in the values' unit per day.
     """
     from scipy import stats
 
-    series: Any = np.asarray(values, float)
+    series = np.asarray(values, float)
     time = np.arange(series.size, dtype=float) if days is None else np.asarray(days, float)
     if series.ndim != 1 or time.shape != series.shape or len(series) < 3:
         raise InputError("A trend needs at least 3 values, and one day for each.")

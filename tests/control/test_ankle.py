@@ -57,9 +57,9 @@ def test_the_envelope_is_the_rms_of_200_ms_and_rejects_impulses():
 def test_calibration_finds_each_full_movement(full_movements, shows):
     spans = {"plantarflexion": "2:4", "dorsiflexion": "6:8"}
     controller = control.calibrate_ankle(full_movements, **MUSCLES, **spans)
-    found = controller.model.calibration
-    assert found.plantarflexion.dorsiflexor == pytest.approx(0.3, abs=0.1)
-    assert found.dorsiflexion.plantarflexor == pytest.approx(0.2, abs=0.1)
+    calibration = controller.model.calibration
+    assert calibration.plantarflexion.dorsiflexor == pytest.approx(0.3, abs=0.1)
+    assert calibration.dorsiflexion.plantarflexor == pytest.approx(0.2, abs=0.1)
     run = controller.run(full_movements)
     shows(run)
     degrees = np.degrees(run.angle).reshape(4, -1)[:, 1500:]

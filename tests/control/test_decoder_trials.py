@@ -80,15 +80,15 @@ def test_folds_that_are_whole_trials_are_decoded_as_files_of_their_own(kind):
         decoder = control.train_decoder([t for t in trials if t is not left], **CHANNELS, kind=kind)
         decoded = decoder.predict(left)
         errors.append(decoded.predicted - decoded.measured)
-    found = control.cross_validate(trials, **CHANNELS, kind=kind, folds=3)
-    assert found.rmse == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=(0, 1))).mean())
+    scores = control.cross_validate(trials, **CHANNELS, kind=kind, folds=3)
+    assert scores.rmse == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=(0, 1))).mean())
 
 
 def test_decode_scores_test_files_as_predict_does(cli, tmp_path):
     for seed in range(4):
         nm.io.write(trial(seed, seconds=8.0 + seed), tmp_path / f"{seed}.csv")
     tests = ("--test", "2.csv", "--test", "3.csv")
-    found = cli("decode", "0.csv", "1.csv", *tests, *FLAGS, "--out", "o", "--json").json
+    summary = cli("decode", "0.csv", "1.csv", *tests, *FLAGS, "--out", "o", "--json").json
     table = columns(tmp_path / "o" / "trajectory.csv")
     np.testing.assert_array_equal(table["trial"], np.repeat([1, 2, 3, 4], [160, 180, 200, 220]))
     np.testing.assert_array_equal(table["training"], table["trial"] <= 2)
@@ -96,14 +96,14 @@ def test_decode_scores_test_files_as_predict_does(cli, tmp_path):
     unseen, last = table["trial"] > 2, table["trial"] == 4
     for kind in KINDS:
         pairs = [[table[f"{n}_angle_{i} (deg)"][unseen] for n in ("measured", kind)] for i in "12"]
-        assert found[kind]["r2_test"] == pytest.approx(np.mean([r2(*pair) for pair in pairs]))
-        assert found[kind]["r2_test"] > 0.9
+        assert summary[kind]["r2_test"] == pytest.approx(np.mean([r2(*pair) for pair in pairs]))
+        assert summary[kind]["r2_test"] > 0.9
         alone = cli("predict", f"o/{kind}.json", "3.csv", "--out", kind, "--json").json
-        assert alone["r2"] == pytest.approx(found[kind]["trials"][3]["r2_test"])
-        own = columns(tmp_path / kind / "trajectory.csv")
-        np.testing.assert_array_equal(own["time"], table["time"][last])
+        assert alone["r2"] == pytest.approx(summary[kind]["trials"][3]["r2_test"])
+        trajectory = columns(tmp_path / kind / "trajectory.csv")
+        np.testing.assert_array_equal(trajectory["time"], table["time"][last])
         np.testing.assert_allclose(
-            own["predicted_index (deg)"], table[f"{kind}_angle_2 (deg)"][last]
+            trajectory["predicted_index (deg)"], table[f"{kind}_angle_2 (deg)"][last]
         )
 
 
@@ -135,9 +135,9 @@ def test_envelopes_of_another_rate_are_resampled():
     expected = decoder.predict(envelopes(1000.0))
     for rate in (730.0, 3100.0):
         with pytest.warns(nm.DataWarning, match="resampled"):
-            found = decoder.predict(envelopes(rate))
-        np.testing.assert_allclose(found.time, expected.time)
-        np.testing.assert_allclose(found.predicted, expected.predicted, atol=0.1)
+            decoded = decoder.predict(envelopes(rate))
+        np.testing.assert_allclose(decoded.time, expected.time)
+        np.testing.assert_allclose(decoded.predicted, expected.predicted, atol=0.1)
 
 
 def test_a_fit_of_several_axes_is_scored_axis_by_axis_in_the_first_trials_unit():
@@ -161,8 +161,10 @@ def test_a_fit_of_several_axes_is_scored_axis_by_axis_in_the_first_trials_unit()
     radians = [nm.Channel(c.name, np.radians(c.values), c.rate, "rad") for c in other.channels[4:]]
     trials = [trial(0), dataclasses.replace(other, channels=(*other.channels[:4], *radians))]
     for angle in ("thumb,index", "thumb"):
-        found = control.compare_decoders(trials, emg="@1-4", angle=angle, train=[None, ""], fit=fit)
-        assert found.summary()["phantom"]["rmse"] == pytest.approx(0.0, abs=1e-9)
+        comparison = control.compare_decoders(
+            trials, emg="@1-4", angle=angle, train=[None, ""], fit=fit
+        )
+        assert comparison.summary()["phantom"]["rmse"] == pytest.approx(0.0, abs=1e-9)
     del angles[1]
     with pytest.raises(nm.InputError, match="predicts index, and not thumb"):
         control.compare_decoders(trials, **CHANNELS, fit=fit)
@@ -174,14 +176,14 @@ def test_a_phantom_joint_is_run_on_each_trial_alone(sources, demonstration):
         for name, span in (("early", (0.0, 6.0)), ("late", (6.0, 12.0)))
     ]
     fit = dataclasses.replace(sources["phantom"], training={"late": [(6.0, 7.0)]})
-    with pytest.warns(nm.DataWarning) as said:
-        found = control.compare_decoders(
+    with pytest.warns(nm.DataWarning) as caught:
+        comparison = control.compare_decoders(
             halves, emg="GAS,TA", angle="ankle", train=[None, ""], fit=fit
         )
         alone = np.concatenate([fit.predict(half).predicted for half in halves])
-    assert any("scored here as unseen, in late" in str(own.message) for own in said)
+    assert any("scored here as unseen, in late" in str(warning.message) for warning in caught)
     expected = alone.reshape(-1, 100).mean(axis=1)
-    np.testing.assert_allclose(found.decoded["phantom"].predicted[:, 0], expected, atol=1e-3)
+    np.testing.assert_allclose(comparison.decoded["phantom"].predicted[:, 0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -217,8 +219,8 @@ def test_rates_that_are_too_low_are_refused():
 def test_the_sample_of_format_version_2_gives_what_it_gave(samples):
     channels = nm.read(samples / "trial.csv").channels
     halved = nm.Recording([nm.Channel(c.name, c.values[::2], 250.0, c.unit) for c in channels])
-    found = control.load_decoder(samples / "wiener-v2.json").predict(halved).scores()
-    assert found.r2 == pytest.approx(0.8534904, abs=1e-6)
+    scores = control.load_decoder(samples / "wiener-v2.json").predict(halved).scores()
+    assert scores.r2 == pytest.approx(0.8534904, abs=1e-6)
 
 
 @pytest.mark.parametrize("angle", ["thumb", "@1"])

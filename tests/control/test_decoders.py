@@ -36,9 +36,9 @@ def test_the_filter_and_the_features_have_their_closed_forms():
     x = (25.0**2 - 100.0 * 500.0) / (25.0 * 400.0)
     np.testing.assert_allclose(np.abs(response), [0.5**0.5, 0.5**0.5, (1 + x**4) ** -0.5], 2e-3)
     tone = 3.0 * np.sin(2.0 * np.pi * 220.0 * np.arange(30000) / 30000.0)
-    found = Features(30000.0, 1500)(np.column_stack([tone, 2.0 * tone]))[5:]
+    features = Features(30000.0, 1500)(np.column_stack([tone, 2.0 * tone]))[5:]
     expected = np.array([6.0 / np.pi, 12.0 / np.pi, 4 * 3.0 * 11, 4 * 6.0 * 11])
-    np.testing.assert_allclose(found, np.tile(expected, (15, 1)), rtol=3e-3)
+    np.testing.assert_allclose(features, np.tile(expected, (15, 1)), rtol=3e-3)
 
 
 def test_the_kalman_filter_equals_pykalmans(thumb):
@@ -64,12 +64,12 @@ def test_training_recovers_a_known_linear_system():
     state = np.column_stack([position, np.diff(position, prepend=0.0) / 0.05, np.ones(count)])
     observation = np.array([[1.0, 0.1, 5.0], [-2.0, 0.0, 3.0]])
     features = state @ observation.T + generator.normal(size=(count, 2)) * [[0.5, 1.0]]
-    found = Kalman.fit(features, position[:, None], np.ones(count, bool), seconds=0.05)
+    kalman = Kalman.fit(features, position[:, None], np.ones(count, bool), seconds=0.05)
     expected = [[0.9, 0.7 * 0.05, 0.0], [-0.1 / 0.05, 0.7, 0.0], [0.0, 0.0, 1.0]]
-    np.testing.assert_allclose(found.transition[:, :2], np.array(expected)[:, :2], rtol=0.03)
-    np.testing.assert_allclose(found.observation, observation, atol=0.02)
-    np.testing.assert_allclose(found.observation_noise, np.diag([0.25, 1.0]), atol=0.03)
-    assert found.transition_noise[0, 0] == pytest.approx(1.0, abs=0.03)
+    np.testing.assert_allclose(kalman.transition[:, :2], np.array(expected)[:, :2], rtol=0.03)
+    np.testing.assert_allclose(kalman.observation, observation, atol=0.02)
+    np.testing.assert_allclose(kalman.observation_noise, np.diag([0.25, 1.0]), atol=0.03)
+    assert kalman.transition_noise[0, 0] == pytest.approx(1.0, abs=0.03)
 
     inputs, taps = generator.normal(size=(500, 2)), np.array([[0.5, -1.0, 2.0], [0.0, 3.0, 1.0]])
     output = 7.0 + sum(signal.lfilter(t[::-1], 1.0, x) for t, x in zip(taps, inputs.T, strict=True))
@@ -81,18 +81,18 @@ def test_training_recovers_a_known_linear_system():
 def test_scores_have_their_closed_forms():
     time = np.arange(400) * 0.05
     true, used = np.sin(2.0 * np.pi * time + 0.1), np.ones(400, bool)
-    found = score(true, np.sin(2.0 * np.pi * time + 0.1 + np.pi / 3), used, seconds=0.05)
-    assert found == pytest.approx((0.0, 0.5, 0.5**0.5, 2.0), abs=1e-9)
+    scores = score(true, np.sin(2.0 * np.pi * time + 0.1 + np.pi / 3), used, seconds=0.05)
+    assert scores == pytest.approx((0.0, 0.5, 0.5**0.5, 2.0), abs=1e-9)
     # Neither a pause nor the leap between two spans is a change of sign.
     steps, spans = np.array([0, 1, 1, 2, 9, 0, 1, 0.0]), np.arange(8) != 4
     assert score(steps, steps, spans, seconds=1.0).jitter == 1 / 7
 
 
 def test_two_degrees_of_freedom_are_decoded_unseen(thumb):
-    found = control.compare_decoders(thumb, emg="@1,@2,@3,@4", angle="@5,@6", train="0:50%")
-    for own in found.summary().values():
-        assert [position["r2_test"] > 0.85 for position in own["positions"]] == [True, True]
-        assert own["cross_validation"]["r2"] > 0.8
+    comparison = control.compare_decoders(thumb, emg="@1,@2,@3,@4", angle="@5,@6", train="0:50%")
+    for figures in comparison.summary().values():
+        assert [position["r2_test"] > 0.85 for position in figures["positions"]] == [True, True]
+        assert figures["cross_validation"]["r2"] > 0.8
 
 
 @pytest.mark.parametrize("kind", ["kalman", "wiener"])
@@ -117,8 +117,8 @@ def test_cross_validation_is_ten_decoders_each_without_its_fold(demonstration):
         decoded = decoder.predict(demonstration)
         pieces.append(decoded.predicted[24 * fold : 24 * fold + 24])
     expected = dataclasses.replace(decoded, predicted=np.concatenate(pieces)).scores()
-    found = control.cross_validate(demonstration, **CHANNELS, kind="wiener")
-    assert found == pytest.approx(expected)
+    scores = control.cross_validate(demonstration, **CHANNELS, kind="wiener")
+    assert scores == pytest.approx(expected)
 
 
 @pytest.mark.filterwarnings("ignore::neuromech.DataWarning")
@@ -160,11 +160,11 @@ def test_a_fading_electrode_shows_as_a_trend_that_recalibration_removes(
         ]
         nm.io.write(nm.Recording(faded), tmp_path / f"{day}.csv")
     files = [f"{day}.csv" for day in range(5)]
-    found = cli("stability", "wiener.json", *files, "--days", "7,14,21,28,56", "--json").json
-    assert found["trends"]["rmse"]["tau"] == pytest.approx(1.0)
-    assert found["trends"]["rmse"]["p_value"] == pytest.approx(2 / 120)
-    assert found["days"][-1]["r2"] < 0.8
-    assert np.ptp([day["recalibrated"]["r2"] for day in found["days"]]) < 1e-6
+    summary = cli("stability", "wiener.json", *files, "--days", "7,14,21,28,56", "--json").json
+    assert summary["trends"]["rmse"]["tau"] == pytest.approx(1.0)
+    assert summary["trends"]["rmse"]["p_value"] == pytest.approx(2 / 120)
+    assert summary["days"][-1]["r2"] < 0.8
+    assert np.ptp([day["recalibrated"]["r2"] for day in summary["days"]]) < 1e-6
 
 
 @pytest.mark.parametrize("kind", ["kalman", "wiener"])
@@ -176,10 +176,10 @@ def test_a_saved_decoder_decodes_as_it_did_in_any_unit(kind, sources, demonstrat
     later = with_channel(
         later, "ankle", lambda c: nm.Channel("ankle", np.radians(c.values), c.rate, "rad")
     )
-    found = control.load_decoder(tmp_path / "d.json").predict(later)
+    decoded = control.load_decoder(tmp_path / "d.json").predict(later)
     expected = sources[kind].predict(demonstration)
-    np.testing.assert_allclose(found.predicted, expected.predicted, atol=1e-9)
-    np.testing.assert_allclose(found.measured, expected.measured, atol=1e-9)
+    np.testing.assert_allclose(decoded.predicted, expected.predicted, atol=1e-9)
+    np.testing.assert_allclose(decoded.measured, expected.measured, atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["kalman", "wiener"])
@@ -231,12 +231,12 @@ def test_decode_reports_both_filters_and_a_phantom_joint(cli, sources, demonstra
 
 def test_envelopes_are_decoded_and_nothing_is_unseen_without_a_span(cli, data):
     folder = data / "walking" / "walk36"
-    found = cli(
+    summary = cli(
         *("decode", folder / "emgFilt.sto", "--join", folder / "ik.sto", "--envelopes", "--json"),
         *("--emg", "med_gas_r,tib_ant_r", "--angle", "ankle_angle_r"),
     ).json["wiener"]
-    assert found["r2_test"] is None
-    assert found["cross_validation"]["r2"] > 0.5
+    assert summary["r2_test"] is None
+    assert summary["cross_validation"]["r2"] > 0.5
 
 
 @pytest.mark.parametrize(

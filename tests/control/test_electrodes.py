@@ -39,13 +39,13 @@ def day(gain, seed):
 def test_a_motor_unit_is_followed_by_its_shape_over_days(shows):
     gains = np.array([1.0, 0.9, 0.8, 0.7, 0.6])
     channels = [day(gain, seed) for seed, gain in enumerate(gains)]
-    found = control.motor_unit_days(channels, days=[0, 7, 14, 21, 28])
-    shows(found)
-    assert [waveforms.shape for waveforms in found.waveforms] == [(100, 81)] * 5
-    np.testing.assert_allclose(found.mean / found.mean[0], gains, rtol=0.01)
-    assert np.sqrt(found.variance).max() < 0.02
-    assert found.trend.tau == pytest.approx(-1.0)
-    assert found.p_values[1:].max() < 1e-6
+    motor_unit = control.motor_unit_days(channels, days=[0, 7, 14, 21, 28])
+    shows(motor_unit)
+    assert [waveforms.shape for waveforms in motor_unit.waveforms] == [(100, 81)] * 5
+    np.testing.assert_allclose(motor_unit.mean / motor_unit.mean[0], gains, rtol=0.01)
+    assert np.sqrt(motor_unit.variance).max() < 0.02
+    assert motor_unit.trend.tau == pytest.approx(-1.0)
+    assert motor_unit.p_values[1:].max() < 1e-6
     other = control.motor_unit_days(channels, at=0.05, spans=["0:3"] * 5)
     assert [len(amplitudes) for amplitudes in other.amplitudes] == [20] * 5
     np.testing.assert_allclose(other.mean, other.mean[0], rtol=0.01)

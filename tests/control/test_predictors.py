@@ -57,10 +57,10 @@ def in_blocks(stream, samples, sizes):
     return np.concatenate([stream.push(b) for b in np.split(samples, edges[edges < len(samples)])])
 
 
-def assert_equal_outputs(found, expected):
+def assert_equal_outputs(outputs, expected):
     """To a few roundings of float32, in which the joints are stepped."""
     assert np.ptp(expected, axis=0).all()
-    assert (np.abs(found - expected).max(axis=0) <= 2e-5 * np.ptp(expected, axis=0)).all()
+    assert (np.abs(outputs - expected).max(axis=0) <= 2e-5 * np.ptp(expected, axis=0)).all()
 
 
 def changed_emg(recording, change):
@@ -138,8 +138,8 @@ def test_the_pipeline_is_the_stream_and_has_its_slopes(name, sources, short):
         return in_blocks(stream, values, [len(values)])
 
     both = np.stack([samples, 0.5 * samples])
-    found, expected = jax.jit(jax.vmap(pipeline))(both), np.stack([*map(streamed, both)])
-    assert (np.abs(found - expected).max(axis=1) <= 1e-3 * np.ptp(expected, axis=1)).all()
+    outputs, expected = jax.jit(jax.vmap(pipeline))(both), np.stack([*map(streamed, both)])
+    assert (np.abs(outputs - expected).max(axis=1) <= 1e-3 * np.ptp(expected, axis=1)).all()
     slopes = jax.grad(lambda values: pipeline(values)[:, 0].mean())(samples)
     nudge = 1e-5 * samples * np.random.default_rng(0).uniform(0.0, 1.0, samples.shape)
     high, low = (streamed(samples + sign * nudge)[:, 0].mean() for sign in (1, -1))
@@ -152,9 +152,9 @@ def test_blocks_of_any_size_give_the_offline_result(name, sources, short):
     samples, (rows, expected) = stream.samples(short), offline(sources[name], short)
 
     def check(sizes):
-        found = in_blocks(stream, samples, sizes)
-        assert found.shape == (len(samples), len(stream.outputs))
-        assert_equal_outputs(found[rows], expected)
+        streamed = in_blocks(stream, samples, sizes)
+        assert streamed.shape == (len(samples), len(stream.outputs))
+        assert_equal_outputs(streamed[rows], expected)
 
     for size in (1, 2, 33, len(samples)):
         check([size])
@@ -188,8 +188,8 @@ def test_a_model_steps_as_in_simulate_at_any_rate_and_delay(rate, delay):
     for pieces in (1, 7, len(excitation)):
         running.reset()
         blocks = np.array_split(excitation, pieces)
-        found = np.concatenate([seen.outputs for block in blocks for seen in running(block)])
-        np.testing.assert_allclose(found[:, 0], expected, atol=2e-6)
+        stepped = np.concatenate([seen.outputs for block in blocks for seen in running(block)])
+        np.testing.assert_allclose(stepped[:, 0], expected, atol=2e-6)
 
 
 def test_a_long_delay_holds_the_first_excitation_through_the_release():
@@ -214,8 +214,8 @@ def test_a_phantom_joint_streams_monopolar_pairs_and_envelopes(sources, short):
         recipe = dataclasses.replace(fit.preprocessing, **changes)
         source, recording = dataclasses.replace(fit, preprocessing=recipe), nm.Recording(channels)
         stream = control.open_stream(source, rate=RATE)
-        found = in_blocks(stream, stream.samples(recording), [7])
-        assert_equal_outputs(found, offline(source, recording)[1])
+        streamed = in_blocks(stream, stream.samples(recording), [7])
+        assert_equal_outputs(streamed, offline(source, recording)[1])
 
 
 @pytest.mark.parametrize("name", CHAINS)
@@ -255,8 +255,8 @@ def test_a_lost_envelope_relaxes_the_muscle(sources):
     effort = np.tile([0.5, 0.0], (100, 1))
     with pytest.warns(nm.DataWarning):
         expected = stream.push(np.concatenate([effort, effort[:10], 0.0 * effort[10:]]))
-        found = in_blocks(stream, np.concatenate([effort, effort * np.nan]), [3])
-    assert_equal_outputs(found, expected)
+        streamed = in_blocks(stream, np.concatenate([effort, effort * np.nan]), [3])
+    assert_equal_outputs(streamed, expected)
 
 
 @pytest.mark.parametrize("name", ["phantom", "ankle", "kalman", "wiener"])

@@ -56,9 +56,9 @@ def test_lines_are_read_as_people_send_them(text, options):
 @given(st.binary(max_size=200), st.integers(1, 50))
 def test_garbage_in_a_running_stream_is_only_missing_samples(garbage, size):
     data = b"GAS,TA\n1,2\n" + garbage + b"\n3,4\n"
-    found = parsed(data, size=size)
-    np.testing.assert_array_equal(found[[0, -1]], [[1, 2], [3, 4]])
-    np.testing.assert_array_equal(found, parsed(data))
+    samples = parsed(data, size=size)
+    np.testing.assert_array_equal(samples[[0, -1]], [[1, 2], [3, 4]])
+    np.testing.assert_array_equal(samples, parsed(data))
 
 
 def test_a_time_column_at_another_rate_is_reported():

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import os
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _POOR_SEPARATION = 0.3
 
 
 def calibrate_ankle(
-    recording: Any,
+    recording: object,
     *,
     plantarflexor: str,
     dorsiflexor: str,
@@ -46,17 +46,36 @@ def calibrate_ankle(
     """Calibrate Song's controller on a recording with rest and full movements both ways.
 
     Args:
-        recording: Its least and greatest envelopes become 0 and 1.
+        recording: A file, a `Recording` or anything else that `read` takes. Each muscle's least
+            and greatest envelope in it become 0 and 1.
         plantarflexor: The EMG channel of the gastrocnemius.
-        dorsiflexor: That of the tibialis anterior.
+        dorsiflexor: The EMG channel of the tibialis anterior.
         plantarflexion: The spans that hold full plantarflexion, such as "2:5"; by default all.
-        dorsiflexion: Likewise for dorsiflexion.
+        dorsiflexion: The spans that hold full dorsiflexion; by default all.
         angle: The channel of the joint's angle, zero at neutral, if the controller is to read it.
         positive: The direction in which that angle rises.
         angle_unit: "deg" or "rad", for a file that does not say.
         envelopes: The EMG is already processed; values in 0..1 are then used as they are.
         keep: The share of each RMS window that is kept; 1 rejects no impulse.
         model: A prosthesis model, its name or its file.
+
+    Returns:
+        The controller, which can run over a recording, stream, or be saved.
+
+    Examples:
+        >>> import numpy as np
+        >>> from neuromech.control import calibrate_ankle
+        >>> from neuromech.signals import Channel, Recording
+        >>> wave = np.sin(np.pi * np.arange(800) / 200)  # plantarflexion, then dorsiflexion, twice
+        >>> gastrocnemius = Channel("GAS", 0.02 + 0.9 * wave.clip(0), rate=200.0)
+        >>> tibialis = Channel("TA", 0.02 + 0.9 * (-wave).clip(0), rate=200.0)
+        >>> recording = Recording((gastrocnemius, tibialis), "calibration")
+        >>> controller = calibrate_ankle(
+        ...     recording, plantarflexor="GAS", dorsiflexor="TA", envelopes=True
+        ... )
+        >>> run = controller.run(recording)
+        >>> np.degrees([run.angle.min(), run.angle.max()]).round()  # plantarflexion is positive
+        array([-10.,  20.])
     """
     recording = as_recording(recording)
     device = model if isinstance(model, Model) else load_model(model)
@@ -73,9 +92,9 @@ def calibrate_ankle(
     for item, values in zip(draft.emg, samples.values.T, strict=True):
         checks.require_emg(values, item.label, recording.name)
     samples.check_emg(draft.emg, recording.name, envelopes=envelopes)
-    # A knock must not set a muscle's range.
-    calm = [without_knocks(Channel("", own, samples.rate)).values for own in samples.values.T]
-    samples = gathering.Samples(samples.start, samples.rate, np.column_stack(calm))
+    # A motion artefact must not set a muscle's range.
+    cleaned = [without_knocks(Channel("", emg, samples.rate)).values for emg in samples.values.T]
+    samples = gathering.Samples(samples.start, samples.rate, np.column_stack(cleaned))
     envelope, time = draft.envelope(samples), samples.time
     if not envelopes:
         filled = len(song.band_pass(samples.rate)) + round(song.WINDOW * samples.rate)
@@ -91,11 +110,11 @@ def calibrate_ankle(
         ("plantarflexion", plantarflexion, 1),
         ("dorsiflexion", dorsiflexion, -1),
     ):
-        own = excitation[inside(time, parse_spans(text, samples.extent, within=recording))]
-        if not len(own):
+        in_spans = excitation[inside(time, parse_spans(text, samples.extent, within=recording))]
+        if not len(in_spans):
             raise InputError(f"The span of {name} ends before the first full envelope.")
-        lead = sign * (own[:, 0] - own[:, 1])
-        efforts[name] = own[lead >= np.quantile(lead, 1.0 - _FULLEST)].mean(axis=0)
+        lead = sign * (in_spans[:, 0] - in_spans[:, 1])
+        efforts[name] = in_spans[lead >= np.quantile(lead, 1.0 - _FULLEST)].mean(axis=0)
     calibrated = device.with_parameters(
         {
             f"calibration.{name}.{muscle}": level
@@ -131,10 +150,10 @@ def _encoder(recording: Recording, key: str, positive: str | None, unit: str | N
     return encoder
 
 
-def _ranged(item: EmgInput, envelope: np.ndarray, given: bool) -> EmgInput:
-    """The input with its envelope's range. As in a fit, given ones in 0..1 stay as they are."""
+def _ranged(item: EmgInput, envelope: np.ndarray, processed: bool) -> EmgInput:
+    """The input with its envelope's range. As in a fit, processed EMG in 0..1 stays as it is."""
     low, high = max(float(envelope.min()), 0.0), float(envelope.max())
     # Envelopes of a few millivolts, written in volts, lie in 0..1 only by accident.
-    if given and 0.02 <= high <= 1.0:
+    if processed and 0.02 <= high <= 1.0:
         return item
     return dataclasses.replace(item, rest=low, maximum=high - low)

@@ -44,16 +44,19 @@ class AnkleRun(Result):
     """What the controller did. Angles and the moment have the sense of the measured angle."""
 
     time: np.ndarray
+    """Each sample's time in s."""
     excitation: np.ndarray
     """(time, 2): the normalised envelopes of the plantarflexor and the dorsiflexor."""
     moment: np.ndarray
     """The commanded torque in N m."""
     angle: np.ndarray
+    """The joint's angle, measured or simulated, in `unit`."""
     target_angle: np.ndarray
+    """The angle that the EMG asks for, in `unit`."""
     impedance: np.ndarray
     """The impedance level, from 0 to 1."""
     unit: str
-    """Of both angles."""
+    """The unit of both angles."""
     measured_moment: np.ndarray | None = None
     """In N m, and NaN where it was not measured."""
 
@@ -69,8 +72,8 @@ class AnkleRun(Result):
         """The greatest torque and, against a measured moment, the correlation and the error."""
         figures: dict[str, float | None] = {"peak_torque": float(np.abs(self.moment).max())}
         if (measured := self.measured_moment) is not None:
-            found = score(measured, self.moment, np.isfinite(measured), seconds=1.0)
-            figures |= {"r2": found.r2, "cc": found.cc, "rmse": found.rmse}
+            scores = score(measured, self.moment, np.isfinite(measured), seconds=1.0)
+            figures |= {"r2": scores.r2, "cc": scores.cc, "rmse": scores.rmse}
         return figures
 
 
@@ -83,25 +86,39 @@ class AnkleController(Predictor):
     """
 
     model: Prosthesis
+    """The prosthesis, which holds the user's calibration."""
     emg: tuple[EmgInput, EmgInput]
     """The plantarflexor and the dorsiflexor. An excitation is `(envelope - rest) / maximum`."""
     angle: AngleInput | None = None
+    """The channel from which the joint's angle is read, or None to simulate the joint."""
     envelopes: bool = False
+    """Whether the EMG comes as envelopes, not raw."""
     keep: float = song.KEEP
+    """The share of each RMS window that is kept; 1 rejects no impulse."""
 
     @property
     def inputs(self) -> tuple[Input, ...]:
-        """The channels that it reads."""
+        """The channels that it reads: the two muscles, and then the angle if it has one."""
         return self.emg if self.angle is None else (*self.emg, self.angle)
 
     def closed_loop(self) -> "AnkleController":
-        """The same controller on the simulated prosthesis."""
+        """Let the controller drive the simulated prosthesis, in place of reading a measured angle.
+
+        Returns:
+            A copy without an `angle`.
+        """
         return dataclasses.replace(self, angle=None)
 
-    def run(self, recording: Any, *, torque: ArrayLike | None = None) -> AnkleRun:
-        """Run over a whole recording, causally.
+    def run(self, recording: object, *, torque: ArrayLike | None = None) -> AnkleRun:
+        """Run the controller over a whole recording, causally.
 
-        `torque` loads the simulated prosthesis: N m towards plantarflexion, per EMG sample.
+        Args:
+            recording: A file or a `Recording` with the channels in `inputs`.
+            torque: An outer load on the simulated prosthesis, in N m towards plantarflexion, with
+                one value for each EMG sample.
+
+        Returns:
+            The commanded torque, the angle, the target angle and the impedance at each sample.
         """
         recording = as_recording(recording)
         samples = gather(self.inputs, recording, complete=True)
@@ -109,28 +126,51 @@ class AnkleController(Predictor):
         block, wiring = samples.values, self._wiring(samples.rate, None, loaded=torque is not None)
         if torque is not None:
             motion = None if self.angle is None else block[:, 2]
-            given: dict = {"torque": np.asarray(torque), "motion": motion}
-            checked = arguments.gather_signals(self.model, 0 * block[:, :2], samples.rate, **given)
+            loading: dict = {"torque": np.asarray(torque), "motion": motion}
+            checked = arguments.gather_signals(
+                self.model, 0 * block[:, :2], samples.rate, **loading
+            )
             block = np.hstack([block, checked["torque"]])
-        done = running.run(wiring.chain, block, samples.rate)
-        levels.check_levels(wiring.emg, list(done.frames[:, 0].T), recording.name)
-        failures = done.log.failures([e.label for e in self.emg], samples.start, samples.rate)
+        chain_run = running.run(wiring.chain, block, samples.rate)
+        levels.check_levels(wiring.emg, list(chain_run.frames[:, 0].T), recording.name)
+        failures = chain_run.log.failures([e.label for e in self.emg], samples.start, samples.rate)
         for notice in offline_notices(failures, recording.name):
             warn(notice)
-        moment, angle, target, impedance = done.outputs.T
+        moment, angle, target, impedance = chain_run.outputs.T
         unit = wiring.outputs[1][1]
-        return AnkleRun(samples.time, done.excitation, moment, angle, target, impedance, unit)
+        return AnkleRun(samples.time, chain_run.excitation, moment, angle, target, impedance, unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the controller as JSON, atomically."""
+        """Write the controller as JSON, atomically.
+
+        Args:
+            path: The file to write, which `load_controller` reads.
+        """
         write_text(Path(path), controller_json(self))
 
     def envelope(self, samples: Samples) -> np.ndarray:
-        """Both muscles' envelopes, each in its channel's unit."""
+        """Turn both muscles' EMG into envelopes, by Song's band-pass and moving RMS.
+
+        EMG that is envelopes already is only floored at zero.
+
+        Args:
+            samples: Signals with their rate. The first two columns are the plantarflexor's and the
+                dorsiflexor's EMG.
+
+        Returns:
+            The envelopes as (time, 2), each in its channel's unit.
+        """
         return running.frames_of(self._front_end(samples.rate)[0], list(samples.values.T[:2]))[:, 0]
 
     def normalised(self, envelope: np.ndarray) -> np.ndarray:
-        """Those envelopes from 0 to 1."""
+        """Scale both muscles' envelopes to their calibrated ranges.
+
+        Args:
+            envelope: (time, 2), each in its channel's unit.
+
+        Returns:
+            The excitations as (time, 2), from 0 at rest to 1 at full effort.
+        """
         return LabelledDrive.of(self.emg, least=0.0)(envelope)
 
     def _front_end(self, rate: float) -> tuple[FrontEnd, dict[str, float]]:
@@ -187,7 +227,14 @@ def controller_json(controller: AnkleController) -> str:
 
 
 def load_controller(path: str | os.PathLike[str]) -> AnkleController:
-    """Read an ankle controller that this or any earlier release saved."""
+    """Read an ankle controller that this or any earlier release saved.
+
+    Args:
+        path: The JSON file that `AnkleController.save` wrote.
+
+    Returns:
+        The controller with its calibration.
+    """
     document = FORMAT.read(Path(path))
     with damage_in(Path(path)):
         stored = typed(_Stored, document)

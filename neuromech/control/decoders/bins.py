@@ -123,12 +123,12 @@ class Bins:
 
     @property
     def name(self) -> str:
-        """The recording's."""
+        """The recording's name."""
         return self.recording.name
 
     @functools.cached_property
     def features(self) -> np.ndarray:
-        """(bin, feature)."""
+        """The features as (bin, feature)."""
         return self.recipe(self.samples.values)
 
     @classmethod
@@ -151,8 +151,8 @@ class Bins:
         ]
         if features is None:
             features = NAMES[:1] if envelopes else NAMES
-        given = features.split(",") if isinstance(features, str) else features
-        names = tuple(dict.fromkeys(name.strip().casefold() for name in given))
+        requested = features.split(",") if isinstance(features, str) else features
+        names = tuple(dict.fromkeys(name.strip().casefold() for name in requested))
         rate = channels[0].source.find(recording).known_rate
         width = round(bin * rate) if math.isfinite(bin * rate) else 0
         return cls.read(recording, channels, positions, Features(rate, width, names, envelopes))
@@ -174,6 +174,8 @@ class Bins:
         return np.asarray(within.all(axis=1)), np.asarray(~within.any(axis=1))
 
     def decoded(self, predicted: np.ndarray, positions: Sequence[Position] = ()) -> Decoded:
-        """Estimates for these bins, beside what was measured; by default of those positions."""
-        labels = tuple((own.source.name, own.unit) for own in positions or self.positions)
+        """Estimates for these bins beside what was measured, labelled by `positions` if given."""
+        labels = tuple(
+            (position.source.name, position.unit) for position in positions or self.positions
+        )
         return Decoded(self.time, self.recipe.seconds, predicted, self.measured, labels=labels)

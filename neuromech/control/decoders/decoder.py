@@ -43,9 +43,13 @@ class Decoder(Predictor):
     """
 
     emg: tuple[EmgInput, ...]
+    """The EMG channels that it reads, in order."""
     positions: tuple[Position, ...]
+    """The degrees of freedom that it estimates, each with its unit and its trained range."""
     features: Features
+    """The sample rate, the width of a bin, and which features are taken from each."""
     estimator: Kalman | Wiener
+    """The trained filter."""
     trained_on: str = ""
     """The names of the training recordings, with commas between them."""
 
@@ -61,7 +65,7 @@ class Decoder(Predictor):
 
     @property
     def kind(self) -> Kind:
-        """Which filter it is."""
+        """Which filter it is: "kalman" or "wiener"."""
         return "kalman" if isinstance(self.estimator, Kalman) else "wiener"
 
     @property
@@ -71,11 +75,27 @@ class Decoder(Predictor):
         return np.array([low - MARGIN * (high - low), high + MARGIN * (high - low)])
 
     def estimate(self, features: np.ndarray) -> np.ndarray:
-        """The positions for (bin, feature) features."""
+        """Estimate positions from features that are binned already.
+
+        Args:
+            features: (bin, feature): every channel's first feature, then every channel's second.
+
+        Returns:
+            The estimates as (bin, position), in the positions' units and within `limits`.
+        """
         return self.estimator(features).clip(*self.limits)
 
-    def predict(self, recording: Any) -> Decoded:
-        """Decode a recording, causally. Its positions, if it has them, serve only for scores."""
+    def predict(self, recording: object) -> Decoded:
+        """Estimate positions from a recording's EMG, causally.
+
+        Args:
+            recording: A file or a `Recording`. Its positions, if it has them, serve only for
+                scores.
+
+        Returns:
+            The estimates as (bin, position) in the training's units, beside the measured positions.
+            Its `scores()` gives R², correlation, RMS error and jitter.
+        """
         recording = as_recording(recording)
         emg = [item.source.find(recording) for item in self.emg]
         missing = [p.source.name for p in self.positions if not p.measured_in(recording, emg)]
@@ -85,9 +105,11 @@ class Decoder(Predictor):
                 f"{recording.name} lacks {listing(missing)}, so no position is scored.",
             )
         bins = Bins.read(recording, self.emg, () if missing else self.positions, self.features)
-        done = running.run(self._wiring(None, None).chain, bins.samples.values, self.features.rate)
-        levels.check_levels(self.emg, list(done.frames[:, 0].T), recording.name)
-        return bins.decoded(self.features.binned(done.outputs)[:, -1], self.positions)
+        chain_run = running.run(
+            self._wiring(None, None).chain, bins.samples.values, self.features.rate
+        )
+        levels.check_levels(self.emg, list(chain_run.frames[:, 0].T), recording.name)
+        return bins.decoded(self.features.binned(chain_run.outputs)[:, -1], self.positions)
 
     def _wiring(self, rate: float | None, initial_angle: float | None) -> Wiring:
         refuse_initial_angle(initial_angle)
@@ -103,9 +125,18 @@ class Decoder(Predictor):
         return Wiring(chain, rate or recipe.rate, self.emg, recipe.envelopes, outputs, delays)
 
     def renamed(
-        self, recording: Any, *, emg: Keys | None = None, angle: Keys | None = None
+        self, recording: object, *, emg: Keys | None = None, angle: Keys | None = None
     ) -> "Decoder":
-        """The same decoder for a recording whose channels have other names."""
+        """Point the decoder at a recording whose channels have other names.
+
+        Args:
+            recording: A file or a `Recording` that has those channels.
+            emg: Its EMG channels, in the order of training. By default the names stay.
+            angle: Its position channels, in the order of training. By default the names stay.
+
+        Returns:
+            A copy with the same filter, which reads those channels.
+        """
         recording = as_recording(recording)
         positions: Any = self.positions
         return dataclasses.replace(
@@ -115,7 +146,11 @@ class Decoder(Predictor):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the decoder as JSON, atomically."""
+        """Write the decoder as JSON, atomically.
+
+        Args:
+            path: The file to write, which `load_decoder` reads.
+        """
         write_text(Path(path), decoder_json(self))
 
 
@@ -137,7 +172,14 @@ def decoder_json(decoder: Decoder) -> str:
 
 
 def load_decoder(path: str | os.PathLike[str]) -> Decoder:
-    """Read a decoder that this or any earlier release saved."""
+    """Read a decoder that this or any earlier release saved.
+
+    Args:
+        path: The JSON file that `Decoder.save` wrote.
+
+    Returns:
+        The trained decoder.
+    """
     document = FORMAT.read(Path(path))
     with damage_in(Path(path)):
         stored = typed(_Stored, document)
@@ -194,7 +236,7 @@ def train_decoder(
     features: Keys | None = None,
     envelopes: bool = False,
 ) -> Decoder:
-    """Train one of Vu's decoders.
+    """Train a Kalman or a Wiener filter to estimate positions from EMG, as Vu (2019) did.
 
     Args:
         recording: EMG with the positions that go with it, as a file or a `Recording`, or a list
@@ -208,6 +250,20 @@ def train_decoder(
         history: Seconds of features that the Wiener filter reads.
         features: "mav" (mean absolute value), "wl" (waveform length) or, by default, both.
         envelopes: The EMG is already processed; its mean in each bin is then the feature.
+
+    Returns:
+        The decoder, which can predict a recording, stream, or be saved.
+
+    Examples:
+        >>> from neuromech.control import CentreOut, SimulatedUser, train_decoder
+        >>> user = SimulatedUser(rest=[0.01, 0.01], maximum=[1.0, 1.0])
+        >>> training = user.demonstrate(CentreOut(0.0, 90.0), rate=1000.0)  # synthetic EMG
+        >>> decoder = train_decoder(training, emg="emg1,emg2", angle="position1")
+        >>> decoded = decoder.predict(user.demonstrate(CentreOut(0.0, 90.0, seed=1), rate=1000.0))
+        >>> decoded.predicted.shape  # bins of 50 ms, and one position
+        (480, 1)
+        >>> round(decoded.scores().r2, 2)
+        0.98
     """
     trials = Trials.named(
         recording, emg=emg, angle=angle, bin=bin, features=features, envelopes=envelopes

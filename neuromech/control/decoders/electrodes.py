@@ -35,8 +35,8 @@ def _stretches(channel: Channel, spans: str | None, *, filtered: bool) -> list[n
                 f"which needs at least {vu.FULL_RATE:g} Hz."
             )
         values = filters.zero_phase(vu.band_pass(rate), values, rate, mirror=True)
-    found = parse_spans(spans, (channel.start, channel.end), name=name)
-    pieces = [values[inside(channel.time, [span])] for span in found]
+    intervals = parse_spans(spans, (channel.start, channel.end), name=name)
+    pieces = [values[inside(channel.time, [span])] for span in intervals]
     if min(map(len, pieces)) < 2:
         raise InputError(f"A span of {name} holds fewer than two samples.")
     return pieces
@@ -49,10 +49,19 @@ def _over(level: float, noise: float, channel: Channel) -> float:
 
 
 def snr_peak_to_peak(channel: Channel, *, active: str, rest: str, filtered: bool = True) -> float:
-    """The mean peak-to-peak amplitude of the contractions over that of rest (chapter 2).
+    """An electrode's signal-to-noise ratio by peak-to-peak amplitude (Vu 2019, chapter 2).
 
-    `active` has a span for each contraction, such as "2:3,5:6". The range of noise grows with
-    time, so `rest` is cut into pieces as long as the median contraction.
+    The range of noise grows with time, so `rest` is cut into pieces as long as the median
+    contraction.
+
+    Args:
+        channel: Raw EMG.
+        active: A span in s for each contraction, such as "2:3,5:6".
+        rest: The spans in which the muscle is relaxed.
+        filtered: Band-pass the EMG from 100 to 500 Hz first, which needs a rate of at least 500 Hz.
+
+    Returns:
+        The contractions' mean peak-to-peak amplitude over that of rest: a ratio, not in dB.
     """
     bursts = _stretches(channel, active, filtered=filtered)
     length = float(np.median([len(burst) for burst in bursts]))
@@ -66,7 +75,17 @@ def snr_peak_to_peak(channel: Channel, *, active: str, rest: str, filtered: bool
 
 
 def snr_rms(channel: Channel, *, active: str, rest: str, filtered: bool = True) -> float:
-    """The RMS of maximum contraction over that of rest (chapter 3), each about its mean."""
+    """An electrode's signal-to-noise ratio by RMS amplitude (Vu 2019, chapter 3).
+
+    Args:
+        channel: Raw EMG.
+        active: The spans in s of maximum contraction, such as "2:3,5:6".
+        rest: The spans in which the muscle is relaxed.
+        filtered: Band-pass the EMG from 100 to 500 Hz first, which needs a rate of at least 500 Hz.
+
+    Returns:
+        The RMS of contraction over that of rest, each about its mean: a ratio, not in dB.
+    """
     level, noise = (
         float(np.concatenate(_stretches(channel, spans, filtered=filtered)).std())
         for spans in (active, rest)
@@ -105,7 +124,7 @@ class UnitDays(Result):
 
     @property
     def trend(self) -> Trend | None:
-        """Of the mean amplitude; None with fewer than three days."""
+        """The trend of the mean amplitude; None with fewer than three days."""
         return mann_kendall(self.mean, self.days) if len(set(self.days)) > 2 else None
 
 
@@ -127,6 +146,9 @@ def motor_unit_days(
         at: The time in s of one discharge on the first day. By default the commonest shape.
         count: The most discharges to take from a day.
         similarity: The least correlation with the unit's shape. Amplitude plays no part.
+
+    Returns:
+        The unit's waveforms on each day, with their amplitudes and the trend of those.
     """
     dates = checked_days(days, len(channels))
     spans = [None] * len(channels) if spans is None else spans
@@ -141,10 +163,10 @@ def motor_unit_days(
             raise InputError("All the days need the same sample rate and the same unit.")
     if first.known_rate < _LOWEST_UNIT_RATE:
         raise InputError(f"A motor unit's shape needs at least {_LOWEST_UNIT_RATE:g} Hz.")
-    found = [_spikes(c, own, first.known_rate) for c, own in zip(channels, spans, strict=True)]
-    template = _template(*found[0], at, similarity)
+    detected = [_spikes(c, span, first.known_rate) for c, span in zip(channels, spans, strict=True)]
+    template = _template(*detected[0], at, similarity)
     waveforms = []
-    for day, (_, spikes) in zip(dates, found, strict=True):
+    for day, (_, spikes) in zip(dates, detected, strict=True):
         waveforms.append(spikes[_shapes(spikes) @ template >= similarity][:count])
         if len(waveforms[-1]) < 2:
             raise InputError(

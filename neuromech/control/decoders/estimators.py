@@ -8,14 +8,17 @@ the first bin of each later one, and nothing is carried across it.
 import abc
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Self
+from types import ModuleType
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 from numpy.lib.stride_tricks import sliding_window_view
 
-from neuromech.arrays import Scalar, Tree
+from neuromech.arrays import Scalar
 from neuromech.chain.limbs import Limb, Outputs
+from neuromech.chain.mixing import ArrayT
 from neuromech.errors import InputError
 from neuromech.stacking import product
 
@@ -24,6 +27,8 @@ MAX_WEIGHTS = 4000
 _LEAST_NOISE = 1e-9
 # The Kalman filter's covariance is followed until it changes by less than this share in a bin.
 _SETTLED, _MOST_BINS = 1e-10, 4096
+# The count of bins so far, the filter's memory, and its latest estimate.
+_State = tuple[Array, Array, Array]
 
 
 class LinearFilter(Limb):
@@ -41,7 +46,9 @@ class LinearFilter(Limb):
         """Zeros in the shape of what it remembers."""
 
     @abc.abstractmethod
-    def update(self, memory: Any, features: Any, bins: Any, library: Any) -> tuple[Any, Any]:
+    def update(
+        self, memory: ArrayT, features: ArrayT, bins: Array | int, library: ModuleType
+    ) -> tuple[ArrayT, ArrayT]:
         """What it remembers and what it estimates after a bin, which follows `bins` others."""
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
@@ -51,18 +58,21 @@ class LinearFilter(Limb):
             memory, estimates[bins] = self.update(memory, row, bins, np)
         return estimates
 
-    def rest(self, inputs: int) -> Tree:
+    def rest(self, inputs: int) -> tuple[float, np.ndarray, np.ndarray]:
+        """The state before any bin: no bins, an empty memory and no estimate."""
         return 0.0, self.memory(), np.zeros(self.limits.shape[1])
 
-    def step(self, state: Tree, excitation: Any, measured: Any) -> Tree:
+    def step(self, state: _State, excitation: Array, measured: Array) -> _State:
+        """The state after one more bin, whose features come as the `excitation`."""
         bins, memory, _ = state
         return jnp.minimum(bins + 1.0, _MOST_BINS), *self.update(memory, excitation, bins, jnp)
 
-    def outputs(self, before: Tree, after: Tree, elapsed: Scalar) -> Outputs:
+    def outputs(self, before: _State, after: _State, elapsed: Scalar) -> Outputs:
+        """The latest estimate, held within `limits`."""
         return jnp.where(after[0] > 0.0, after[2].clip(*self.limits), self.limits.mean(axis=0))
 
 
-def _times(matrix: Any, vector: Any) -> Any:
+def _times(matrix: np.ndarray, vector: ArrayT) -> ArrayT:
     return matrix @ vector if isinstance(vector, np.ndarray) else product(vector[None], matrix.T)[0]
 
 
@@ -77,11 +87,13 @@ class _KalmanFilter(LinearFilter):
     def memory(self) -> np.ndarray:
         return np.zeros(len(self.mean))
 
-    def update(self, memory: Any, features: Any, bins: Any, library: Any) -> tuple[Any, Any]:
+    def update(
+        self, memory: ArrayT, features: ArrayT, bins: Array | int, library: ModuleType
+    ) -> tuple[ArrayT, ArrayT]:
         mean = library.where(bins == 0, self.mean, memory)
         covariance = self.covariances[library.minimum(bins, len(self.covariances) - 1).astype(int)]
-        news = _times(self.weighted, features) - _times(self.information, mean)
-        estimate = mean + _times(covariance, news)
+        innovation = _times(self.weighted, features) - _times(self.information, mean)
+        estimate = mean + _times(covariance, innovation)
         return _times(self.transition, estimate), estimate[: len(mean) // 2]
 
 
@@ -92,7 +104,9 @@ class _WienerFilter(LinearFilter):
     def memory(self) -> np.ndarray:
         return np.zeros(self.weights.shape[1:])
 
-    def update(self, memory: Any, features: Any, bins: Any, library: Any) -> tuple[Any, Any]:
+    def update(
+        self, memory: ArrayT, features: ArrayT, bins: Array | int, library: ModuleType
+    ) -> tuple[ArrayT, ArrayT]:
         newest = features[:, None]
         recent = library.where(bins == 0, newest, library.hstack([memory[:, 1:], newest]))
         weights = self.weights.reshape(len(self.offset), -1)
@@ -100,16 +114,16 @@ class _WienerFilter(LinearFilter):
 
 
 def _regress(inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least-squares matrix from inputs to outputs, and the covariance of what is left."""
+    """The least-squares matrix from inputs to outputs, and the covariance of the residuals."""
     weights = np.linalg.lstsq(inputs, outputs, rcond=None)[0]
-    left = outputs - inputs @ weights
-    return weights.T, left.T @ left / len(left)
+    residuals = outputs - inputs @ weights
+    return weights.T, residuals.T @ residuals / len(residuals)
 
 
-def _require_bins(found: int, needed: int) -> None:
-    if found < needed:
+def _require_bins(usable: int, needed: int) -> None:
+    if usable < needed:
         raise InputError(
-            f"Training has {found} usable bins, and this decoder needs at least {needed}. "
+            f"Training has {usable} usable bins, and this decoder needs at least {needed}. "
             "Train on a longer span, or use shorter bins or fewer channels."
         )
 
@@ -229,23 +243,23 @@ class Wiener:
         count = int(training.sum())
         _require_bins(count, history + 2)
         trials = zip(np.split(features, seams), np.split(training, seams), strict=True)
-        rows = np.concatenate([_lagged(own, history)[used] for own, used in trials])
-        rows, wanted = rows.reshape(count, -1), positions[training]
+        rows = np.concatenate([_lagged(trial, history)[used] for trial, used in trials])
+        rows, targets = rows.reshape(count, -1), positions[training]
         centre, spread = rows.mean(axis=0), rows.std(axis=0)
         spread[spread == 0.0] = 1.0
         left, singular, right = np.linalg.svd((rows - centre) / spread, full_matrices=False)
-        centred = wanted - wanted.mean(axis=0)
+        centred = targets - targets.mean(axis=0)
         parts = left.T @ centred
         penalties = count * np.logspace(-8.0, 2.0, 41)
-        kept = singular**2 / (singular**2 + penalties[:, None])
+        shrinkage = singular**2 / (singular**2 + penalties[:, None])
         beyond = np.square(centred - left @ parts).sum(axis=0, keepdims=True)
-        errors = beyond + np.square(1.0 - kept) @ np.square(parts)
-        freedom = np.maximum(count - 1.0 - kept.sum(axis=1, keepdims=True), 1e-9)
+        errors = beyond + np.square(1.0 - shrinkage) @ np.square(parts)
+        freedom = np.maximum(count - 1.0 - shrinkage.sum(axis=1, keepdims=True), 1e-9)
         best = penalties[(errors / freedom**2).argmin(axis=0)]
         shrunk = parts * singular[:, None] / (singular[:, None] ** 2 + best[None])
         weights = shrunk.T @ right / spread[None]
         shape = (positions.shape[1], features.shape[1], history)
-        return cls(weights.reshape(shape), wanted.mean(axis=0) - weights @ centre)
+        return cls(weights.reshape(shape), targets.mean(axis=0) - weights @ centre)
 
     def check(self, features: int, positions: int) -> None:
         """Raise `InputError` unless it fits these numbers of features and positions."""

@@ -39,8 +39,10 @@ def _held_out(trials: Trials, kind: Kind, used: np.ndarray, history: float, fold
         training = used.copy()
         training[fold] = False
         first = max(0, fold[0] - lead)
-        found = trials.run(trained(trials, kind, training, history).estimate, first, fold[-1] + 1)
-        predicted[fold] = found[fold - first]
+        estimates = trials.run(
+            trained(trials, kind, training, history).estimate, first, fold[-1] + 1
+        )
+        predicted[fold] = estimates[fold - first]
     return trials.decoded(predicted).scores(used)
 
 
@@ -54,10 +56,24 @@ def cross_validate(
     history: float = HISTORY,
     **options: Any,
 ) -> Scores:
-    """Scores of a recording decoded in consecutive folds, each by a decoder of the others.
+    """Score a decoder by cross-validation in consecutive folds.
 
-    The folds' estimates are joined and scored as one trace. The other arguments, `bin`,
-    `features` and `envelopes` among them, are those of `train_decoder`.
+    Each fold is decoded by a decoder that was trained on the others. The folds' estimates are
+    joined and scored as one trace.
+
+    Args:
+        recording: EMG with the positions that go with it, as a file or a `Recording`, or a list of
+            one subject's trials.
+        emg: The EMG channels, by name or as "@3", "@1-10" or "emg_*".
+        angle: A channel for each degree of freedom, in any unit.
+        kind: "kalman" or "wiener".
+        folds: The number of folds, from 2 to 100.
+        history: Seconds of features that the Wiener filter reads.
+        **options: `bin`, `features` and `envelopes`, as for `train_decoder`.
+
+    Returns:
+        R², correlation, RMS error in the positions' unit, and jitter in sign changes per second.
+        Each is the mean over the positions.
     """
     trials = Trials.named(recording, emg=emg, angle=angle, **options)
     return _held_out(trials, kind, trials.split(None)[0], history, folds)
@@ -118,10 +134,24 @@ def compare_decoders(
     history: float = HISTORY,
     **options: Any,
 ) -> Comparison:
-    """Train both filters on `train` and score the rest, as `neuromech decode` does.
+    """Train a Kalman and a Wiener filter on the same spans, and score both on the rest.
 
-    `fit` is a phantom joint of the same angles, to score beside them. The other arguments are
-    those of `train_decoder`.
+    This is what `neuromech decode` does.
+
+    Args:
+        recording: EMG with the positions that go with it, as a file or a `Recording`, or a list of
+            one subject's trials.
+        emg: The EMG channels, by name or as "@3", "@1-10" or "emg_*".
+        angle: A channel for each degree of freedom, in any unit.
+        train: The spans to train on, such as "0:50%", or a list with one for each recording. By
+            default all, which leaves only the cross-validation to judge by.
+        fit: A phantom joint of the same angles, to score beside the filters.
+        history: Seconds of features that the Wiener filter reads.
+        **options: `bin`, `features` and `envelopes`, as for `train_decoder`.
+
+    Returns:
+        Both decoders, their estimates, and their ten-fold cross-validation within the training
+        spans. Its `summary()` gives the scores.
     """
     trials = Trials.named(recording, emg=emg, angle=angle, **options)
     training, unseen = trials.split(train)
@@ -162,12 +192,12 @@ class Days(Result):
     @property
     def trends(self) -> dict[str, Trend | None]:
         """The trend of each frozen score; None with fewer than three days that have it."""
-        found: dict[str, Trend | None] = {}
+        trends: dict[str, Trend | None] = {}
         for name, values in zip(Scores._fields, zip(*self.frozen, strict=True), strict=True):
             known = {i: value for i, value in enumerate(values) if value is not None}
             days = [self.days[i] for i in known]
-            found[name] = mann_kendall(list(known.values()), days) if len(set(days)) > 2 else None
-        return found
+            trends[name] = mann_kendall(list(known.values()), days) if len(set(days)) > 2 else None
+        return trends
 
     def summary(self) -> dict[str, Any]:
         """The figures that `neuromech stability --json` prints."""
@@ -183,10 +213,10 @@ class Days(Result):
 
 def checked_days(days: Sequence[float] | None, count: int) -> tuple[float, ...]:
     """One day for each of `count` recordings; by default 0, 1, 2 and so on."""
-    given = tuple(map(float, range(count) if days is None else days))
-    if not count or len(given) != count or not np.isfinite(given).all():
-        raise InputError(f"{count} recordings came with {len(given)} days. Give one number each.")
-    return given
+    dates = tuple(map(float, range(count) if days is None else days))
+    if not count or len(dates) != count or not np.isfinite(dates).all():
+        raise InputError(f"{count} recordings came with {len(dates)} days. Give one number each.")
+    return dates
 
 
 def score_days(
@@ -199,8 +229,16 @@ def score_days(
 ) -> Days:
     """Score a decoder on later recordings without recalibration, and with it as a baseline.
 
-    `days` dates the recordings, by default 0, 1, 2 and so on. `emg` and `angle` name the
-    channels, if these recordings call them differently.
+    Args:
+        decoder: The decoder as it was trained.
+        recordings: One file or `Recording` for each day, with EMG and positions.
+        days: The day of each recording; by default 0, 1, 2 and so on.
+        emg: The EMG channels, if these recordings call them differently.
+        angle: The position channels, if these recordings call them differently.
+
+    Returns:
+        Each day's scores of the unchanged decoder and of one trained on that day, and the trends of
+        the former.
     """
     recordings = read_all(recordings)
     dates, estimator = checked_days(days, len(recordings)), decoder.estimator
@@ -214,12 +252,12 @@ def score_days(
                 "not_unseen",
                 f"{recording.name} has the name of the training data, which is not unseen.",
             )
-        own = decoder.renamed(recording, emg=emg, angle=angle)
-        bins = Bins.read(recording, own.emg, own.positions, own.features)
-        frozen.append(own.predict(recording).scores())
+        matched = decoder.renamed(recording, emg=emg, angle=angle)
+        bins = Bins.read(recording, matched.emg, matched.positions, matched.features)
+        frozen.append(matched.predict(recording).scores())
         day = Trials((recording,), (bins,))
         try:
-            recalibrated.append(_held_out(day, own.kind, day.split(None)[0], history, FOLDS))
+            recalibrated.append(_held_out(day, matched.kind, day.split(None)[0], history, FOLDS))
         except InputError as error:
             note("no_recalibration", f"{recording.name} cannot be recalibrated on. {error}")
             recalibrated.append(Scores(None, None, None, None))

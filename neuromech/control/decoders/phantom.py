@@ -22,7 +22,7 @@ def phantom_estimates(fit: "Fit", trials: Trials, unseen: np.ndarray) -> np.ndar
     if fit.preprocessing is None or not fit.preprocessing.free:
         raise InputError("This fit does not predict an angle from a recording's EMG.")
     _note_processing(fit, trials.bins[0])
-    masks, found = np.split(unseen, trials.seams), []
+    masks, estimates = np.split(unseen, trials.seams), []
     for recording, bins, scored in zip(trials.recordings, trials.bins, masks, strict=True):
         middles = bins.time[scored] - 0.5 * bins.recipe.seconds
         # A name that several trials share does not tell which of them was fitted.
@@ -33,8 +33,8 @@ def phantom_estimates(fit: "Fit", trials: Trials, unseen: np.ndarray) -> np.ndar
                     f"The phantom joint {verb} fitted to part of what is scored here as unseen, "
                     f"in {name}.",
                 )
-        found.append(bins.recipe.binned(_predicted(fit, recording, bins)).mean(axis=1))
-    return np.concatenate(found)
+        estimates.append(bins.recipe.binned(_predicted(fit, recording, bins)).mean(axis=1))
+    return np.concatenate(estimates)
 
 
 def _note_processing(fit: "Fit", bins: Bins) -> None:

@@ -19,8 +19,8 @@ from neuromech.signals.quality.lag import note_offset
 from neuromech.signals.roles.naming import uniquely_named
 from neuromech.signals.spans import for_each
 
-_One: TypeAlias = Recording | str | os.PathLike[str]
-Recordings: TypeAlias = _One | Sequence[_One]
+_FileOrRecording: TypeAlias = Recording | str | os.PathLike[str]
+Recordings: TypeAlias = _FileOrRecording | Sequence[_FileOrRecording]
 Spans: TypeAlias = str | Sequence[str | None] | None
 
 
@@ -32,9 +32,9 @@ class Trials:
     bins: tuple[Bins, ...]
 
     @classmethod
-    def named(cls, given: Recordings, **options: Any) -> Self:
+    def named(cls, sources: Recordings, **options: Any) -> Self:
         """The trials of the channels that a user names. `Bins.named` has the options."""
-        recordings = tuple(read_all(given))
+        recordings = tuple(read_all(sources))
         if not recordings:
             raise InputError("A decoder needs at least one recording.")
         head, *rest = uniquely_named(recordings)
@@ -56,18 +56,18 @@ class Trials:
 
     @functools.cached_property
     def features(self) -> np.ndarray:
-        """(bin, feature)."""
+        """The features of all the trials, as (bin, feature)."""
         return np.concatenate([bins.features for bins in self.bins])
 
     @functools.cached_property
     def measured(self) -> np.ndarray:
-        """(bin, position)."""
+        """The measured positions of all the trials, as (bin, position)."""
         return np.concatenate([bins.measured for bins in self.bins if bins.measured is not None])
 
     def split(self, train: Spans) -> tuple[np.ndarray, np.ndarray]:
         """`Bins.split` with the same spans for every trial, or with a list of each one's own."""
         spans = for_each(train, self.recordings)
-        if all(own == "" for own in spans):
+        if all(span == "" for span in spans):
             raise InputError("No recording has a training span.")
         training, unseen = zip(*map(Bins.split, self.bins, spans), strict=True)
         return np.concatenate(training), np.concatenate(unseen)
@@ -78,7 +78,7 @@ class Trials:
         """The estimates for the bins from `first` up to `end`, begun afresh in each trial."""
         features = self.features[first:end]
         seams = [seam - first for seam in self.seams if 0 < seam - first < len(features)]
-        return np.concatenate([estimate(own) for own in np.split(features, seams)])
+        return np.concatenate([estimate(trial) for trial in np.split(features, seams)])
 
     def decoded(self, predicted: np.ndarray) -> Decoded:
         """Estimates for all the bins, beside what was measured."""

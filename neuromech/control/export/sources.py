@@ -71,9 +71,9 @@ def _step(chain: Chain, columns: int) -> tuple[Function, int]:
         leaves, structure = jax.tree.flatten(ready.rest())
 
     def step(sample: jax.Array, *memory: jax.Array) -> tuple[jax.Array, ...]:
-        state, seen = ready.step(jax.tree.unflatten(structure, memory), sample)
-        verdict = (jax.numpy.asarray(seen.health, np.int32), seen.faults.astype(np.int32))
-        return seen.outputs, *verdict, *jax.tree.leaves(state)
+        state, instant = ready.step(jax.tree.unflatten(structure, memory), sample)
+        verdict = (jax.numpy.asarray(instant.health, np.int32), instant.faults.astype(np.int32))
+        return instant.outputs, *verdict, *jax.tree.leaves(state)
 
     def laid_out(array: str) -> list[Value]:
         firsts = np.cumsum([0, *(leaf.size for leaf in leaves)]).tolist()
@@ -106,7 +106,7 @@ def rendered(template: str, **values: object) -> str:
 def sources_of(
     predictor: Predictor, rate: float | None, initial_angle: float | None, name: str
 ) -> Sources:
-    """See `export_c`."""
+    """The texts that `export_c` writes, with the memory that the code needs."""
     names, wiring = file_names(name), wiring_of(predictor, rate, initial_angle)
     function, memory = _step(wiring.chain, len(predictor.inputs))
     values = {
@@ -136,11 +136,17 @@ def export_c(
     initial_angle: float | None = None,
     name: str = DEFAULT_NAME,
 ) -> list[Path]:
-    """Write whatever can stream as C99, in float32, with no heap and nothing but libm.
+    """Write a predictor as C99 for a microcontroller, in float32 and without a heap.
+
+    The code needs no library but libm.
 
     Args:
-        source: As for `open_stream`, like `rate` (Hz) and `initial_angle`.
+        source: A `Fit` to electrodes or with causal filters, an `AnkleController`, a `Decoder`,
+            or the file of one.
         folder: Where to write. Files of the same names are replaced.
+        rate: The sample rate in Hz at which the code will run. A decoder knows its own.
+        initial_angle: Where a phantom joint starts, in the unit and sense of the fitted angle.
+            By default where its training began.
         name: What the files, the types and the functions start with.
 
     Returns:

@@ -165,7 +165,7 @@ def _applied(
     parts = (
         spread[int(piece)].parts if odd % 2 else [piece] * bool(piece) for odd, piece in pieces
     )
-    return Value(dtype, shape, tuple(part for some in parts for part in some))
+    return Value(dtype, shape, tuple(part for group in parts for part in group))
 
 
 def _reduced(
@@ -240,8 +240,8 @@ def _dynamic_update(function: Function, _: core.JaxprEqn, operands: list[Value])
 def _dot(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
     """Both sides are laid out as (batch, left's own, right's own, summed), and multiplied."""
     summed, batch = equation.params["dimension_numbers"]
-    dtype, kept = _type_of(equation.outvars[0])
-    shape = (*kept, *(operands[0].shape[axis] for axis in summed[0]))
+    dtype, output_shape = _type_of(equation.outvars[0])
+    shape = (*output_shape, *(operands[0].shape[axis] for axis in summed[0]))
     free = [
         [axis for axis in range(len(operand.shape)) if axis not in (*summed[side], *batch[side])]
         for side, operand in enumerate(operands)
@@ -253,7 +253,7 @@ def _dot(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> 
         others = tuple(first + axis for axis in absent)
         factors.append(operand.rearranged(lambda e: np.expand_dims(e.transpose(order), others)))  # noqa: B023
     products = _applied(function, _OF_ALL["mul"], factors, dtype, shape)
-    return [_reduced(function, products, tuple(range(len(kept), len(shape))), "add", 0)]
+    return [_reduced(function, products, tuple(range(len(output_shape), len(shape))), "add", 0)]
 
 
 def _branches(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:

@@ -66,18 +66,18 @@ class SampleLines:
             raise InputError(
                 f"{self._name} has a line of over {MAX_LINE:,} bytes. Send a line a sample."
             )
-        rows, found = [], None
+        rows, fields = [], None
         for line in self._whole_lines(lines, ended=not data):
             if self._separator is None and self._lay_out(line):
                 continue
             assert self._separator is not None
-            found = cells.split(line, self._separator)
-            rows.append(self._row(found))
+            fields = cells.split(line, self._separator)
+            rows.append(self._row(fields))
             self._count += 1
             if self._clock is not None and self._count == 1:
-                self._began = self._time(found)
-        if found is not None and self._clock is not None:
-            self._watch(self._time(found) - self._began)
+                self._began = self._time(fields)
+        if fields is not None and self._clock is not None:
+            self._watch(self._time(fields) - self._began)
         with np.errstate(over="ignore"):
             return np.array(rows).reshape(-1, len(self._inputs)) * self._scales[None]
 
@@ -157,7 +157,9 @@ class SampleLines:
             stated = units.factor(labels[timed[0]].unit, "s")
             self._clock = timed[0], [stated] if stated else [1.0, 1e-3, 1e-6]
         signals = [
-            i for i, own in enumerate(labels) if i not in timed and not _COUNTER.fullmatch(own.name)
+            i
+            for i, item in enumerate(labels)
+            if i not in timed and not _COUNTER.fullmatch(item.name)
         ]
         offered = tuple(labels[i] for i in signals)
         places, self._scales = located(
@@ -166,14 +168,15 @@ class SampleLines:
         self._columns = [signals[place] for place in places]
         return named
 
-    def _row(self, found: list[str]) -> list[float]:
-        if len(found) < self._width or any(found[self._width :]):
+    def _row(self, fields: list[str]) -> list[float]:
+        if len(fields) < self._width or any(fields[self._width :]):
             if not self._count:
                 raise InputError(
-                    f"{self._name} names {self._width} columns, but its next line has {len(found)}."
+                    f"{self._name} names {self._width} columns, but its next line has "
+                    f"{len(fields)}."
                 )
             return [math.nan] * len(self._columns)
-        return [self._number(found[column], strict=not self._count) for column in self._columns]
+        return [self._number(fields[column], strict=not self._count) for column in self._columns]
 
     def _number(self, cell: str, *, strict: bool) -> float:
         try:
@@ -188,10 +191,10 @@ class SampleLines:
                 ) from None
             return math.nan
 
-    def _time(self, found: list[str]) -> float:
+    def _time(self, fields: list[str]) -> float:
         assert self._clock is not None
-        whole = len(found) >= self._width
-        return self._number(found[self._clock[0]], strict=False) if whole else math.nan
+        whole = len(fields) >= self._width
+        return self._number(fields[self._clock[0]], strict=False) if whole else math.nan
 
     def _watch(self, elapsed: float) -> None:
         """Warn once if the time column and the count of samples part."""
@@ -239,8 +242,8 @@ def columns_in(data: bytes, *, decimal_comma: bool) -> tuple[list[Input], bytes]
 
 def _cells(line: str, decimal_comma: bool) -> list[str]:
     marks = r"[\t;]" if decimal_comma or ";" in line else r"[\t,]"
-    found = re.split(marks, line.strip()) if re.search(marks, line) else line.split()
-    return [cell.strip() for cell in found[: len(found) - (not found[-1])]] if found else [""]
+    fields = re.split(marks, line.strip()) if re.search(marks, line) else line.split()
+    return [cell.strip() for cell in fields[: len(fields) - (not fields[-1])]] if fields else [""]
 
 
 def _is_time(item: Label, place: int) -> bool:
@@ -261,7 +264,9 @@ def located(
 ) -> tuple[list[int], np.ndarray]:
     """The column of each input among some labelled ones, and the factor to the input's unit."""
     # A recording of one sample of 1 finds each channel, and its scale, as a file would.
-    probe = Recording(tuple(Channel(own.name, np.ones(1), rate, own.unit) for own in labels), name)
+    probe = Recording(
+        tuple(Channel(column.name, np.ones(1), rate, column.unit) for column in labels), name
+    )
     chosen = renamed(inputs, probe, keys)
     places = [probe.channels.index(item.source.find(probe)) for item in chosen]
     pairs = zip(chosen, places, strict=True)
@@ -274,10 +279,14 @@ def _is_tail(first: list[str], second: list[str]) -> bool:
         return len(first) <= len(second)
     if _DECIMAL.fullmatch(first[0]) or cells.kind(second[0]) is not cells.Kind.NUMBER:
         return False
-    one, other = (
-        abs(cells.number(own[0], ",")) if "," in own[0] else abs(cells.number(own[0], "."))
-        for own in (first, second)
+    first_size, second_size = (
+        abs(cells.number(fields[0], ",")) if "," in fields[0] else abs(cells.number(fields[0], "."))
+        for fields in (first, second)
     )
     if _DECIMAL.fullmatch(second[0]):
-        return not first[0].isdigit() or first[0][0] == "0" != first[0] or one > 3.0 * other
-    return len(first[0]) < len(second[0].lstrip("-")) and other > max(3.0 * one, 50.0)
+        return (
+            not first[0].isdigit()
+            or first[0][0] == "0" != first[0]
+            or first_size > 3.0 * second_size
+        )
+    return len(first[0]) < len(second[0].lstrip("-")) and second_size > max(3.0 * first_size, 50.0)

@@ -66,6 +66,7 @@ class Printed(Sink):
     _columns: Columns = ()
 
     def open(self, columns: Columns, rate: float) -> None:
+        """Print the line of names, unless the same columns have been named already."""
         if columns == self._columns:
             return
         self._columns = columns
@@ -74,6 +75,7 @@ class Printed(Sink):
         )
 
     def send(self, rows: np.ndarray) -> None:
+        """Print the rows at once, without buffering."""
         print(_lines(rows), end="", flush=True)
 
 
@@ -92,11 +94,13 @@ class Datagrams(Sink):
         self._socket.setblocking(False)
 
     def send(self, rows: np.ndarray) -> None:
+        """Send the last of the rows."""
         # A datagram may be lost anywhere on its way, and the next one replaces it.
         with contextlib.suppress(OSError):
             self._socket.sendto(_lines(rows[-1:]).encode(), self._address)
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
 
@@ -109,6 +113,7 @@ class Outlet(Sink):
         self._opened_for: tuple[Columns, float] | None = None
 
     def open(self, columns: Columns, rate: float) -> None:
+        """Announce a stream with these channels, unless the present one has them."""
         # A new day's fit goes on in the same outlet, so that its listeners stay connected.
         if self._opened_for != (columns, rate):
             kind = (len(columns), rate, "double64", f"neuromech {self._name}")
@@ -120,8 +125,10 @@ class Outlet(Sink):
             self._outlet, self._opened_for = self._lsl.StreamOutlet(info), (columns, rate)
 
     def send(self, rows: np.ndarray) -> None:
+        """Push the rows as one chunk."""
         assert self._outlet is not None
         self._outlet.push_chunk(np.ascontiguousarray(rows))
 
     def close(self) -> None:
+        """Withdraw the stream."""
         self._outlet = None

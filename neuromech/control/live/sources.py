@@ -53,17 +53,17 @@ class Source(abc.ABC):
 
         While the source has stopped, missing samples stand in at its rate, so that a limb relaxes.
         """
-        came, stood_in = None, 0
+        last_arrival, filled = None, 0
         while (block := self.read()) is not None or beyond_the_end:
             if block is None:
                 time.sleep(PATIENCE)
             elif len(block):
-                came, stood_in = time.monotonic(), 0
+                last_arrival, filled = time.monotonic(), 0
                 yield block, True
                 continue
-            silence = 0.0 if came is None else time.monotonic() - came
-            due = int(silence * self.rate) - stood_in if silence > STOPPED_AFTER else 0
-            stood_in += due
+            silence = 0.0 if last_arrival is None else time.monotonic() - last_arrival
+            due = int(silence * self.rate) - filled if silence > STOPPED_AFTER else 0
+            filled += due
             # After a computer's sleep there is no point in catching up.
             yield np.full((min(due, int(2.0 * self.rate)), len(self.labels)), np.nan), False
 
@@ -81,6 +81,7 @@ class Paced(Source):
         """Up to so many further samples."""
 
     def read(self) -> np.ndarray:
+        """The (time, column) samples that have fallen due since the last call."""
         time.sleep(_TICK)
         before, self._last = self._last, time.monotonic()
         # A computer that cannot keep up runs slowly, and does not skip.
@@ -148,6 +149,7 @@ class Lines(Source):
         self._lines = SampleLines(inputs, rate=self.rate, name=description, **options)
 
     def read(self) -> np.ndarray | None:
+        """The samples of the lines that have been completed, or None once the text has ended."""
         if self._ended:
             return None
         data, self._early = self._early or self._read_bytes(), b""
@@ -206,6 +208,7 @@ class Inlet(Source):
         self._inlet.open_stream(_SEARCH_SECONDS)
 
     def read(self) -> np.ndarray | None:
+        """The samples that have come, or None if the stream is lost for good."""
         try:
             # Asking for a chunk would wait for all of it, so only the first sample is waited for.
             first, _ = self._inlet.pull_sample(PATIENCE)
@@ -215,4 +218,5 @@ class Inlet(Source):
         return np.array(rows, float).reshape(-1, len(self.labels))
 
     def close(self) -> None:
+        """Stop receiving the stream."""
         self._inlet.close_stream()

@@ -47,6 +47,15 @@ class Gap:
 class Stream(abc.ABC):
     """A causal chain from raw samples to outputs, which keeps its state between blocks.
 
+    `open_stream` makes one from a fit, an ankle controller or a decoder.
+
+    Args:
+        inputs: The channels that it reads, in the order of a block's columns.
+        outputs: The name and unit of each output.
+        rate: Samples per second.
+        envelopes: Whether the EMG comes as envelopes, not raw.
+        delays: The delay in s of each stage, by its name.
+
     Attributes:
         rate: Samples per second.
         inputs: The name and unit of each column of a block, in order.
@@ -101,11 +110,17 @@ class Stream(abc.ABC):
         self._restart()
 
     def push(self, block: ArrayLike) -> np.ndarray:
-        """The outputs as (time, output), a row for each sample of a (time, input) block.
+        """Advance the stream by a block of samples.
 
-        A table's columns are found by their names, and converted from the units in those.
-        A sample that is not a finite number is replaced by its channel's last good one, and
-        noted in `missing` and `gaps`. The first one also raises a `DataWarning`.
+        A sample that is not a finite number is replaced by its channel's last good one, and noted
+        in `missing` and `gaps`. The first one also raises a `DataWarning`.
+
+        Args:
+            block: (time, input) samples in the order and the units of `inputs`, or a single row. A
+                table's columns are found by their names, and converted from the units in those.
+
+        Returns:
+            The outputs as (time, output), with a row for each sample, in the units of `outputs`.
         """
         samples = self._shaped(block)
         self.statuses = np.zeros(len(samples))
@@ -127,17 +142,24 @@ class Stream(abc.ABC):
             )
         return outputs
 
-    def samples(self, recording: Any) -> np.ndarray:
-        """A recording's channels as the block that `push` takes, in the units that it expects."""
-        recording = as_recording(recording)
-        found = gather(self._sources, recording)
-        if not same_rate(found.rate, self.rate):
-            raise InputError(
-                f"{recording.name} is at {found.rate:g} Hz, but the stream at {self.rate:g} Hz."
-            )
-        return found.values
+    def samples(self, recording: object) -> np.ndarray:
+        """Take the stream's channels out of a recording, as a block for `push`.
 
-    def _by_name(self, columns: Mapping[str, Any]) -> np.ndarray:
+        Args:
+            recording: A file or a `Recording` at the stream's rate.
+
+        Returns:
+            (time, input) samples in the units of `inputs`, with NaN where one is missing.
+        """
+        recording = as_recording(recording)
+        gathered = gather(self._sources, recording)
+        if not same_rate(gathered.rate, self.rate):
+            raise InputError(
+                f"{recording.name} is at {gathered.rate:g} Hz, but the stream at {self.rate:g} Hz."
+            )
+        return gathered.values
+
+    def _by_name(self, columns: Mapping[str, ArrayLike]) -> np.ndarray:
         places, scales = located(self._sources, tuple(map(label, columns)), self.rate, "The block")
         values = list(columns.values())
         return (
@@ -182,7 +204,7 @@ class Stream(abc.ABC):
         self.gaps.extend(sorted(opened, key=lambda gap: gap.start))
 
 
-def _is_named(row: Any) -> bool:
+def _is_named(row: object) -> bool:
     return any(isinstance(key, str) for key in getattr(row, "index", ()))
 
 
@@ -209,16 +231,16 @@ class ChainStream(Stream):
 
     def _advance(self, block: np.ndarray) -> np.ndarray:
         outputs, statuses, notices = [], [], list[Notice]()
-        for seen in self._running(block):
-            outputs.append(seen.outputs)
-            statuses.append(np.asarray(seen.health))
-            if changes := self._log.add(seen):
+        for instants in self._running(block):
+            outputs.append(instants.outputs)
+            statuses.append(np.asarray(instants.health))
+            if changes := self._log.add(instants):
                 names = [item.label for item in self._emg]
                 notices += live_notices(changes, names, self.rate)
                 self.failing = {names[c]: f.name.lower() for c, f in self._log.faults.items()}
                 self.status = self._log.health.name.lower()
-            self._envelopes.append(completed(seen)[:, 0])
-            self._unjudged += len(seen.outputs)
+            self._envelopes.append(completed(instants)[:, 0])
+            self._unjudged += len(instants.outputs)
             if self._unjudged >= _WATCHED_SECONDS * self.rate:
                 notices += self._judged()
         self.statuses = np.concatenate(statuses)

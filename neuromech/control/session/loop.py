@@ -131,9 +131,9 @@ class Session:
         """Follow the source until `end`."""
         asked_at = 0.0
         try:
-            for block, came in self.source.blocks(beyond_the_end=True):
+            for block, received in self.source.blocks(beyond_the_end=True):
                 if len(block):
-                    self._advance(block[:, self.electrodes], came)
+                    self._advance(block[:, self.electrodes], received)
                 while not self._requests.empty():
                     self._requests.get()()
                 if time.monotonic() > asked_at + 1.0:
@@ -148,10 +148,10 @@ class Session:
             if self.limb is not None:
                 sinks.release(self.outputs_to, self.limb.stream)
 
-    def _advance(self, emg: np.ndarray, came: bool) -> None:
+    def _advance(self, emg: np.ndarray, received: bool) -> None:
         outputs = self._move(emg)
-        self.receiving = came
-        if not came:
+        self.receiving = received
+        if not received:
             self._stop("The samples stopped, so that was broken off.")
             return
         self.recent.append(emg)
@@ -271,7 +271,7 @@ class Session:
 
     def _aim(self, axis: int) -> None:
         if self.phase == Phase.CONTROLLING and self.can_aim:
-            names = [f"limb {each.name}" for each in self.axes]
+            names = [f"limb {joint.name}" for joint in self.axes]
             self.targets = Targets(CentreOut(-1.0, 1.0, trials=_TARGETS), axis, self.source.rate)
             self._begin(Phase.TARGETS, "targets", [*names, f"target {self.axes[axis].name}"])
 

@@ -82,6 +82,7 @@ class CentreOut:
         hold: Seconds that the cursor must stay in a target.
         timeout: Seconds within which the hold must be complete.
         trials: The number of targets, the centre included.
+        seed: Decides the order of the targets.
     """
 
     low: ArrayLike
@@ -115,20 +116,31 @@ class CentreOut:
 
     @property
     def dimensions(self) -> int:
-        """1 or 2."""
+        """The number of dimensions in which the cursor moves: 1 or 2."""
         return len(self._size)
 
     @property
     def centre(self) -> np.ndarray:
-        """The middle of the range."""
+        """The middle of the range, as (dimension,) in the position's unit."""
         return np.asarray(self.low, float) + 0.5 * self._size
 
     def shares(self, position: np.ndarray) -> np.ndarray:
-        """Positions as shares of the range from its centre."""
+        """Express positions as shares of the range, counted from its centre.
+
+        Args:
+            position: (..., dimension), in the unit of `low` and `high`.
+
+        Returns:
+            The same shape, with -0.5 at `low` and 0.5 at `high`.
+        """
         return (position - self.centre) / self._size
 
     def targets(self) -> np.ndarray:
-        """(trial, dimension): outer targets in shuffled rounds, each followed by the centre."""
+        """List the targets: outer ones in shuffled rounds, each followed by the centre.
+
+        Returns:
+            Their positions as (trial, dimension), in the unit of `low` and `high`.
+        """
         turns = np.linspace(0.0, 2.0 * np.pi, 2 if self.dimensions == 1 else 8, endpoint=False)
         directions = np.column_stack([np.cos(turns), np.sin(turns)])[:, : self.dimensions]
         outer = np.concatenate([distance * directions for distance in self.distances])
@@ -139,14 +151,31 @@ class CentreOut:
         return self.centre + offsets * self._size
 
     def within(self, position: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Which (time, dimension) positions lie in their target."""
+        """Tell which positions lie inside their target.
+
+        Args:
+            position: The cursor as (time, dimension).
+            target: The target's centre, as (dimension,) or (time, dimension).
+
+        Returns:
+            A (time,) mask.
+        """
         return np.linalg.norm((position - target) / self._size, axis=-1) <= 0.5 * self.width
 
     def score(self, position: ArrayLike, target: ArrayLike, *, rate: float) -> TaskResult:
         """Score a recorded cursor against the target shown at each sample.
 
-        Both are (time,) or (time, dimension). A trial begins wherever the target changes, and NaN
-        stands for none. A last trial that the recording cuts short does not count.
+        A trial begins wherever the target changes. A last trial that the recording cuts short does
+        not count.
+
+        Args:
+            position: The cursor as (time,) or (time, dimension), in the unit of `low` and `high`.
+            target: The target's centre in the same shape and unit, with NaN while none is shown.
+            rate: The sample rate in Hz.
+
+        Returns:
+            Each trial, with the share of successes, the time to target in s, the throughput in
+            bit/s and the path efficiency.
         """
         cursor, shown = self._columns(position, "position"), self._columns(target, "target")
         if len(cursor) != len(shown) or not 0.0 < rate < math.inf:
@@ -177,14 +206,21 @@ class CentreOut:
         return TaskResult(np.arange(len(cursor)) / rate, cursor, shown, tuple(reaches))
 
     def samples(self, rate: float) -> tuple[int, int]:
-        """The samples in the hold, and in the timeout."""
+        """Convert the hold and the timeout to samples.
+
+        Args:
+            rate: The sample rate in Hz.
+
+        Returns:
+            The number of samples in the hold, and in the timeout. Each is at least 1.
+        """
         return max(1, round(self.hold * rate)), max(1, round(self.timeout * rate))
 
-    def _columns(self, given: ArrayLike, name: str) -> np.ndarray:
-        values = np.asarray(given, float)
+    def _columns(self, trace: ArrayLike, name: str) -> np.ndarray:
+        values = np.asarray(trace, float)
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or values.shape[1] != self.dimensions or not len(values):
             raise InputError(
-                f"{name} must have shape (time, {self.dimensions}), not {np.shape(given)}."
+                f"{name} must have shape (time, {self.dimensions}), not {np.shape(trace)}."
             )
         return values

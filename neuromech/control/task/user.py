@@ -8,7 +8,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,10 +91,10 @@ class _Skill:
     def plan(self, aim: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The efforts for an aim, and where they should take the cursor."""
         wanted = np.append(aim - self._relaxed, np.zeros(len(self._curves)))
-        pulls = np.minimum(optimize.nnls(self._system, wanted)[0], 1.0)
-        pairs = zip(pulls, self._curves, strict=True)
-        efforts = np.array([np.interp(pull, curve, _PRACTICE_EFFORTS) for pull, curve in pairs])
-        return efforts, self._relaxed + self._reaches @ pulls
+        shares = np.minimum(optimize.nnls(self._system, wanted)[0], 1.0)
+        pairs = zip(shares, self._curves, strict=True)
+        efforts = np.array([np.interp(share, curve, _PRACTICE_EFFORTS) for share, curve in pairs])
+        return efforts, self._relaxed + self._reaches @ shares
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,6 +108,7 @@ class SimulatedUser:
         gain: The share of the seen error that is corrected per second.
         spectrum: Frequencies in Hz, and each channel's amplitude at them. By default flat from
             20 to 450 Hz.
+        seed: Decides the noise that the EMG is made of.
     """
 
     rest: ArrayLike
@@ -127,8 +128,19 @@ class SimulatedUser:
             raise InputError("reaction must be from 0 to 5 s, and gain must not be negative.")
 
     @classmethod
-    def like(cls, recording: Any, stream: Stream, *, seed: int = 0) -> Self:
-        """A user with the EMG levels and spectra that a stream's channels have in a recording."""
+    def like(cls, recording: object, stream: Stream, *, seed: int = 0) -> Self:
+        """Make a user whose EMG has the levels and spectra of a real recording.
+
+        Args:
+            recording: A file or a `Recording` of at least 1 s, with rest and full effort of each
+                muscle.
+            stream: The stream whose channels are taken from the recording.
+            seed: Decides the noise that the EMG is made of.
+
+        Returns:
+            A user whose `rest` and `maximum` are each channel's least and greatest level over 250
+            ms.
+        """
         recording = as_recording(recording)
         samples = stream.samples(recording)
         width = max(2, round(_LEVEL_WINDOW * stream.rate))
@@ -143,10 +155,17 @@ class SimulatedUser:
         )
 
     def demonstrate(self, task: CentreOut, *, rate: float = 2000.0) -> Recording:
-        """A synthetic recording to train on, of smooth movements to the task's targets.
+        """Make a synthetic recording to train on, of smooth movements to the task's targets.
 
-        Channels `emg1` and `emg2` pull `position1` up and down, and so on for the second
-        dimension. Each effort is proportional to the distance from the centre.
+        Each effort is proportional to the distance from the centre.
+
+        Args:
+            task: Gives the targets. The user needs two channels for each of its dimensions.
+            rate: The sample rate in Hz.
+
+        Returns:
+            Raw EMG and positions. The channels `emg1` and `emg2` pull `position1` up and down, and
+            `emg3` and `emg4` do so for `position2`.
         """
         muscles = _Muscles(self, checked_rate(rate), envelopes=False)
         if len(muscles.rest) != 2 * task.dimensions:
@@ -167,7 +186,16 @@ class SimulatedUser:
         return Recording(tuple(channels), "The synthetic demonstration")
 
     def perform(self, stream: Stream, task: CentreOut) -> TaskResult:
-        """Practise with a stream, then do the task with its output as the cursor."""
+        """Practise with a stream, and then do the task with its output as the cursor.
+
+        Args:
+            stream: It is reset first. The cursor is all of its outputs, or the one called "angle"
+                where their number is not the task's.
+            task: The targets, in the unit of that output.
+
+        Returns:
+            The cursor's path, and the scores of each trial.
+        """
         names = [name for name, _ in stream.outputs]
         whole = len(names) == task.dimensions or "angle" not in names
         cursor = list(range(len(names))) if whole else [names.index("angle")]
