@@ -34,8 +34,8 @@ def finite(values: ArrayLike, name: str, *, ndim: int = 1, least: int = 1) -> np
 def same_length(**arrays: np.ndarray) -> None:
     """Refuse arrays that should pair up row by row, and do not."""
     if len({len(array) for array in arrays.values()}) > 1:
-        found = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
-        raise InputError(f"The inputs must have the same length, but {found}.")
+        lengths = ", ".join(f"{name} has {len(array)}" for name, array in arrays.items())
+        raise InputError(f"The inputs must have the same length, but {lengths}.")
 
 
 def positive(value: float, name: str) -> float:

@@ -40,22 +40,22 @@ class Table:
             return [int(numbered[1]) - 1] if 1 <= int(numbered[1]) <= len(self.header) else []
         whole = [i for i, title in enumerate(self.header) if fold(title) == fold(key)]
         bare = (_UNIT.fullmatch(title) for title in self.header)
-        return whole or [i for i, found in enumerate(bare) if found and fold(found[1]) == fold(key)]
+        return whole or [i for i, parts in enumerate(bare) if parts and fold(parts[1]) == fold(key)]
 
     def __contains__(self, key: str) -> bool:
         return bool(self._matches(key))
 
     def index(self, key: str) -> int:
         """The position, from 0, of the column that `key` names."""
-        found = self._matches(key)
-        if not found:
+        columns = self._matches(key)
+        if not columns:
             raise unknown(self.name, "column", key.strip(), self.header)
-        if len(found) > 1:
+        if len(columns) > 1:
             raise InputError(
-                f'{self.name} has {len(found)} columns called "{key.strip()}". '
-                f"Choose by number, such as @{found[0] + 1}."
+                f'{self.name} has {len(columns)} columns called "{key.strip()}". '
+                f"Choose by number, such as @{columns[0] + 1}."
             )
-        return found[0]
+        return columns[0]
 
     def title(self, key: str) -> str:
         """The column's name as the file writes it."""

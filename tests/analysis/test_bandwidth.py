@@ -21,11 +21,11 @@ AMI, PMI = nm.load_model("ami"), nm.load_model("pmi")
 
 
 def test_ami_bandwidth_falls_as_scar_stiffens_and_friction_grows(shows):
-    found = batch_bandwidth(AMI, {"scar.stiffness": np.geomspace(1e2, 1e7, 40)})
-    shows(found)
-    assert not found.status.any()
-    assert (np.diff(found.bandwidth) < 0.0).all()
-    assert found.bandwidth[0] > 60.0 > 0.0 > found.bandwidth[-1]
+    batch = batch_bandwidth(AMI, {"scar.stiffness": np.geomspace(1e2, 1e7, 40)})
+    shows(batch)
+    assert not batch.status.any()
+    assert (np.diff(batch.bandwidth) < 0.0).all()
+    assert batch.bandwidth[0] > 60.0 > 0.0 > batch.bandwidth[-1]
     rubbing = [bandwidth(AMI.with_parameters({"pulley.friction": mu})) for mu in (0.0, 0.1, 0.3)]
     assert (np.diff(rubbing) < -0.5).all()
 
@@ -72,11 +72,13 @@ def test_the_compared_constructs_share_their_tissue():
 
     assert values(AMI) == values(PMI) == values(nm.load_model("pmi-native"))
     for model in (AMI, PMI):
-        own = model.with_parameters({"scar.stiffness": 5e3, "muscles.agonist.tendon_strain": 0.05})
-        lined = line_up([own])
-        assert values(lined["ami"]) == values(lined["pmi"]) == values(own)
+        changed = model.with_parameters(
+            {"scar.stiffness": 5e3, "muscles.agonist.tendon_strain": 0.05}
+        )
+        lined = line_up([changed])
+        assert values(lined["ami"]) == values(lined["pmi"]) == values(changed)
     with pytest.warns(nm.DataWarning, match="not one of surgery alone"):
-        line_up([AMI, own])
+        line_up([AMI, changed])
 
 
 def test_calibrated_holds_only_for_the_model_spindle_and_effort_of_the_calibration():
@@ -121,20 +123,20 @@ def test_rigid_anchoring_gives_the_closed_form_negative_value():
 def test_a_batch_in_groups_equals_single_runs(monkeypatch):
     monkeypatch.setattr(ranges, "_HELD_SAMPLES", 1)
     values = np.geomspace(1e4, 1e6, 300)
-    found = batch_bandwidth(AMI, {"scar.stiffness": values})
-    assert [len(column) for column in found] == [300] * 3
+    batch = batch_bandwidth(AMI, {"scar.stiffness": values})
+    assert [len(column) for column in batch] == [300] * 3
     for i in (0, 127, 128, 299):
         alone = bandwidth(AMI.with_parameters({"scar.stiffness": values[i]}))
-        assert found.bandwidth[i] == pytest.approx(alone, rel=1e-3, abs=2e-3)
+        assert batch.bandwidth[i] == pytest.approx(alone, rel=1e-3, abs=2e-3)
 
 
 def test_every_ami_within_its_bounds_is_finite_and_passively_silent():
     space = Space(AMI)
     values = space.decode(np.random.default_rng(0).random((128, len(space.names))))
-    found = batch_bandwidth(AMI, dict(zip(space.names, values.T, strict=True)))
-    assert np.isfinite(found.bandwidth).all()
-    assert not found.status.any()
-    assert np.abs(found.passive_bandwidth).max() < 1e-2
+    batch = batch_bandwidth(AMI, dict(zip(space.names, values.T, strict=True)))
+    assert np.isfinite(batch.bandwidth).all()
+    assert not batch.status.any()
+    assert np.abs(batch.passive_bandwidth).max() < 1e-2
 
 
 def test_gradients_match_finite_differences():
@@ -166,12 +168,12 @@ def test_the_frequency_response_of_a_known_lag(shows):
     times = ("activation_time", "deactivation_time")
     quick = AMI.with_parameters({f"muscles.{m}.{t}": 1e-3 for m in AMI.inputs for t in times})
     hertz = np.array([0.3, 1.4, 1.8, 3.0])
-    found = afferents.frequency_response(quick, Protocol(spindle=Lagging()), frequencies=hertz)
-    shows(found)
+    response = afferents.frequency_response(quick, Protocol(spindle=Lagging()), frequencies=hertz)
+    shows(response)
     expected = 1.0 / (1.0 + 0.2j * np.pi * hertz)
-    np.testing.assert_allclose(found.amplitude, 100.0 * np.abs(expected), rtol=0.02)
-    np.testing.assert_allclose(found.phase, np.angle(expected), atol=0.04)
-    assert found.minus_3db_hz == pytest.approx(np.sqrt((5 / np.pi) ** 2 + 2 * 0.3**2), rel=0.02)
+    np.testing.assert_allclose(response.amplitude, 100.0 * np.abs(expected), rtol=0.02)
+    np.testing.assert_allclose(response.phase, np.angle(expected), atol=0.04)
+    assert response.minus_3db_hz == pytest.approx(np.sqrt((5 / np.pi) ** 2 + 2 * 0.3**2), rel=0.02)
     assert afferents.frequency_response(AMI, passive=True, frequencies=hertz).minus_3db_hz is None
     with pytest.raises(nm.InputError, match="rising values"):
         afferents.frequency_response(AMI, frequencies=[2.0, 1.0])
@@ -210,9 +212,9 @@ def test_proportional_force_control_settles_where_statics_say(gain):
 
 
 def test_afferents_rise_with_pulse_width(shows):
-    found = afferents.afferent_modulation(PMI)
-    shows(found)
-    assert (np.diff(found.rate) > 0.0).all()
-    assert found.strain[0] == pytest.approx(0.0, abs=1e-4)
+    modulation = afferents.afferent_modulation(PMI)
+    shows(modulation)
+    assert (np.diff(modulation.rate) > 0.0).all()
+    assert modulation.strain[0] == pytest.approx(0.0, abs=1e-4)
     with pytest.raises(nm.InputError, match="no actuator"):
         afferents.afferent_modulation(AMI)

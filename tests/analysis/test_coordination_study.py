@@ -27,17 +27,22 @@ def study(cli):
 
 
 def test_measured_subjects_give_their_planted_phases(study, shows):
-    found = cohort.run_study(cohort.load_coordination_study(study))
-    shows(found)
+    findings = cohort.run_study(cohort.load_coordination_study(study))
+    shows(findings)
     for name, lag in zip("ABCD", (10, 20, 80, 100), strict=True):
         for tempo in SHORT.tempos:
-            phase = found.subjects[name].phases["symmetric", tempo]
+            phase = findings.subjects[name].phases["symmetric", tempo]
             np.testing.assert_allclose(np.degrees(phase), [-lag] * 7, atol=0.5)
-    assert [own.off_mode("symmetric") for own in found.subjects.values()] == [0, 0, 1, 1]
-    assert [own.off_mode("parallel") for own in found.subjects.values()] == [0, None, None, None]
+    assert [subject.off_mode("symmetric") for subject in findings.subjects.values()] == [0, 0, 1, 1]
+    assert [subject.off_mode("parallel") for subject in findings.subjects.values()] == [
+        0,
+        None,
+        None,
+        None,
+    ]
     # Two subjects a group can be split in only three ways, however many half cycles they have.
-    assert found.distributions[0]["p"] == pytest.approx(1 / 3)
-    assert found.distributions[0]["p_pooled"] < 1e-6
+    assert findings.distributions[0]["p"] == pytest.approx(1 / 3)
+    assert findings.distributions[0]["p_pooled"] < 1e-6
 
 
 def test_a_failed_subject_is_named_and_the_others_are_reported(cli, study):
@@ -69,10 +74,10 @@ def test_mistakes_in_a_study_are_refused_at_once(refused, study, old, new, messa
 
 def test_the_shipped_studies_have_shus_design():
     for name in ("synthetic", "null"):
-        found = cohort.load_coordination_study(ROOT / f"fitting/coordination_{name}.toml")
-        assert len(found.subjects) == 17
-        assert found.protocol == cohort.Protocol()
-        assert found.subjects["synthetic AMI 1"].member(found.protocol).train[1:] == ["", ""]
+        study = cohort.load_coordination_study(ROOT / f"fitting/coordination_{name}.toml")
+        assert len(study.subjects) == 17
+        assert study.protocol == cohort.Protocol()
+        assert study.subjects["synthetic AMI 1"].member(study.protocol).train[1:] == ["", ""]
 
 
 def test_a_phantom_on_either_side_keeps_the_sign_of_a_lag():
@@ -80,16 +85,16 @@ def test_a_phantom_on_either_side_keeps_the_sign_of_a_lag():
 
     def delayed(side):
         options = {"noise": 0.0, "modelled": side, "trials": 1, "metronome": SHORT}
-        own = cohort.synthetic_participant("all", seed=0, **options)
-        recording = own.symmetric[0].open()
+        participant = cohort.synthetic_participant("all", seed=0, **options)
+        recording = participant.symmetric[0].open()
         late = [c.with_values(np.roll(c.values, 40 * (c.unit == "mV"))) for c in recording.channels]
         takes = [cohort.Take(recording), cohort.Take(dataclasses.replace(recording, channels=late))]
-        return dataclasses.replace(own, symmetric=takes, parallel=[])
+        return dataclasses.replace(participant, symmetric=takes, parallel=[])
 
     subjects = {side: delayed(side) for side in ("left", "right")}
-    found = cohort.run_study(cohort.CoordinationStudy(subjects, protocol=SHORT))
+    findings = cohort.run_study(cohort.CoordinationStudy(subjects, protocol=SHORT))
     for side, sign in (("left", -1), ("right", 1)):
-        fitted, late = np.degrees(found.subjects[side].phases["symmetric", 1.4]).reshape(2, 7)
+        fitted, late = np.degrees(findings.subjects[side].phases["symmetric", 1.4]).reshape(2, 7)
         assert abs(fitted.mean()) < 10
         assert (late - fitted).mean() == pytest.approx(sign * 0.04 * 1.4 * 360, abs=5)
 
@@ -103,10 +108,10 @@ def test_a_planted_difference_is_found_and_labelled_synthetic(cli):
         "noisy = { subjects = 6, noise = 6.0, trials = 3 }\n"
         'phantom = { subjects = 2, noise = 0.2, trials = 2, modelled = "left" }\n'
     )
-    found = cli("coordination", "study.toml", "--out", "out", "--json").json
-    assert found["differences"] == [["steady", "noisy"], ["alike", "noisy"]]
-    assert not any("phantom" in test["names"] for test in found["primary"])
-    assert found["subjects"]["synthetic phantom 1"]["r2_train"] > 0.9
+    summary = cli("coordination", "study.toml", "--out", "out", "--json").json
+    assert summary["differences"] == [["steady", "noisy"], ["alike", "noisy"]]
+    assert not any("phantom" in test["names"] for test in summary["primary"])
+    assert summary["subjects"]["synthetic phantom 1"]["r2_train"] > 0.9
     written = [path for path in Path("out").rglob("*.*") if path.suffix in (".json", ".html")]
     for path in [*written, *Path("out").glob("*.csv")]:
         assert ".neuromech" in path.parts or "synthetic" in path.read_text(), path

@@ -41,13 +41,13 @@ def closed_form():
 def test_the_loop_agrees_with_the_closed_form_on_a_linear_plant(shows):
     loop, (free, slopes) = linear_loop(), closed_form()
     for gains in (0 * GAINS, GAINS, -GAINS):
-        found = feedback.rms_error(loop.with_parameters({"gains": gains}), seconds=120.0)
-        assert found == pytest.approx(np.linalg.norm(free + slopes @ gains.ravel()), rel=0.02)
+        error = feedback.rms_error(loop.with_parameters({"gains": gains}), seconds=120.0)
+        assert error == pytest.approx(np.linalg.norm(free + slopes @ gains.ravel()), rel=0.02)
     least = np.linalg.norm(free + slopes @ np.linalg.lstsq(slopes, -free)[0])
     assert least < 0.9 * np.linalg.norm(free)
-    found = feedback.control(loop)
-    assert found.tracking_error == pytest.approx(least, rel=0.03)
-    shows(found)
+    control = feedback.control(loop)
+    assert control.tracking_error == pytest.approx(least, rel=0.03)
+    shows(control)
 
 
 def test_the_error_has_the_gradient_of_finite_differences():
@@ -109,33 +109,33 @@ def test_afferents_help_as_far_as_they_carry_signal_and_gains_alone_do_nothing(
     cli, brief, shows, made
 ):
     findings = made(feedback.Findings)
-    found = cli("feedback", "--out", "out", "--json").json
+    summary = cli("feedback", "--out", "out", "--json").json
     shows(findings[0])
-    assert found["warnings"] == []
-    limbs = {name: found[name] for name in ("intact", "standard", "ami", "pmi")}
+    assert summary["warnings"] == []
+    limbs = {name: summary[name] for name in ("intact", "standard", "ami", "pmi")}
     # Each limb keeps its own gains without its afferents, and all four then move alike.
     assert np.abs(limbs["pmi"]["gains"]).max() > 0.01
     without = limbs["intact"]["without_afferents"]
-    for own in limbs.values():
-        assert own["without_afferents"] == pytest.approx(without, rel=1e-3)
+    for figures in limbs.values():
+        assert figures["without_afferents"] == pytest.approx(without, rel=1e-3)
     tracking, load = (
-        {name: own[key] / without[key] for name, own in limbs.items()} for key in without
+        {name: figures[key] / without[key] for name, figures in limbs.items()} for key in without
     )
     # Gains from a brief training trial fit some of its noise, and can do slight harm.
     assert tracking["intact"] < 0.6 < tracking["ami"] < tracking["standard"] < 1.04
     assert load["intact"] < 0.5 < load["pmi"] < 1.0
     assert (load["ami"], load["standard"]) == pytest.approx((1.0, 1.0), abs=0.02)
-    given, regular = (np.array(own["by_strain"]) for own in found["assumptions"].values())
+    given, regular = (np.array(figures["by_strain"]) for figures in summary["assumptions"].values())
     assert given[0] < 0.05 < 0.3 < given[-1]
     assert regular[1] > given[1] + 0.05
-    control = found["standard_with_ami_scar"]["tracking_error"]
+    control = summary["standard_with_ami_scar"]["tracking_error"]
     assert control < limbs["standard"]["tracking_error"]
     for limb in limbs.values():
         low, high = limb["intervals"]["tracking_error"]
         assert low < limb["tracking_error"] < high
     # Two lengths, three efforts with three frictions, three seeds and two tasks.
     assert np.shape(limbs["ami"]["trials"]["errors"]) == (2, 9, 3, 2)
-    named = found["winners"]["tracking"]
+    named = summary["winners"]["tracking"]
     assert (named["ami/pmi"], named["intact/standard"]) == (None, "intact")
     page = Path("out/report.html").read_text()
     assert ("true by design" in page, "ritical" in page, "Shu" in page) == (True, False, False)

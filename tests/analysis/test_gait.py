@@ -21,16 +21,16 @@ MOMENT = -100 * np.exp(-(((TIME % 1 - 0.47) / 0.09) ** 2))
 @pytest.mark.parametrize("scale", [1.0, -1.0, 1 / 700])
 def test_contacts_are_found_through_noise_offset_and_sign(scale):
     force = scale * (FORCE + 12 + np.random.default_rng(0).normal(0, 4, len(TIME)))
-    found = gait.cycles_from_force(force[250:], rate=RATE, start=0.5)
-    np.testing.assert_allclose(found.contact, CYCLES.contact, atol=0.012)
-    np.testing.assert_allclose(found.toe_off, CYCLES.toe_off, atol=0.012)
+    cycles = gait.cycles_from_force(force[250:], rate=RATE, start=0.5)
+    np.testing.assert_allclose(cycles.contact, CYCLES.contact, atol=0.012)
+    np.testing.assert_allclose(cycles.toe_off, CYCLES.toe_off, atol=0.012)
 
 
 def test_a_scuff_is_no_step_and_a_missed_plate_is_left_out():
     force = np.where(np.abs(TIME - 2.8) < 0.03, 90, FORCE * ((TIME < 5) | (TIME > 5.9)))
     with pytest.warns(DataWarning, match="1 of 8 cycles have an irregular"):
-        found = gait.cycles_from_force(force[250:], rate=RATE, start=0.5)
-    assert found.contact.round().tolist() == [1, 2, 3, 6, 7, 8, 9]
+        cycles = gait.cycles_from_force(force[250:], rate=RATE, start=0.5)
+    assert cycles.contact.round().tolist() == [1, 2, 3, 6, 7, 8, 9]
 
 
 @pytest.mark.parametrize(
@@ -49,8 +49,8 @@ def test_what_holds_no_walk_is_refused(force, message):
 
 def test_events_need_one_toe_off_in_each_cycle():
     with pytest.warns(DataWarning, match="exactly one toe-off"):
-        found = gait.cycles_from_events([4, 0, 1, 2, 3], [0.6, 2.6, 3.6, 9])
-    assert found.contact.tolist() == [0, 2, 3]
+        cycles = gait.cycles_from_events([4, 0, 1, 2, 3], [0.6, 2.6, 3.6, 9])
+    assert cycles.contact.tolist() == [0, 2, 3]
 
 
 @pytest.mark.parametrize(
@@ -65,9 +65,9 @@ def test_events_need_one_toe_off_in_each_cycle():
     ],
 )
 def test_planted_phases_are_recovered(terrain, expected):
-    found = gait.analyse_ankle(CYCLES, ANGLE, rate=RATE, terrain=terrain, low_pass=None)
-    assert {k: np.degrees(v).mean() for k, v in found.phases.items()} == pytest.approx(expected)
-    np.testing.assert_allclose(np.degrees(found.range_of_motion), 25)
+    walk = gait.analyse_ankle(CYCLES, ANGLE, rate=RATE, terrain=terrain, low_pass=None)
+    assert {k: np.degrees(v).mean() for k, v in walk.phases.items()} == pytest.approx(expected)
+    np.testing.assert_allclose(np.degrees(walk.range_of_motion), 25)
 
 
 @given(st.integers(0, 1000))
@@ -81,13 +81,13 @@ def test_a_loops_net_work_is_its_area(seed):
 
 def test_an_ellipse_has_the_work_and_power_of_its_closed_form():
     turn = 2 * np.pi * TIME
-    found = gait.analyse_ankle(
+    walk = gait.analyse_ankle(
         CYCLES, 0.2 * np.cos(turn), -40 - 30 * np.sin(turn), rate=RATE, mass=60
     )
-    np.testing.assert_allclose(found.net_work, np.pi * 0.2 * 30 / 60, rtol=1e-4)
-    np.testing.assert_allclose(found.peak_power, 70 * 0.2 * 2 * np.pi / 60, rtol=1e-3)
-    np.testing.assert_allclose(found.positive_work + found.negative_work, found.net_work)
-    np.testing.assert_allclose(np.trapezoid(found.power, dx=0.01), found.net_work, rtol=1e-3)
+    np.testing.assert_allclose(walk.net_work, np.pi * 0.2 * 30 / 60, rtol=1e-4)
+    np.testing.assert_allclose(walk.peak_power, 70 * 0.2 * 2 * np.pi / 60, rtol=1e-3)
+    np.testing.assert_allclose(walk.positive_work + walk.negative_work, walk.net_work)
+    np.testing.assert_allclose(np.trapezoid(walk.power, dx=0.01), walk.net_work, rtol=1e-3)
 
 
 def test_stairs_report_the_work_of_one_phase():
@@ -128,12 +128,12 @@ def test_a_planted_obstacle_response_is_recovered():
     walk = gait.analyse_ankle(
         CYCLES, ANGLE + lift + limp, MOMENT, rate=RATE, mass=70, low_pass=None
     )
-    found = gait.obstacle_response(walk, [4.8], speed=0.9)
+    response = gait.obstacle_response(walk, [4.8], speed=0.9)
     index = np.radians(2.5) / walk.range_of_motion[[0, 4]].mean()
-    assert np.degrees(found.foot_clearance) == pytest.approx(4, abs=0.01)
-    assert found.recovery == pytest.approx(1 - index, abs=1e-3)
-    assert found.recovery_index == pytest.approx(0.9 * np.log2(1 / index + 1), rel=1e-2)
-    assert found.recovery_work == walk.net_work[4]
+    assert np.degrees(response.foot_clearance) == pytest.approx(4, abs=0.01)
+    assert response.recovery == pytest.approx(1 - index, abs=1e-3)
+    assert response.recovery_index == pytest.approx(0.9 * np.log2(1 / index + 1), rel=1e-2)
+    assert response.recovery_work == walk.net_work[4]
     with pytest.raises(InputError, match="no whole recovery cycle"):
         gait.obstacle_response(walk, [9.5])
 
@@ -143,13 +143,17 @@ def test_a_planted_obstacle_response_is_recovered():
 def test_real_cycles_agree_with_the_ground_forces(data, trial):
     forces = nm.read(data / "walking" / trial / "XLD.mot")
     right, left = forces["ground_force_vy"], forces["l_ground_force_vy"]
-    own, other = (gait.cycles_from_force(c.values, rate=c.rate) for c in (right, left))
-    for cycles, channel in ((own, right), (other, left)):
+    right_cycles, left_cycles = (
+        gait.cycles_from_force(c.values, rate=c.rate) for c in (right, left)
+    )
+    for cycles, channel in ((right_cycles, right), (left_cycles, left)):
         spectrum = np.abs(np.fft.rfft(channel.values - channel.values.mean(), 2**17))
         assert cycles.duration.mean() == pytest.approx(2**17 / 100 / spectrum.argmax(), rel=0.01)
         assert cycles.duration.sum() > 0.8 * channel.end
         for contact, toe_off, end in zip(cycles.contact, cycles.toe_off, cycles.end, strict=True):
             assert channel.between(contact + 0.01, toe_off - 0.01).values.min() > 10
             assert channel.between(toe_off + 0.01, end - 0.01).values.max() < 20
-    between = other.contact[np.searchsorted(other.contact, own.contact[:-1])]
-    np.testing.assert_allclose((between - own.contact[:-1]) / own.duration[:-1], 0.5, atol=0.08)
+    between = left_cycles.contact[np.searchsorted(left_cycles.contact, right_cycles.contact[:-1])]
+    np.testing.assert_allclose(
+        (between - right_cycles.contact[:-1]) / right_cycles.duration[:-1], 0.5, atol=0.08
+    )

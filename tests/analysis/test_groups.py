@@ -27,9 +27,9 @@ def test_normality_decides_the_test():
         ((even, skewed), False, "Mann-Whitney", stats.mannwhitneyu),
         ((even, skewed), True, "Wilcoxon", stats.wilcoxon),
     ):
-        found = groups.compare(*pair, paired=paired, alternative="less")
-        assert found.test == name
-        assert found.p == pytest.approx(reference(*pair, alternative="less").pvalue)
+        comparison = groups.compare(*pair, paired=paired, alternative="less")
+        assert comparison.test == name
+        assert comparison.p == pytest.approx(reference(*pair, alternative="less").pvalue)
     assert groups.compare(even, skewed, test="t").test == "t"
 
 
@@ -48,15 +48,15 @@ def test_holm_sidak_is_its_formula(p):
 
 
 def test_pairs_of_groups_are_one_family():
-    found = groups.compare_groups(dict(zip("xyz", TABLE.T, strict=True)), paired=True)
-    assert [test.names for test in found] == [("x", "y"), ("x", "z"), ("y", "z")]
-    smallest = min(found, key=lambda test: test.p)
+    comparisons = groups.compare_groups(dict(zip("xyz", TABLE.T, strict=True)), paired=True)
+    assert [test.names for test in comparisons] == [("x", "y"), ("x", "z"), ("y", "z")]
+    smallest = min(comparisons, key=lambda test: test.p)
     assert smallest.p_adjusted == pytest.approx(1 - (1 - smallest.p) ** 3)
 
 
 def test_repeated_measures_with_sphericity():
-    found = groups.repeated_anova(TABLE)
-    figures = (found.f, found.p, found.sphericity_p, found.p_corrected)
+    effect = groups.repeated_anova(TABLE)
+    figures = (effect.f, effect.p, effect.sphericity_p, effect.p_corrected)
     assert figures == pytest.approx((1.0707967, 0.3660635, 0.7779700, 0.3632845))
     assert groups.repeated_anova(TABLE[:, :2]).p == pytest.approx(stats.ttest_rel(*TABLE.T[:2])[1])
 
@@ -69,8 +69,10 @@ def test_two_way_designs():
 
 
 def test_correlation_has_its_closed_form():
-    found = groups.correlate([1, 2, 3, 4], [1, 3, 2, 4])
-    assert (found.r, found.p, found.tau, found.slope) == pytest.approx((0.8, 0.2, 4 / 6, 0.8))
+    correlation = groups.correlate([1, 2, 3, 4], [1, 3, 2, 4])
+    assert (correlation.r, correlation.p, correlation.tau, correlation.slope) == pytest.approx(
+        (0.8, 0.2, 4 / 6, 0.8)
+    )
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ def limb(weights=WEIGHTS, seed=0):
     rng = np.random.default_rng(seed)
     effort = np.linspace(0.2, 1, 60)
     movements = {
-        name: np.abs(np.outer(effort, own) + rng.normal(0, 0.02, (60, 3))) @ weights
-        for name, own in DIRECTIONS.items()
+        name: np.abs(np.outer(effort, direction) + rng.normal(0, 0.02, (60, 3))) @ weights
+        for name, direction in DIRECTIONS.items()
     }
     return mc.IntentDecoder.calibrate(movements), movements
 
@@ -38,20 +38,20 @@ def test_planted_synergies_and_their_number_are_recovered(seed, rank, scale):
     weights, activations = planted(seed, rank=rank)
     noise = 0.01 * np.random.default_rng(seed).random((600, 9))
     patterns = scale * (activations @ weights + noise)
-    found = mc.extract_synergies(patterns)
-    assert found.rank == rank
-    assert mc.match_synergies(found.weights, weights)[1].min() > 0.995
-    residual = patterns - found.activations @ found.weights
-    assert found.vaf == pytest.approx(1 - (residual**2).sum() / (patterns**2).sum())
-    assert found.vaf_by_rank[rank - 1] <= 0.95 < found.vaf
+    synergies = mc.extract_synergies(patterns)
+    assert synergies.rank == rank
+    assert mc.match_synergies(synergies.weights, weights)[1].min() > 0.995
+    residual = patterns - synergies.activations @ synergies.weights
+    assert synergies.vaf == pytest.approx(1 - (residual**2).sum() / (patterns**2).sum())
+    assert synergies.vaf_by_rank[rank - 1] <= 0.95 < synergies.vaf
 
 
 def test_a_brief_burst_in_a_long_recording_is_found():
     weights, activations = planted(0, samples=20_000)
     activations[:, 2] = 0
     activations[500:504, 2] = 30
-    found = mc.extract_synergies(activations @ weights, rank=3, restarts=5)
-    assert mc.match_synergies(found.weights, weights)[1].min() > 0.995
+    synergies = mc.extract_synergies(activations @ weights, rank=3, restarts=5)
+    assert mc.match_synergies(synergies.weights, weights)[1].min() > 0.995
 
 
 def test_the_published_walking_synergies_are_matched(data):
@@ -61,8 +61,8 @@ def test_the_published_walking_synergies_are_matched(data):
         reference = [published.numbers(name) for name in published.header[1:]]
         patterns = mc.activation_patterns(nm.read(path))
         assert list(patterns.muscles) == published.labels("@1")
-        found = mc.extract_synergies(patterns.values, rank=len(reference))
-        cosines += list(mc.match_synergies(found.weights, reference)[1])
+        synergies = mc.extract_synergies(patterns.values, rank=len(reference))
+        cosines += list(mc.match_synergies(synergies.weights, reference)[1])
     assert len(cosines) == 41
     assert np.median(cosines) >= 0.95
 
@@ -82,10 +82,10 @@ def test_raw_emg_becomes_its_envelope(offset):
     channels = [Channel(name, raw[:, k], 1000.0, "uV") for k, name in enumerate("ab")]
     recording = Recording([*channels, Channel("knee", time**2, 1000.0, "deg")])
     with pytest.warns(DataWarning, match="not taken as muscles: knee"):
-        found = mc.activation_patterns(recording)
-    assert found.muscles == ("a", "b")
-    assert found.values.max(axis=0).tolist() == [1, 1]
-    assert np.corrcoef(found.values.ravel(), drive.ravel())[0, 1] > 0.98
+        patterns = mc.activation_patterns(recording)
+    assert patterns.muscles == ("a", "b")
+    assert patterns.values.max(axis=0).tolist() == [1, 1]
+    assert np.corrcoef(patterns.values.ravel(), drive.ravel())[0, 1] > 0.98
 
 
 def test_each_movement_decodes_to_its_end_of_its_axis():
@@ -142,16 +142,16 @@ def test_performance_economy_and_difficulty():
 
 
 def test_naturalness_ignores_order_and_counts_a_missing_synergy_as_zero():
-    own = limb()[0]
+    decoder = limb()[0]
     order = [2, 0, 1]
     shuffled = mc.IntentDecoder(
-        own.weights[order], {n: d[order] for n, d in own.directions.items()}
+        decoder.weights[order], {n: d[order] for n, d in decoder.directions.items()}
     )
-    assert mc.naturalness(shuffled, [own, shuffled]) == pytest.approx((1, 1))
-    fewer = mc.IntentDecoder(own.weights[:2], {n: d[:2] for n, d in own.directions.items()})
-    assert mc.naturalness(fewer, [own, shuffled]).synergy == pytest.approx(2 / 3)
+    assert mc.naturalness(shuffled, [decoder, shuffled]) == pytest.approx((1, 1))
+    fewer = mc.IntentDecoder(decoder.weights[:2], {n: d[:2] for n, d in decoder.directions.items()})
+    assert mc.naturalness(fewer, [decoder, shuffled]).synergy == pytest.approx(2 / 3)
     fused = limb(np.array([[0.8, 0.5, 0.6, 0], [0.3, 0.4, 0, 1], [0, 1, 0.5, 0.5]]))[0]
-    reference = [own, limb(seed=1)[0]]
+    reference = [decoder, limb(seed=1)[0]]
     assert mc.naturalness(fused, reference).synergy < 0.9
     assert mc.naturalness(limb(seed=2)[0], reference).synergy > 0.99
 
@@ -181,9 +181,9 @@ def test_the_critical_strain_and_its_jackknife_agree_with_curve_fit():
             0
         ]
         others.append(c * np.log(b / (0.05 * a)))
-    found = mc.critical_strain(strain, response)
+    saturation = mc.critical_strain(strain, response)
     expected = (np.mean(others), np.std(others, ddof=1))
-    assert (found.jackknife_mean, found.jackknife_sd) == pytest.approx(expected, rel=1e-3)
+    assert (saturation.jackknife_mean, saturation.jackknife_sd) == pytest.approx(expected, rel=1e-3)
     for unsaturated in (strain, 2 - response):
         with pytest.raises(InputError, match="plateau"):
             mc.critical_strain(strain, unsaturated)

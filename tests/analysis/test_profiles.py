@@ -19,10 +19,10 @@ def test_the_lognormal_is_johnsons_bounded_density():
 def test_planted_parameters_are_recovered(distance, mu, sigma, margin):
     planted = (distance, 2.0 + margin, 2.5, mu, sigma)
     time = np.linspace(2.0, 2.55, 101)
-    found = co.fit_lognormal(time, co.Lognormal(*planted)(time))
-    fitted = (found.distance, found.t0, found.t1, found.mu, found.sigma)
+    lognormal = co.fit_lognormal(time, co.Lognormal(*planted)(time))
+    fitted = (lognormal.distance, lognormal.t0, lognormal.t1, lognormal.mu, lognormal.sigma)
     np.testing.assert_allclose(fitted, planted, atol=1e-3)
-    assert found.r2 > 0.999999
+    assert lognormal.r2 > 0.999999
 
 
 def strokes(mu, sigma, rate=1000):
@@ -32,20 +32,20 @@ def strokes(mu, sigma, rate=1000):
 
 
 def test_planted_parameters_survive_the_whole_analysis():
-    found = co.velocity_profiles(15 * strokes(-0.3, 0.7) + 4, rate=1000)
-    assert (found.lognormal.mu, found.lognormal.sigma) == pytest.approx((-0.3, 0.7), abs=0.02)
-    assert found.skewness.min() > 0.1
+    profiles = co.velocity_profiles(15 * strokes(-0.3, 0.7) + 4, rate=1000)
+    assert (profiles.lognormal.mu, profiles.lognormal.sigma) == pytest.approx((-0.3, 0.7), abs=0.02)
+    assert profiles.skewness.min() > 0.1
     mirrored = co.velocity_profiles(strokes(-0.3, 0.7), rate=1000, falling=True)
-    assert mirrored.skewness.mean() == pytest.approx(-found.skewness.mean(), abs=0.01)
+    assert mirrored.skewness.mean() == pytest.approx(-profiles.skewness.mean(), abs=0.01)
 
 
 def test_a_sine_has_the_moments_and_the_threshold_of_its_closed_form():
-    found = co.velocity_profiles(np.sin(2 * np.pi * np.arange(4000) / 500), rate=500)
-    np.testing.assert_allclose(found.duration, 0.5 - np.arcsin(0.03) / np.pi, atol=2e-4)
-    np.testing.assert_allclose(found.mean[[0, -1]] / found.mean.max(), 0.03, atol=1e-3)
-    np.testing.assert_allclose(np.trapezoid(found.velocity, dx=0.01), 1, atol=1e-3)
-    np.testing.assert_allclose(found.skewness, 0, atol=1e-3)
-    np.testing.assert_allclose(found.kurtosis, stats.anglit.stats(moments="k") + 3, atol=0.01)
+    profiles = co.velocity_profiles(np.sin(2 * np.pi * np.arange(4000) / 500), rate=500)
+    np.testing.assert_allclose(profiles.duration, 0.5 - np.arcsin(0.03) / np.pi, atol=2e-4)
+    np.testing.assert_allclose(profiles.mean[[0, -1]] / profiles.mean.max(), 0.03, atol=1e-3)
+    np.testing.assert_allclose(np.trapezoid(profiles.velocity, dx=0.01), 1, atol=1e-3)
+    np.testing.assert_allclose(profiles.skewness, 0, atol=1e-3)
+    np.testing.assert_allclose(profiles.kurtosis, stats.anglit.stats(moments="k") + 3, atol=0.01)
 
 
 def test_bartlett_tells_steady_movements_from_varied_ones():

@@ -25,16 +25,16 @@ def wave(lag_deg=0.0, tempo=1.4, time=TIME):
 def test_a_lag_of_35_degrees_reads_minus_35(amplitude, offset, tempo, rate):
     time = np.arange(12 * rate) / rate
     left = offset + amplitude * wave(35, tempo, time)
-    found = co.relative_phase(left, 20 * wave(0, tempo, time) - 7, rate=rate)
-    np.testing.assert_allclose(np.degrees(found.phase), -35, atol=0.5)
-    np.testing.assert_allclose(found.tempo, tempo, rtol=0.01)
-    assert 24 * tempo - 4 <= len(found) <= 24 * tempo + 1
+    relative = co.relative_phase(left, 20 * wave(0, tempo, time) - 7, rate=rate)
+    np.testing.assert_allclose(np.degrees(relative.phase), -35, atol=0.5)
+    np.testing.assert_allclose(relative.tempo, tempo, rtol=0.01)
+    assert 24 * tempo - 4 <= len(relative) <= 24 * tempo + 1
 
 
 @given(st.floats(-180, 180))
 def test_every_quadrant_is_told_apart(lag):
-    found = co.relative_phase(wave(lag), wave(), rate=RATE)
-    assert np.abs(wrap(found.phase + np.radians(lag))).max() < 0.01
+    relative = co.relative_phase(wave(lag), wave(), rate=RATE)
+    assert np.abs(wrap(relative.phase + np.radians(lag))).max() < 0.01
 
 
 def test_noise_drift_and_a_fading_amplitude_lose_no_half_cycle():
@@ -43,26 +43,26 @@ def test_noise_drift_and_a_fading_amplitude_lose_no_half_cycle():
     fade = np.linspace(20, 4, len(time))
     left = fade * wave(35, 1.8, time) + 0.8 * time + rng.normal(0, 0.5, len(time))
     right = 15 * wave(0, 1.8, time) + rng.normal(0, 0.5, len(time))
-    found = co.relative_phase(left, right, rate=1000)
-    assert len(found) >= 105
+    relative = co.relative_phase(left, right, rate=1000)
+    assert len(relative) >= 105
     # The drift's own velocity is up to 1 deg of the faded movement's phase.
-    assert np.degrees(found.mean) == pytest.approx(-35, abs=1)
-    assert np.degrees(found.spread) < 2
+    assert np.degrees(relative.mean) == pytest.approx(-35, abs=1)
+    assert np.degrees(relative.spread) < 2
 
 
 def test_a_wandering_phase_agrees_with_the_hilbert_transform():
     offset = 1.5 * np.sin(2 * np.pi * TIME / 12)
     left, right = np.sin(2 * np.pi * 2 * TIME + offset), wave(tempo=2)
-    found = co.relative_phase(left, right, rate=RATE)
+    relative = co.relative_phase(left, right, rate=RATE)
     other = np.angle(signal.hilbert(left) / signal.hilbert(right))
-    np.testing.assert_allclose(found.phase, np.interp(found.time, TIME, other), atol=0.03)
+    np.testing.assert_allclose(relative.phase, np.interp(relative.time, TIME, other), atol=0.03)
 
 
 def test_a_pause_is_left_out_with_a_warning():
     left = np.where((TIME > 4) & (TIME < 8), 0.0, wave(tempo=2))
     with pytest.warns(DataWarning, match="pauses"):
-        found = co.relative_phase(left, wave(tempo=2), rate=RATE)
-    assert not ((found.time > 4.2) & (found.time < 7.8)).any()
+        relative = co.relative_phase(left, wave(tempo=2), rate=RATE)
+    assert not ((relative.time > 4.2) & (relative.time < 7.8)).any()
 
 
 def test_two_peaks_in_a_cycle_get_a_warning():
@@ -103,26 +103,26 @@ def test_the_metronome_takes_seven_half_cycles_from_2_s_into_each_band():
     time = np.arange(63 * RATE) / RATE
     tempo = track.tempo_at(time)
     beat = 2 * np.pi * np.cumsum(tempo) / RATE
-    found = co.relative_phase(np.sin(beat - 0.3 * tempo), np.sin(beat), rate=RATE)
-    bands = track.bands(found)
+    relative = co.relative_phase(np.sin(beat - 0.3 * tempo), np.sin(beat), rate=RATE)
+    bands = track.bands(relative)
     assert list(bands) == [1.0, 1.4, 1.8, 2.2, 2.6]
-    for k, (own, band) in enumerate(bands.items()):
-        assert 0 <= band.time[0] - (5 + 12 * k) <= 0.5 / own
-        np.testing.assert_allclose(band.phase, np.full(7, -0.3 * own), atol=0.01)
+    for k, (band_tempo, band) in enumerate(bands.items()):
+        assert 0 <= band.time[0] - (5 + 12 * k) <= 0.5 / band_tempo
+        np.testing.assert_allclose(band.phase, np.full(7, -0.3 * band_tempo), atol=0.01)
     with pytest.raises(InputError, match=r"too few cycles in the 2\.6 Hz band"):
-        track.bands(found[found.time < 54])
+        track.bands(relative[relative.time < 54])
     with pytest.warns(DataWarning, match="moves at 1 Hz in the 2 Hz band"):
-        co.Metronome(tempos=(2.0,)).bands(found)
+        co.Metronome(tempos=(2.0,)).bands(relative)
 
 
 def test_greenwoods_band_is_the_binomial_one_without_censoring(shows):
-    found = co.empirical_distribution(np.random.default_rng(0).normal(size=50))
-    shows(found)
+    distribution = co.empirical_distribution(np.random.default_rng(0).normal(size=50))
+    shows(distribution)
     share = np.arange(1, 51) / 50
     half = stats.norm.ppf(0.975) * np.sqrt(share * (1 - share) / 50)
-    np.testing.assert_allclose(found.share, share)
-    np.testing.assert_allclose(found.lower, np.clip(share - half, 0, 1))
-    np.testing.assert_allclose(found.upper, np.clip(share + half, 0, 1))
+    np.testing.assert_allclose(distribution.share, share)
+    np.testing.assert_allclose(distribution.lower, np.clip(share - half, 0, 1))
+    np.testing.assert_allclose(distribution.upper, np.clip(share + half, 0, 1))
 
 
 def test_pooling_half_cycles_finds_false_differences_and_permuting_subjects_does_not():
@@ -135,7 +135,7 @@ def test_pooling_half_cycles_finds_false_differences_and_permuting_subjects_does
     assert np.mean([test.p_pooled < 0.05 for test in tests]) > 0.4
     pooled = stats.ks_2samp(np.ravel(subjects[:4]), np.ravel(subjects[4:]))
     assert tests[-1].distance == pytest.approx(pooled.statistic)
-    apart = co.compare_distributions([own + 20 for own in subjects[:4]], subjects[4:])
+    apart = co.compare_distributions([sample + 20 for sample in subjects[:4]], subjects[4:])
     assert apart.p < 0.02
     with pytest.raises(InputError, match="at least two"):
         co.compare_distributions(subjects[:1], subjects[1:])
@@ -165,5 +165,5 @@ def test_the_shifted_test_ignores_how_far_a_symmetric_phase_lags():
     close, loose = (list(np.radians(rng.uniform(-lag, 0, (4, 50)))) for lag in (20, 59))
     assert co.compare_distributions(close, loose).p_pooled < 1e-6
     assert co.compare_distributions(close, loose, shifted=True).distance == 0.0
-    beyond = [np.append(own, np.radians([-61.0] * 50)) for own in loose]
+    beyond = [np.append(phases, np.radians([-61.0] * 50)) for phases in loose]
     assert co.compare_distributions(close, beyond, shifted=True).distance == 0.5

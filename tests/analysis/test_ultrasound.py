@@ -15,11 +15,13 @@ def test_planted_changes_are_recovered(shows):
     for frame, before in zip(contracted, rest, strict=True):
         level = before[REGION].mean()
         frame[REGION] = 0.9 * level + 1.2 * (before[REGION] - level)
-    found = measure_contraction(rest, contracted, REGION)
-    shows(found)
-    np.testing.assert_allclose([found.mean.region, found.spread.region], [[0.1] * 5, [0.2] * 5])
-    np.testing.assert_allclose([found.mean.surround, found.spread.surround], 0.01)
-    assert found.mean.p < 0.02
+    contraction = measure_contraction(rest, contracted, REGION)
+    shows(contraction)
+    np.testing.assert_allclose(
+        [contraction.mean.region, contraction.spread.region], [[0.1] * 5, [0.2] * 5]
+    )
+    np.testing.assert_allclose([contraction.mean.surround, contraction.spread.surround], 0.01)
+    assert contraction.mean.p < 0.02
 
 
 def test_the_field_keeps_a_screens_text_out_and_few_contractions_get_no_p():
@@ -27,8 +29,8 @@ def test_the_field_keeps_a_screens_text_out_and_few_contractions_get_no_p():
     contracted[:, :3] = 255
     field = region_mask([(0, 4), (48, 32)], CLIP.shape)
     with pytest.warns(DataWarning, match="without a P value"):
-        found = measure_contraction(CLIP[:2], contracted, REGION, field=field)
-    assert (found.mean.surround.tolist(), found.mean.p) == ([0, 0], None)
+        contraction = measure_contraction(CLIP[:2], contracted, REGION, field=field)
+    assert (contraction.mean.surround.tolist(), contraction.mean.p) == ([0, 0], None)
 
 
 def test_masks_have_the_area_of_their_outline():

@@ -45,50 +45,53 @@ class Spread(NamedTuple):
 
     sampled: int
     kept: dict[str, int]
-    """By spindle."""
+    """How many samples met the thesis, by spindle."""
     figures: dict[str, Interval]
 
 
 def spread(models: Mapping[str, Any], load: float, seed: int = 0) -> Spread:
-    """Sample the assumptions, keep what gives the thesis's intact and AMI bandwidths, and go on.
+    """How far each figure moves with the assumed values.
 
-    AMI and PMI get the same tissue. A fatigue floor comes with the time constant that keeps the
-    actuator's fatigue time.
+    The assumptions are sampled, and only samples that give the thesis's intact and AMI bandwidths
+    are kept. AMI and PMI get the same tissue. A fatigue floor comes with the time constant that
+    keeps the actuator's fatigue time.
     """
     points = stats.qmc.Sobol(len(LIMITS), rng=seed).random(SAMPLES)
     drawn = {
-        name: low + (high - low) * own if low == 0.0 else low * (high / low) ** own
-        for (name, (low, high)), own in zip(LIMITS.items(), points.T, strict=True)
+        name: low + (high - low) * share if low == 0.0 else low * (high / low) ** share
+        for (name, (low, high)), share in zip(LIMITS.items(), points.T, strict=True)
     }
     usual = dataclasses.replace(PROTOCOL, load=load)
     natural = respond(models["intact"], usual.command(), usual)
-    parts, kept = [], dict.fromkeys(SPINDLES, 0)
+    parts, accepted = [], dict.fromkeys(SPINDLES, 0)
     meeting = {}
     for name, spindle in SPINDLES.items():
         rates = afferent_rates(spindle, natural.lengths, natural.activations)
         if abs(usual.ranges(rates).mean() - INTACT[0]) <= INTACT[1]:
             meeting[name] = spindle
-    each = zip(meeting.items(), np.array_split(np.arange(SAMPLES), len(meeting) or 1), strict=False)
-    for number, ((name, spindle), rows) in enumerate(each):
+    batches = zip(
+        meeting.items(), np.array_split(np.arange(SAMPLES), len(meeting) or 1), strict=False
+    )
+    for number, ((name, spindle), rows) in enumerate(batches):
         protocol = dataclasses.replace(usual, spindle=spindle)
-        found = bandwidths(models["ami"], {k: v[rows] for k, v in drawn.items()}, protocol)
-        rows = rows[np.abs(found - AMI[0]) <= AMI[1]][:_MOST_EACH]
-        kept[name], values = len(rows), {k: v[rows] for k, v in drawn.items()}
+        ami_bandwidths = bandwidths(models["ami"], {k: v[rows] for k, v in drawn.items()}, protocol)
+        rows = rows[np.abs(ami_bandwidths - AMI[0]) <= AMI[1]][:_MOST_EACH]
+        accepted[name], values = len(rows), {k: v[rows] for k, v in drawn.items()}
         if len(rows):
-            which = {"spindle": np.full(len(rows), number)}
-            parts.append((values | which, _figures(models, values, protocol)))
-    if sum(kept.values()) < _FEWEST:
-        return Spread(SAMPLES, kept, {})
+            spindle_column = {"spindle": np.full(len(rows), number)}
+            parts.append((values | spindle_column, _figures(models, values, protocol)))
+    if sum(accepted.values()) < _FEWEST:
+        return Spread(SAMPLES, accepted, {})
     assumed, figures = (
-        {name: np.concatenate([own[name] for own in part]) for name in part[0]}
+        {name: np.concatenate([columns[name] for columns in part]) for name in part[0]}
         for part in zip(*parts, strict=True)
     )
-    return Spread(SAMPLES, kept, {k: _interval(k, v, assumed) for k, v in figures.items()})
+    return Spread(SAMPLES, accepted, {k: _interval(k, v, assumed) for k, v in figures.items()})
 
 
 def _figures(
-    models: Mapping[str, Any], values: dict[str, Any], protocol: Protocol
-) -> dict[str, Any]:
+    models: Mapping[str, Any], values: dict[str, np.ndarray], protocol: Protocol
+) -> dict[str, np.ndarray]:
     intact, ami, pmi = (models[name] for name in ("intact", "ami", "pmi"))
     light = dataclasses.replace(protocol, effort=LIGHT_EFFORT)
     moved = responses(ami, values, protocol.command(), protocol)
@@ -106,7 +109,7 @@ def _figures(
         "scar_stiffness": values["scar.stiffness"],
         "ami_share_at_light_effort": bandwidths(ami, values, light) / bandwidth(intact, light),
         "ami_ankle_strain": np.array(
-            [strain_share(own, nominal) for own in strains.swapaxes(0, 1)], float
+            [strain_share(variant, nominal) for variant in strains.swapaxes(0, 1)], float
         ),
         "pmi_bandwidth": fresh,
         "pmi_minus_ami": fresh - protocol.ranges(moved.rates).mean(axis=(0, 1)),
@@ -115,17 +118,19 @@ def _figures(
     }
 
 
-def _lasting(floor: Any) -> Any:
+def _lasting(floor: np.ndarray | float) -> np.ndarray:
     """How many time constants a fully recruited muscle takes to fall to 75%."""
     floor = np.minimum(floor, 0.7)
     return np.log((1.0 - floor) / (0.75 - floor))
 
 
-def _interval(figure: str, found: np.ndarray, assumed: Mapping[str, np.ndarray]) -> Interval:
+def _interval(figure: str, samples: np.ndarray, assumed: Mapping[str, np.ndarray]) -> Interval:
     varied = {k: v for k, v in assumed.items() if np.ptp(v) and k.replace(".", "_") != figure}
     ranks = {
-        k: float(stats.spearmanr(v, found).statistic) for k, v in varied.items() if np.ptp(found)
+        k: float(stats.spearmanr(v, samples).statistic)
+        for k, v in varied.items()
+        if np.ptp(samples)
     }
     strongest = sorted(ranks.items(), key=lambda pair: -abs(pair[1]))
-    low, median, high = np.percentile(found, (5, 50, 95)).tolist()
+    low, median, high = np.percentile(samples, (5, 50, 95)).tolist()
     return Interval(low, median, high, {k: v for k, v in strongest if abs(v) >= _WEAK})

@@ -21,6 +21,7 @@ from neuromech.analysis.bandwidth.stimulation import (
     force_control_slope,
     force_left,
 )
+from neuromech.arrays import Scalar
 from neuromech.errors import ComputationError, DataWarning, InputError, blaming
 from neuromech.fitting import LevenbergMarquardt
 from neuromech.fitting.cost.objective import Linear
@@ -39,7 +40,7 @@ _METHOD = LevenbergMarquardt(screen=8, starts=1, finalists=1, iterations=30)
 _STEP = 2e-3
 # Points that agree to this many decimals are simulated once.
 _DIGITS = 4
-_MEASURES: dict[str, Callable[[Model, Protocol], float]] = {
+_MEASURES: dict[str, Callable[[Model, Protocol], Scalar]] = {
     "bandwidth": bandwidth,
     "passive_bandwidth": functools.partial(bandwidth, passive=True),
     "fatigue_time": lambda model, _: fatigue_time(as_pmi(model).actuator),
@@ -95,7 +96,7 @@ class _Objective:
     """The squared miss of one figure, in tolerances, as the fitting methods take it."""
 
     space: Space
-    miss: Callable[[Model], float]
+    miss: Callable[[Model], Scalar]
     size: int = 1
     known: dict[float, float] = dataclasses.field(default_factory=dict)
     """The miss at each point so far. Near the end, a search tries the same ones again."""
@@ -170,10 +171,19 @@ class Study:
 
 
 def calibrate(study: str | os.PathLike[str], protocol: Protocol = PROTOCOL) -> Calibration:
-    """Fit each target's parameter in turn by Levenberg-Marquardt; later ones keep the earlier.
+    """Fit single parameters so that simulated figures meet published ones.
 
-    Every search starts from the middle of its bounds and seeded random points, never from the
-    value that the model already has.
+    Each target's parameter is fitted in turn by Levenberg-Marquardt, and later targets keep the
+    earlier results. Every search starts from the middle of its bounds and seeded random points,
+    never from the value that the model already has.
+
+    Args:
+        study: A TOML file of the kind "afferent-calibration", which lists the targets.
+        protocol: The movements and the spindle with which bandwidths are measured.
+
+    Returns:
+        Each target with the figure that was reached and its parameter's value in SI units, and the
+        models and the protocol that hold those values.
     """
     return Study.read(Path(study), protocol).run()
 
@@ -213,7 +223,7 @@ def _fit(
             return model, dataclasses.replace(protocol, spindle=owner.spindle)
         return dataclasses.replace(owner, free=model.free), protocol
 
-    def miss(owner: Model) -> float:
+    def miss(owner: Model) -> Scalar:
         return (_MEASURES[target.measure](*applied(owner)) - target.value) / target.tolerance
 
     free = dataclasses.replace(_owner(target, model, protocol), free=((target.parameter, bounds),))

@@ -19,7 +19,7 @@ from neuromech.analysis.bandwidth.lineup import (
     SCAR_CONTROL,
     SPINDLES,
     UNLOADED,
-    Given,
+    Models,
     alike,
     bandwidth_mark,
     line_up,
@@ -87,35 +87,50 @@ class Endurance(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison(Result):
-    """What `compare` found."""
+    """The afferent signal of the intact ankle, a standard amputation, an AMI and a PMI.
+
+    Bandwidths are in impulses/s.
+    """
 
     protocol: Protocol
+    """The movements and the spindle that were used."""
     systems: Mapping[str, System]
-    """intact, standard, ami and pmi."""
+    """Each limb's responses and bandwidths, under "intact", "standard", "ami" and "pmi"."""
     actuators: Mapping[str, Endurance]
-    """native and reinnervated."""
+    """The fatigue of a "native" and of a "reinnervated" actuator."""
     modulation: stimulation.Modulation
+    """The PMI's strain and firing rate against the width of the stimulating pulses."""
     rigid_bandwidth: float
-    """The standard amputation's, with anchors that do not yield."""
+    """The standard amputation's bandwidth, with anchors that do not yield."""
     actuator_off: tuple[float, float] = (math.nan, math.nan)
     """The PMI's bandwidth and passive bandwidth with its actuators switched off."""
     taus: tuple[float, float] = (math.nan, math.nan)
-    """Of strain and of afferents against pulse width."""
+    """Kendall's tau of strain, and of afferents, against pulse width."""
     spindles: Mapping[str, Mapping[str, tuple[float, float]]] = dataclasses.field(
         default_factory=dict
     )
     """Each system's bandwidth and passive bandwidth, by spindle."""
     map: SurgeryMap | None = None
+    """The AMI beside the PMI, over scar stiffness, actuator strength and effort."""
     ranges: Spread | None = None
+    """How far the figures move with the assumed values."""
     intervals: Mapping[str, Mapping[str, Range]] = dataclasses.field(default_factory=dict)
-    """Over friction, co-contraction and fatigue: "bandwidth", "muscle_strain", and the
-    bandwidth under each spindle's name.
-    Each is by limb, with the standard amputation that has the AMI's scar."""
+    """Ranges over friction, co-contraction and fatigue, of "bandwidth", of "muscle_strain", and of
+    the bandwidth under each spindle's name. Each is by limb, and includes the standard
+    amputation with the AMI's scar.
+    """
     amplitudes: conditions.Amplitudes | None = None
+    """The bandwidths against effort and against load."""
     sizing: conditions.Sizing | None = None
+    """Whether the PMI's actuator is strong enough."""
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as `neuromech afferents --json` prints them."""
+        """Gather the figures that `neuromech afferents --json` prints.
+
+        Returns:
+            Each limb's figures under its name, and those of the further experiments and of the
+            checks against the thesis.
+        """
         return {
             **{name: self._figures(name) for name in self.systems},
             SCAR_CONTROL: {
@@ -128,13 +143,13 @@ class Comparison(Result):
             "pmi_actuator_off": dict(zip(_BOTH, self.actuator_off, strict=True))
             | {"marks": dict(zip(_BOTH, (PREDICTED, BY_DESIGN), strict=True))},
             "spindles": {
-                spindle: {name: dict(zip(_BOTH, pair, strict=True)) for name, pair in own.items()}
-                for spindle, own in self.spindles.items()
+                spindle: {name: dict(zip(_BOTH, pair, strict=True)) for name, pair in limbs.items()}
+                for spindle, limbs in self.spindles.items()
             },
             "map": self.map and self.map._asdict(),
             "ranges": self.ranges
             and self.ranges._asdict()
-            | {"figures": {name: own._asdict() for name, own in self.ranges.figures.items()}},
+            | {"figures": {name: ends._asdict() for name, ends in self.ranges.figures.items()}},
             "fatigue": {
                 name: {
                     "fatigue_time": actuator.fatigue_time,
@@ -154,7 +169,7 @@ class Comparison(Result):
     def _ranged(self) -> list[str]:
         return [key for key in ("bandwidth", "muscle_strain") if key in self.intervals]
 
-    def _intervals(self, limb: str) -> dict[str, Any]:
+    def _intervals(self, limb: str) -> dict[str, tuple[float, ...]]:
         return {key: self.intervals[key][limb][1:] for key in self._ranged}
 
     @property
@@ -164,21 +179,35 @@ class Comparison(Result):
         return np.arange(1, count + 1) * 2 * self.protocol.samples / RATE
 
     def fade_time(self, actuator: str) -> float | None:
-        """Seconds until the PMI has lost 5% of its first bandwidth; None if it never does."""
+        """How long the PMI can repeat both movements before it loses 5% of its bandwidth.
+
+        Args:
+            actuator: "native" or "reinnervated".
+
+        Returns:
+            The time in s, or None if it loses less than that in the whole test.
+        """
         ranges = self.actuators[actuator].fading
         faded = np.flatnonzero(ranges < ranges[0] - 0.05 * abs(ranges[0]))
         return float(self.repeat_times[faded[0]]) if faded.size else None
 
     def marks(self, name: str) -> dict[str, str]:
-        """For each of a system's figures: "calibrated", "true by design" or "predicted"."""
-        own, intact = (
+        """Tell which of a limb's figures are predictions, and which are not.
+
+        Args:
+            name: "intact", "standard", "ami" or "pmi".
+
+        Returns:
+            "calibrated", "true by design" or "predicted" for each figure, by its key in `summary`.
+        """
+        mark, intact = (
             bandwidth_mark(n, self.systems[n].model, self.protocol) for n in (name, "intact")
         )
         passive = BY_DESIGN if name in UNLOADED else PREDICTED
         whole = BY_DESIGN if name == "intact" else None
         return {
-            "bandwidth": own,
-            "share_of_intact": whole or (own if own == intact else PREDICTED),
+            "bandwidth": mark,
+            "share_of_intact": whole or (mark if mark == intact else PREDICTED),
             "passive_bandwidth": passive,
             "passive_share_of_intact": whole or passive,
             **dict.fromkeys(MOVEMENTS, PREDICTED),
@@ -192,9 +221,9 @@ class Comparison(Result):
         runs = (system.active.trajectory, system.passive.trajectory)
         # A negative bandwidth is no share of anything: the signal points the wrong way.
         active, passive = (
-            share(own if own >= 0.0 else None, getattr(intact, field))
+            share(signal if signal >= 0.0 else None, getattr(intact, field))
             for field in _BOTH
-            for own in [getattr(system, field)]
+            for signal in [getattr(system, field)]
         )
         return {
             "bandwidth": system.bandwidth,
@@ -214,27 +243,32 @@ class Comparison(Result):
         }
 
     def checks(self) -> list[thesis.Check]:
-        """Every figure of the thesis that the models speak to."""
-        found = {"rigid": (self.rigid_bandwidth, PREDICTED)}
+        """Set the simulated figures beside those of Song (2023).
+
+        Returns:
+            One row for each figure of the thesis that the models speak to, with both values,
+            whether they agree, and whether the simulated one was calibrated.
+        """
+        simulated = {"rigid": (self.rigid_bandwidth, PREDICTED)}
         # The recruitment curve was chosen so that these rise, and their scatter is assumed.
-        found |= {
+        simulated |= {
             f"{k}_tau": (v, BY_DESIGN)
             for k, v in zip(("strain", "afferent"), self.taus, strict=True)
         }
         for name, system in self.systems.items():
-            found[name] = (system.bandwidth, self.marks(name)["bandwidth"])
-            found[f"{name}.strain"] = (100.0 * (system.strain.mean or math.nan), PREDICTED)
+            simulated[name] = (system.bandwidth, self.marks(name)["bandwidth"])
+            simulated[f"{name}.strain"] = (100.0 * (system.strain.mean or math.nan), PREDICTED)
         pmi = stimulation.as_pmi(self.systems["pmi"].model)
-        for name, own in self.actuators.items():
+        for name, endurance in self.actuators.items():
             built_in = stimulation.as_pmi(load_model("pmi-native" if name == "native" else "pmi"))
             tested = _native(pmi) if name == "native" else pmi
             fitted = CALIBRATED if alike(tested.actuator, built_in.actuator) else PREDICTED
-            found[f"{name}.fatigue_time"] = (own.fatigue_time, fitted)
+            simulated[f"{name}.fatigue_time"] = (endurance.fatigue_time, fitted)
             left = fitted if name == "native" else PREDICTED
-            found[f"{name}.force_left"] = (100.0 * own.force_left, left)
+            simulated[f"{name}.force_left"] = (100.0 * endurance.force_left, left)
             # The two actuators share the one gain that was fitted.
-            found[f"{name}.force_control_slope"] = (own.force_control_slope, fitted)
-        return thesis.checks(found)
+            simulated[f"{name}.force_control_slope"] = (endurance.force_control_slope, fitted)
+        return thesis.checks(simulated)
 
 
 def share(value: float | None, intact: float) -> float | None:
@@ -242,27 +276,34 @@ def share(value: float | None, intact: float) -> float | None:
     return value / intact if value is not None and intact > 0.0 else None
 
 
-def compare(models: Given = (), protocol: Protocol = PROTOCOL) -> Comparison:
+def compare(models: Models = (), protocol: Protocol = PROTOCOL) -> Comparison:
     """Run the intact ankle, standard amputation, AMI and PMI through Song's protocols.
 
-    Each of `models`, a model, a built-in's name or a file, replaces the built-in of its kind.
+    Args:
+        models: Models, names of built-in ones, or files. Each replaces the built-in of its kind.
+            Where only one of AMI and PMI is given, the other gets its tissue.
+        protocol: The movements, and the spindle that reads them.
+
+    Returns:
+        Each limb's bandwidths in impulses/s with their intervals, the actuators' fatigue, and the
+        checks against the thesis.
     """
-    lined: Any = line_up(models)
-    pmi = stimulation.as_pmi(lined["pmi"])
+    limbs: Any = line_up(models)
+    pmi = stimulation.as_pmi(limbs["pmi"])
     # What takes longest to compile starts first.
     jobs: dict[str, Callable[[], Any]] = {
-        "ranges": lambda: spread(lined, protocol.load),
-        "strains": lambda: muscle_strains(list(lined.values())[::-1], lined["intact"], protocol),
-        **{name: functools.partial(_system, own, protocol) for name, own in lined.items()},
+        "ranges": lambda: spread(limbs, protocol.load),
+        "strains": lambda: muscle_strains(list(limbs.values())[::-1], limbs["intact"], protocol),
+        **{name: functools.partial(_system, model, protocol) for name, model in limbs.items()},
         "native": lambda: _endurance(_native(pmi), protocol),
         "reinnervated": lambda: _endurance(pmi, protocol),
-        "map": lambda: surgery_map(lined["ami"], pmi, lined["intact"], protocol),
+        "map": lambda: surgery_map(limbs["ami"], pmi, limbs["intact"], protocol),
         "taus": lambda: stimulation.modulation_taus(pmi, protocol),
-        "amplitudes": lambda: conditions.amplitudes(with_scar_control(lined), pmi, protocol),
+        "amplitudes": lambda: conditions.amplitudes(with_scar_control(limbs), pmi, protocol),
     }
-    found = dict(zip(jobs, parallel_map(lambda job: job(), list(jobs.values())), strict=True))
-    strains = zip(lined, reversed(found["strains"]), strict=True)
-    systems = {name: found[name]._replace(strain=strain) for name, strain in strains}
+    outcomes = dict(zip(jobs, parallel_map(lambda job: job(), list(jobs.values())), strict=True))
+    strains = zip(limbs, reversed(outcomes["strains"]), strict=True)
+    systems = {name: outcomes[name]._replace(strain=strain) for name, strain in strains}
     off = pmi.with_parameters({"actuator.block.peripheral": 1.0})
     active, passive = (
         round(float(bandwidth(off, protocol, passive=p)), 3) + 0.0 for p in (False, True)
@@ -270,17 +311,17 @@ def compare(models: Given = (), protocol: Protocol = PROTOCOL) -> Comparison:
     return Comparison(
         protocol,
         systems,
-        {name: found[name] for name in ("native", "reinnervated")},
+        {name: outcomes[name] for name in ("native", "reinnervated")},
         stimulation.afferent_modulation(pmi, protocol),
-        float(bandwidth(lined["standard"].with_parameters({"scar.stiffness": _RIGID}), protocol)),
+        float(bandwidth(limbs["standard"].with_parameters({"scar.stiffness": _RIGID}), protocol)),
         (active, passive),
-        found["taus"],
+        outcomes["taus"],
         _by_spindle(systems, protocol),
-        found["map"],
-        found["ranges"],
-        _intervals(with_scar_control(lined), protocol),
-        found["amplitudes"],
-        conditions.sizing(pmi, lined["ami"], protocol),
+        outcomes["map"],
+        outcomes["ranges"],
+        _intervals(with_scar_control(limbs), protocol),
+        outcomes["amplitudes"],
+        conditions.sizing(pmi, limbs["ami"], protocol),
     )
 
 
@@ -303,18 +344,20 @@ def _native(pmi: PMI) -> PMI:
     return substitute(pmi, {"actuator.fatigue": tiring})
 
 
-def _by_spindle(systems: Mapping[str, System], protocol: Protocol) -> dict[str, Any]:
+def _by_spindle(
+    systems: Mapping[str, System], protocol: Protocol
+) -> dict[str, dict[str, tuple[float, float]]]:
     """The same movements, read by each spindle."""
     runs = [run for system in systems.values() for run in (system.active, system.passive)]
     lengths, efforts = [
         np.stack([getattr(run, k) for run in runs], 1) for k in ("lengths", "activations")
     ]
-    found = {}
+    by_spindle = {}
     for name, spindle in SPINDLES.items():
         rates = afferent_rates(spindle, lengths, efforts)
         ranges = protocol.ranges(rates).mean(axis=(0, 1), dtype=float).round(3) + 0.0
-        found[name] = dict(zip(systems, ranges.reshape(-1, 2).tolist(), strict=True))
-    return found
+        by_spindle[name] = dict(zip(systems, ranges.reshape(-1, 2).tolist(), strict=True))
+    return by_spindle
 
 
 def _system(model: Model, protocol: Protocol) -> System:

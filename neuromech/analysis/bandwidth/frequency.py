@@ -40,10 +40,20 @@ def frequency_response(
     passive: bool = False,
     frequencies: ArrayLike = FREQUENCIES,
 ) -> FrequencyResponse:
-    """The response to alternating effort or, if `passive`, to an alternating load.
+    """Measure how the afferent signal follows sinusoidal movement at rising frequencies.
 
-    Each frequency (Hz) is a fresh run at the protocol's full effort or load, of which the
-    second half is analysed. The systems are not linear, so the result holds for that amplitude.
+    Each frequency is a fresh run at the protocol's full effort or load, of which the second half is
+    analysed. The systems are not linear, so the result holds for that amplitude.
+
+    Args:
+        model: An intact joint or a surgical construct.
+        protocol: The spindle, and the size of the effort and of the load.
+        passive: Move the relaxed limb by an alternating load, in place of alternating effort.
+        frequencies: Rising values from 0.02 to 20 Hz. By default 18 from 0.2 to 10 Hz.
+
+    Returns:
+        The amplitude in impulses/s and the phase in rad at each frequency, and the -3 dB point in
+        Hz.
     """
     hertz = np.asarray(frequencies, dtype=float)
     if not (

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neuromech.analysis.bandwidth.protocol import PROTOCOL, Protocol
 from neuromech.errors import InputError
@@ -16,7 +17,7 @@ from neuromech.models.constructs.residuum import pair_columns
 from neuromech.notices import note
 from neuromech.parameters import Component, entries
 
-Given: TypeAlias = Iterable[Model | str | os.PathLike[str]]
+Models: TypeAlias = Iterable[Model | str | os.PathLike[str]]
 BUILTIN = {"intact": "ankle-foot", "standard": "standard", "ami": "ami", "pmi": "pmi"}
 FOUR_LIMBS = tuple(BUILTIN)
 # The control that tells an AMI's coupling from its softer scar.
@@ -28,14 +29,14 @@ _KINDS = {"standard": StandardAmputation, "ami": AMI, "pmi": PMI}
 _TISSUE = ("scar", "pretension", "muscles")
 
 
-def line_up(models: Given) -> dict[str, Model]:
+def line_up(models: Models) -> dict[str, Model]:
     """The four systems: each given model in the place of its kind, and built-ins in the rest.
 
     Where only one of AMI and PMI is given, the other gets its tissue.
     """
     chosen: dict[str, Model] = {}
-    for given in [models] if isinstance(models, Model | str | os.PathLike) else models:
-        model = given if isinstance(given, Model) else load_model(given)
+    for source in [models] if isinstance(models, Model | str | os.PathLike) else models:
+        model = source if isinstance(source, Model) else load_model(source)
         pair_columns(model)
         place = next((name for name, kind in _KINDS.items() if isinstance(model, kind)), "intact")
         if place in chosen:
@@ -44,19 +45,19 @@ def line_up(models: Given) -> dict[str, Model]:
                 "Give one model of each kind."
             )
         chosen[place] = model
-    lined: Any = {p: chosen[p] if p in chosen else load_model(n) for p, n in BUILTIN.items()}
-    for own, other in (("ami", "pmi"), ("pmi", "ami")):
-        if own in chosen and other not in chosen and not share_tissue(lined[own], lined[other]):
-            tissue = {name: getattr(lined[own], name) for name in _TISSUE}
-            name = f"{other} with the tissue of {lined[own].name}"
-            lined[other] = dataclasses.replace(lined[other], name=name, **tissue)
-    if not share_tissue(lined["ami"], lined["pmi"]):
+    limbs: Any = {p: chosen[p] if p in chosen else load_model(n) for p, n in BUILTIN.items()}
+    for donor, other in (("ami", "pmi"), ("pmi", "ami")):
+        if donor in chosen and other not in chosen and not share_tissue(limbs[donor], limbs[other]):
+            tissue = {name: getattr(limbs[donor], name) for name in _TISSUE}
+            name = f"{other} with the tissue of {limbs[donor].name}"
+            limbs[other] = dataclasses.replace(limbs[other], name=name, **tissue)
+    if not share_tissue(limbs["ami"], limbs["pmi"]):
         note(
             "unmatched_tissue",
             "The AMI and the PMI differ in scar, pretension or muscles, so a difference between "
             "them is not one of surgery alone. Give one of them, and the other gets its tissue.",
         )
-    return lined
+    return limbs
 
 
 def with_scar_control(limbs: Mapping[str, Any]) -> dict[str, Model]:
@@ -86,7 +87,7 @@ def bandwidth_mark(place: str, model: Model, protocol: Protocol) -> str:
     return CALIBRATED if usual and alike(model, load_model(BUILTIN[place])) else PREDICTED
 
 
-def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
+def _same(first: Mapping[str, ArrayLike], second: Mapping[str, ArrayLike]) -> bool:
     return first.keys() == second.keys() and all(
         np.allclose(value, second[name], rtol=1e-3, atol=0.0) for name, value in first.items()
     )

@@ -91,11 +91,11 @@ def bursts(envelopes: Sequence[Channel], extent: Span) -> list[list[Span]]:
     """For each muscle, the spans in which it works, and harder than the other one."""
     time = np.arange(*extent, 0.01)
     levels = np.stack([sample(envelope, time) for envelope in envelopes])
-    found = []
+    by_muscle = []
     for index, level in enumerate(levels):
         leading = (level > QUIET) & (levels.argmax(axis=0) == index)
         # A burst that the recording cuts off is not a whole cycle.
         whole = ((a, b) for a, b in zip(*runs(leading), strict=True) if a > 0 and b < len(time))
         spans = [(time[a], time[b]) for a, b in whole if level[a:b].max() >= _BURST]
-        found.append([(float(a), float(b)) for a, b in spans if b - a >= _SHORTEST_BURST])
-    return found
+        by_muscle.append([(float(a), float(b)) for a, b in spans if b - a >= _SHORTEST_BURST])
+    return by_muscle

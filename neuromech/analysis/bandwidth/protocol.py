@@ -3,11 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsInt, TypeVar
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
 
 from neuromech.afferents import Spindle
 from neuromech.errors import ComputationError, InputError
@@ -26,6 +28,8 @@ STEADY_STATE = (0.25, 0.75)
 # Shares of a cycle at which the effort starts, is full, starts to fall and is over.
 _RAMPS = (0.05, 0.15, 0.8, 0.9)
 _OUTPUTS = ("activation", "fiber_length")
+# NumPy's arrays, or JAX's under `jit`, `grad` and `vmap`.
+ArrayT = TypeVar("ArrayT", np.ndarray, Array)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -64,26 +68,55 @@ class Protocol:
 
     @property
     def samples(self) -> int:
-        """Samples in a cycle."""
+        """The number of samples in one movement's cycle, at 200 Hz."""
         return round(self.cycle * RATE)
 
     def command(self, repeats: int = 1) -> np.ndarray:
-        """1 while dorsiflexion is held and -1 during plantarflexion, with smooth ramps."""
+        """Make the command for dorsiflexion followed by plantarflexion, with smooth ramps.
+
+        Args:
+            repeats: How many times the two movements are made.
+
+        Returns:
+            (time,) at 200 Hz: 1 while dorsiflexion is held, -1 while plantarflexion is, and 0 at
+            rest.
+        """
         ramp = np.interp(np.arange(self.samples) / self.samples, _RAMPS, (0.0, 1.0, 1.0, 0.0))
         smooth = np.sin(0.5 * np.pi * ramp) ** 2
         return np.tile(np.concatenate([smooth, -smooth]), repeats)
 
-    def steady(self, signal: Any) -> Any:
-        """The mean from 25% to 75% of each cycle: (time, ...) to (repeat, movement, ...)."""
+    def steady(self, signal: ArrayT) -> ArrayT:
+        """Average a signal over each movement's steady state, from 25% to 75% of its cycle.
+
+        Args:
+            signal: (time, ...), at the samples of `command`.
+
+        Returns:
+            The means as (repeat, movement, ...), with dorsiflexion first.
+        """
         first, last = (round(share * self.samples) for share in STEADY_STATE)
         return signal.reshape(-1, 2, self.samples, *signal.shape[1:])[:, :, first:last].mean(axis=2)
 
-    def strains(self, lengths: Any) -> Any:
-        """Each muscle's steady strain from its first length, as (movement, muscle)."""
+    def strains(self, lengths: ArrayT) -> ArrayT:
+        """Find each muscle's steady strain in each movement, counted from its first length.
+
+        Args:
+            lengths: Fascicle lengths as (time, muscle), at the samples of `command`.
+
+        Returns:
+            The strains as (movement, muscle), averaged over the repeats. Lengthening is positive.
+        """
         return self.steady(lengths / lengths[:1] - 1.0).mean(axis=0)
 
-    def ranges(self, rates: Any) -> Any:
-        """Lengthening minus shortening muscle's steady rate, as (repeat, movement, ...)."""
+    def ranges(self, rates: ArrayT) -> ArrayT:
+        """Find each movement's bandwidth: the lengthening less the shortening muscle's steady rate.
+
+        Args:
+            rates: Firing rates in impulses/s as (time, ..., 2), with the dorsiflexor first.
+
+        Returns:
+            The bandwidths in impulses/s, as (repeat, movement, ...).
+        """
         lead = self.steady(rates[..., 1] - rates[..., 0])
         return lead * np.array([1.0, -1.0], lead.dtype).reshape(1, 2, *[1] * (lead.ndim - 2))
 
@@ -92,11 +125,14 @@ PROTOCOL = Protocol()
 
 
 class Response(NamedTuple):
-    """A muscle pair over time, as (time, 2) or (time, variant, 2), agonist first."""
+    """A muscle pair over time, as (time, 2) or (time, variant, 2), agonist first.
 
-    rates: Any
+    Under `jit`, `grad` and `vmap` the arrays are JAX's.
+    """
+
+    rates: np.ndarray
     """Impulses/s."""
-    lengths: Any
+    lengths: np.ndarray
     """Fascicle lengths in m."""
     trajectory: Trajectory
     activations: Any = None
@@ -108,14 +144,16 @@ def respond(
     protocol: Protocol,
     *,
     passive: bool = False,
-    variants: Mapping[str, Any] | None = None,
+    variants: Mapping[str, ArrayLike] | None = None,
 ) -> Response:
     """Run a command from -1 to 1, as effort or, if `passive`, as a load on the relaxed limb."""
     require_model(model)
     columns = pair_columns(model)
     effort = (0.0 if passive else protocol.effort) * command
-    pulls = (np.maximum(side * effort, -side * protocol.cocontraction * effort) for side in (1, -1))
-    efforts = dict(zip(PAIR, pulls, strict=True))
+    levels = (
+        np.maximum(side * effort, -side * protocol.cocontraction * effort) for side in (1, -1)
+    )
+    efforts = dict(zip(PAIR, levels, strict=True))
     if end_stops(model) is not None:
         model = Voluntary(model, name=model.name)
         variants = variants and {f"body.{name}": values for name, values in variants.items()}
@@ -143,8 +181,8 @@ def require_finite(run: Trajectory, model: Model) -> None:
     note_status(run.status, model)
 
 
-def note_status(code: Any, model: Model) -> None:
-    """The same, from a run's status."""
+def note_status(code: SupportsInt, model: Model) -> None:
+    """Stop at a `Status` code that says failure, and warn of one that says unreliable."""
     status = Status(int(code))
     if status is Status.FAILED:
         raise ComputationError(f'The simulation of "{model.name}" failed. Check its parameters.')
@@ -165,8 +203,13 @@ def on_host(values: Any) -> Any:
     return values if is_traced(values) else np.asarray(values)
 
 
-def afferent_rates(spindle: Spindle, lengths: Any, envelopes: Any, rate: float = RATE) -> Any:
-    """Rates with the first length as rest. A run that failed gives NaN, not an error."""
+def afferent_rates(
+    spindle: Spindle, lengths: np.ndarray | Array, envelopes: np.ndarray | Array, rate: float = RATE
+) -> Any:
+    """Firing rates in impulses/s, with the first length as rest. A run that failed gives NaN.
+
+    They come as NumPy's array, or as JAX's under `jit`, `grad` and `vmap`.
+    """
     if is_traced((spindle, lengths, envelopes)):
         return spindle(lengths, envelopes, rate=rate)
     # Spindles are causal, and few distinct lengths of signal mean few compilations.
@@ -178,5 +221,5 @@ def afferent_rates(spindle: Spindle, lengths: Any, envelopes: Any, rate: float =
 
 
 @eqx.filter_jit
-def _compiled(spindle: Spindle, lengths: Any, envelopes: Any, rate: float) -> Any:
+def _compiled(spindle: Spindle, lengths: ArrayLike, envelopes: ArrayLike, rate: float) -> Array:
     return spindle(lengths, envelopes, rate=rate)

@@ -1,7 +1,7 @@
 """Song's bandwidth, a range of firing rates, for one model or for many variants of it."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -13,6 +13,7 @@ from neuromech.analysis.bandwidth.protocol import (
     require_finite,
     respond,
 )
+from neuromech.arrays import Scalar
 from neuromech.models import Model
 from neuromech.parameters import is_traced
 from neuromech.results import as_result
@@ -26,18 +27,35 @@ _SMALL_BATCH = 16
 
 @as_result
 class Bandwidths(NamedTuple):
-    """One value per variant. Rates are in impulses/s, and `status` holds `Status` codes."""
+    """The bandwidths of many variants of a model. Each field is (variant,)."""
 
-    bandwidth: Any
-    passive_bandwidth: Any
-    status: Any
+    bandwidth: np.ndarray
+    """In impulses/s, when the limb is moved by effort."""
+    passive_bandwidth: np.ndarray
+    """In impulses/s, when the relaxed limb is moved by a load."""
+    status: np.ndarray
+    """The `Status` code of the worse of the two runs."""
 
 
-def bandwidth(model: Model, protocol: Protocol = PROTOCOL, *, passive: bool = False) -> Any:
-    """The lengthening muscle's afferent rate minus the shortening one's, in impulses/s.
+def bandwidth(model: Model, protocol: Protocol = PROTOCOL, *, passive: bool = False) -> Scalar:
+    """Song's afferent bandwidth: the lengthening muscle's firing rate less the shortening one's.
 
-    It is the mean over the steady states of maximum dorsiflexion and plantarflexion, made by
-    effort or, if `passive`, by a load. Works under `jit`, `grad` and `vmap`.
+    It is the mean over the steady states of maximum dorsiflexion and plantarflexion. It works under
+    `jit`, `grad` and `vmap`.
+
+    Args:
+        model: An intact joint or a surgical construct.
+        protocol: The movements, and the spindle that reads them.
+        passive: Move the relaxed limb by a load, in place of effort.
+
+    Returns:
+        A scalar in impulses/s. It is negative where the signal points the wrong way.
+
+    Examples:
+        >>> from neuromech import load_model
+        >>> from neuromech.analysis.bandwidth import bandwidth
+        >>> round(float(bandwidth(load_model("ami"))), 1)  # calibrated to Song's mean
+        10.5
     """
     response = respond(model, protocol.command(), protocol, passive=passive)
     if not is_traced(response.trajectory):
@@ -48,11 +66,20 @@ def bandwidth(model: Model, protocol: Protocol = PROTOCOL, *, passive: bool = Fa
 def batch_bandwidth(
     model: Model, parameters: Mapping[str, ArrayLike], protocol: Protocol = PROTOCOL
 ) -> Bandwidths:
-    """`bandwidth` and `passive_bandwidth` of many variants of a construct or an intact joint.
+    """Find the active and the passive bandwidth of many variants of one model.
 
-    `parameters` maps dotted names to one value per variant, as for `simulate_batch`. The
-    variants run in groups that share one compilation, so memory does not grow with their number.
-    `status` is the worse of a variant's two runs; a variant that failed has NaN for rates.
+    The variants run in groups that share one compilation, so memory does not grow with their
+    number.
+
+    Args:
+        model: An intact joint or a surgical construct.
+        parameters: Dotted names, each with one value for each variant in SI units, as for
+            `simulate_batch`.
+        protocol: The movements, and the spindle that reads them.
+
+    Returns:
+        Both bandwidths in impulses/s and a status, each as (variant,). A variant that failed has
+        NaN for its bandwidths.
     """
     columns = arguments.batch_columns(model, parameters)
     if is_traced((model, columns, protocol.spindle)):
@@ -67,10 +94,10 @@ def batch_bandwidth(
     return Bandwidths(*(np.concatenate(parts)[:count] for parts in zip(*groups, strict=True)))
 
 
-def _group(model: Model, columns: Mapping[str, Any], protocol: Protocol) -> Bandwidths:
-    found, codes = [], []
+def _group(model: Model, columns: Mapping[str, ArrayLike], protocol: Protocol) -> Bandwidths:
+    means, codes = [], []
     for passive in (False, True):
         response = respond(model, protocol.command(), protocol, passive=passive, variants=columns)
-        found.append(protocol.ranges(response.rates).mean(axis=(0, 1)))
+        means.append(protocol.ranges(response.rates).mean(axis=(0, 1)))
         codes.append(on_host(response.trajectory.status))
-    return Bandwidths(found[0], found[1], codes[0] + (codes[1] - codes[0]) * (codes[1] > codes[0]))
+    return Bandwidths(means[0], means[1], codes[0] + (codes[1] - codes[0]) * (codes[1] > codes[0]))

@@ -51,22 +51,33 @@ def _steady(values: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Estimate(Result):
-    """What `estimate` found. Muscles are in the order agonist, antagonist."""
+    """A subject's afferent signal, as estimated from EMG and fascicle lengths.
+
+    Muscles are in the order agonist (the dorsiflexor), antagonist.
+    """
 
     envelopes: list[Channel]
+    """Each muscle's EMG envelope, from 0 to 1."""
     lengths: list[Channel]
+    """Each muscle's fascicle length in m."""
     rest_length: np.ndarray
-    """In m."""
+    """(muscle,): the fascicle lengths at rest, in m."""
     rest_rate: np.ndarray
     """The spindle's impulses/s at those lengths."""
     profiles: Mapping[str, Profile]
-    """By movement, for those that the recording has."""
+    """The mean cycle of each movement that the recording has, by its name."""
     intact_bandwidths: np.ndarray
-    """The intact model's, in dorsiflexion and in plantarflexion."""
+    """The intact model's bandwidths in impulses/s, in dorsiflexion and in plantarflexion."""
     intact_strains: np.ndarray
+    """The intact model's strains at both ends of its range, as (movement, muscle)."""
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as `neuromech afferents FILE --json` prints them."""
+        """Gather the figures that `neuromech afferents FILE --json` prints.
+
+        Returns:
+            The bandwidth in impulses/s, its share of the intact one, the muscle strain, the lengths
+            and rates at rest, and each movement's steady rates and strains.
+        """
         strains, movements = np.full((2, 2), np.nan), {}
         for name, profile in self.profiles.items():
             index, rates = MOVEMENTS.index(name), _steady(profile.rate).tolist()
@@ -78,12 +89,13 @@ class Estimate(Result):
                 "bandwidth": rates[1 - index] - rates[index] if len(rates) == 2 else None,
             }
         ranges: list[Any] = [movement["bandwidth"] for movement in movements.values()]
-        found = None if None in ranges else float(np.mean(ranges))
+        bandwidth = None if None in ranges else float(np.mean(ranges))
         intact = self.intact_bandwidths[[MOVEMENTS.index(name) for name in movements]].mean()
         return {
-            "bandwidth": found,
-            "share_of_intact": share(found, float(intact)),
-            "muscle_strain": (own := strain_share(strains, self.intact_strains)) and min(own, 1.0),
+            "bandwidth": bandwidth,
+            "share_of_intact": share(bandwidth, float(intact)),
+            "muscle_strain": (strain := strain_share(strains, self.intact_strains))
+            and min(strain, 1.0),
             "rest_length": dict(zip(PAIR, self.rest_length.tolist(), strict=False)),
             "rest_rate": dict(zip(PAIR, self.rest_rate.tolist(), strict=False)),
             **movements,
@@ -108,7 +120,9 @@ def estimate(
     intact: Model | None = None,
     protocol: Protocol = PROTOCOL,
 ) -> Estimate:
-    """Average a subject's movement cycles, and read them with the protocol's spindle.
+    """Estimate a subject's afferent signal from EMG and fascicle lengths.
+
+    The movement cycles are averaged, and then read with the protocol's spindle.
 
     Args:
         recording: A file or a `Recording`. Each channel keeps its own rate and start.
@@ -116,12 +130,16 @@ def estimate(
         fascicle: Their fascicle lengths, in the same order.
         dorsiflexion: One span per cycle, such as "2:4,6:8". Without either movement's spans,
             each burst of a muscle's EMG is a cycle.
-        plantarflexion: Likewise.
+        plantarflexion: One span per cycle of plantarflexion.
         rest: The span that gives the rest lengths; by default the quiet before the first cycle.
         length_unit: The unit of the fascicle lengths, in place of the file's.
         envelopes: The EMG is already processed.
         intact: The model that shares refer to; by default ankle-foot.
         protocol: The spindle, and how the intact model moves.
+
+    Returns:
+        Each movement's mean cycle of strain, envelope and firing rate, and the bandwidth in
+        impulses/s.
     """
     opened = recording if isinstance(recording, Recording) else read(recording)
     drives, tracks = opened.select(emg), opened.select(fascicle)
@@ -138,7 +156,7 @@ def estimate(
     cycles = _cycles(efforts, extent, (dorsiflexion, plantarflexion))
     resting = _rest_lengths(efforts, lengths, extent, cycles, rest)
     profiles = {
-        name: _profile(efforts, lengths, resting, own, protocol) for name, own in cycles.items()
+        name: _profile(efforts, lengths, resting, spans, protocol) for name, spans in cycles.items()
     }
     model = intact or load_model(BUILTIN["intact"])
     nominal = respond(model, protocol.command(), protocol)
@@ -163,19 +181,19 @@ def _spans(text: str, extent: Span) -> list[Span]:
 
 
 def _cycles(
-    efforts: Sequence[Channel], extent: Span, given: Sequence[str | None]
+    efforts: Sequence[Channel], extent: Span, texts: Sequence[str | None]
 ) -> dict[str, list[Span]]:
-    if any(given):
-        found = [_spans(text, extent) if text else [] for text in given]
+    if any(texts):
+        by_movement = [_spans(text, extent) if text else [] for text in texts]
     else:
-        found = measurements.bursts(efforts, extent)
-    cycles = {name: own for name, own in zip(MOVEMENTS, found, strict=False) if own}
+        by_movement = measurements.bursts(efforts, extent)
+    cycles = {name: spans for name, spans in zip(MOVEMENTS, by_movement, strict=False) if spans}
     if not cycles:
         raise InputError(
             f"The EMG shows no whole burst of effort. Give the cycles with {flag('dorsiflexion')} "
             f"and {flag('plantarflexion')}, as in 2:4,6:8."
         )
-    if any(not 0.05 <= b - a <= _LONGEST_CYCLE for own in cycles.values() for a, b in own):
+    if any(not 0.05 <= b - a <= _LONGEST_CYCLE for spans in cycles.values() for a, b in spans):
         raise InputError(f"A movement cycle must last 0.05 to {_LONGEST_CYCLE:g} s.")
     if len(cycles) < len(efforts):
         note(
@@ -197,7 +215,7 @@ def _rest_lengths(
         chosen = inside(time, _spans(rest, extent))
     else:
         quiet = np.all([sample(effort, time) <= measurements.QUIET for effort in efforts], axis=0)
-        early = quiet & (time < min(start for own in cycles.values() for start, _ in own))
+        early = quiet & (time < min(start for spans in cycles.values() for start, _ in spans))
         chosen = early if early.any() else quiet
     if not chosen.any():
         raise InputError(

@@ -65,7 +65,14 @@ def sustained_force(actuator: Actuator, seconds: float) -> np.ndarray:
 
 
 def fatigue_time(actuator: Actuator) -> float:
-    """Seconds of continuous 1 ms pulses until force is 75% of its peak; infinite past 5 min."""
+    """Simulate Song's fatigue test: continuous 1 ms pulses to an isometric actuator.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The time in s until force has fallen to 75% of its peak; infinite if that takes over 5 min.
+    """
     for seconds in (30.0, 300.0):
         force = sustained_force(actuator, seconds)
         peak = int(force.argmax())
@@ -76,23 +83,37 @@ def fatigue_time(actuator: Actuator) -> float:
 
 
 def force_left(actuator: Actuator) -> float:
-    """The last of 22 contractions over the strongest: 1 s each, at rising widths, 10 s apart."""
+    """Simulate Song's 22 contractions at rising pulse widths, of 1 s each and 10 s apart.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The last contraction's steady force as a share of the strongest one's.
+    """
     widths, rows = _bouts(_RISING_WIDTHS, 1.0, 10.0)
     steady = _bench(actuator, widths, np.zeros_like(widths))[rows].mean(axis=1)
     return float(steady[-1] / steady.max())
 
 
 def force_control_slope(actuator: Actuator) -> float:
-    """Force made over force asked for: the slope through 30, 50 and 70% of the maximum.
+    """Measure how well an actuator makes the force that is asked for.
 
-    Each level starts fresh and has ten periods of 0.83 s. The target is on for the first half of
-    each, which is assumed, and force is the mean over the latter half of that time.
+    It is asked for 30, 50 and 70% of its maximum. Each level starts fresh and has ten periods of
+    0.83 s. The target is on for the first half of each, which is assumed, and force is the mean
+    over the latter half of that time.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The slope of the force made against the force asked for, which is 1 for perfect control.
     """
-    made = []
+    forces = []
     for level in _TARGETS:
         target, rows = _bouts(np.full(10, level), 0.5 * _CONTROL_PERIOD, 0.5 * _CONTROL_PERIOD)
-        made.append(_bench(actuator, np.zeros_like(target), target)[rows].mean())
-    return float(np.polyfit(_TARGETS, made, 1)[0])
+        forces.append(_bench(actuator, np.zeros_like(target), target)[rows].mean())
+    return float(np.polyfit(_TARGETS, forces, 1)[0])
 
 
 def as_pmi(model: Model) -> PMI:
@@ -103,7 +124,18 @@ def as_pmi(model: Model) -> PMI:
 
 
 def afferent_modulation(pmi: PMI, protocol: Protocol = PROTOCOL) -> Modulation:
-    """The antagonist during the latter half of 1 s of pulses, at 0, 0.5, 1, 1.5 and 2 ms."""
+    """Stimulate a PMI's actuator in open loop, and read the relaxed antagonist that it stretches.
+
+    The pulses last 0, 0.5, 1, 1.5 and 2 ms, or at most the actuator's widest. Each width is held
+    for 1 s, of which the latter half is averaged.
+
+    Args:
+        pmi: The construct.
+        protocol: Gives the spindle.
+
+    Returns:
+        The pulse widths in s, with the strain and the firing rate in impulses/s at each.
+    """
     actuator, count = as_pmi(pmi).actuator, round(RATE)
     widths = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width)
     strains, rates = [], []
@@ -130,18 +162,19 @@ def modulation_taus(pmi: PMI, protocol: Protocol = PROTOCOL, seed: int = 0) -> t
         pulses, rows = _bouts(np.full(cycles, width), 1.0, 10.0)
         fitness.append(_run(actuator, pulses, 0.0 * pulses).fitness[rows[:, 0] - count // 2])
     rng, widths = np.random.default_rng(seed), np.repeat(widths, cycles)
-    able = np.concatenate(fitness) * (1.0 + _SCATTER * rng.standard_normal(len(widths)))
+    capacity = np.concatenate(fitness) * (1.0 + _SCATTER * rng.standard_normal(len(widths)))
     # A cycle runs on its own, with as much of the nerve blocked as the muscle has lost.
     values = {
         "actuator.force_gain": 0.0,
         "controller.bias": np.maximum(widths - actuator.threshold, 0.0),
-        "actuator.block.peripheral": 1.0 - (1.0 - actuator.block.peripheral) * able / able.max(),
+        "actuator.block.peripheral": 1.0
+        - (1.0 - actuator.block.peripheral) * capacity / capacity.max(),
     }
-    found = responses(pmi, values, np.zeros(count), protocol)
-    lengths = found.lengths[count // 2 :, :, 1].mean(axis=0)
+    response = responses(pmi, values, np.zeros(count), protocol)
+    lengths = response.lengths[count // 2 :, :, 1].mean(axis=0)
     spikes = [
         sum(map(len, spike_trains(rates, rate=RATE, seed=int(rng.integers(2**31)), fibers=60)))
-        for rates in np.nan_to_num(found.rates[count // 2 :, :, 1].T)
+        for rates in np.nan_to_num(response.rates[count // 2 :, :, 1].T)
     ]
     strain, afferent = (float(stats.kendalltau(widths, y).statistic) for y in (lengths, spikes))
     return strain, afferent
@@ -150,7 +183,17 @@ def modulation_taus(pmi: PMI, protocol: Protocol = PROTOCOL, seed: int = 0) -> t
 def fading(
     model: Model, protocol: Protocol = PROTOCOL, *, repeats: int = 75, passive: bool = False
 ) -> np.ndarray:
-    """The bandwidth of each of `repeats` dorsiflexions and plantarflexions made without a pause."""
+    """Follow the bandwidth while both movements are repeated without a pause.
+
+    Args:
+        model: An intact joint or a surgical construct.
+        protocol: The movements, and the spindle that reads them.
+        repeats: How many times dorsiflexion and plantarflexion are made, up to 1000.
+        passive: Move the relaxed limb by a load, in place of effort.
+
+    Returns:
+        Each repeat's bandwidth in impulses/s, as (repeat,).
+    """
     if not isinstance(repeats, int) or not 1 <= repeats <= _MOST_REPEATS:
         raise InputError(
             f"repeats must be a whole number from 1 to {_MOST_REPEATS}, not {repeats}."

@@ -50,26 +50,26 @@ def strain_share(strains: np.ndarray, intact: np.ndarray) -> float | None:
     runs from a muscle's strain as agonist to its strain as antagonist.
     """
     lengthening = np.where(np.isnan(strains), 0.0, [[-1.0, 1.0], [1.0, -1.0]])
-    own, nominal = ((lengthening * np.nan_to_num(s)).sum(axis=0) for s in (strains, intact))
+    travel, nominal = ((lengthening * np.nan_to_num(s)).sum(axis=0) for s in (strains, intact))
     measured = lengthening.any(axis=0)
-    return float(np.mean(own[measured] / nominal[measured])) if nominal[measured].all() else None
+    return float(np.mean(travel[measured] / nominal[measured])) if nominal[measured].all() else None
 
 
 def muscle_strains(models: list[Model], intact: Model, protocol: Protocol) -> list[Strain]:
-    """Each model's, with the same surgery done on the subtalar pair.
+    """Each model's muscle strain, with the same surgery done on the subtalar pair.
 
     The thesis has no strain of a PMI, whose subtalar pair is left out: it is slow to compile.
     """
     joint = subtalar_joint()
-    nominals = [nominal_strains(own, protocol) for own in (intact, joint)]
+    nominals = [nominal_strains(limb, protocol) for limb in (intact, joint)]
 
-    def one(model: Model) -> Strain:
-        other = for_subtalar(model) if isinstance(model, Residuum) else joint
-        pairs = [model] if isinstance(model, PMI) else [model, other]
-        shares = map(strain_share, (steady_strains(own, protocol) for own in pairs), nominals)
+    def strain_of(model: Model) -> Strain:
+        subtalar = for_subtalar(model) if isinstance(model, Residuum) else joint
+        pairs = [model] if isinstance(model, PMI) else [model, subtalar]
+        shares = map(strain_share, (steady_strains(limb, protocol) for limb in pairs), nominals)
         return Strain(*(share and min(share, 1.0) for share in shares))
 
-    return [one(model) for model in models]
+    return [strain_of(model) for model in models]
 
 
 def steady_strains(model: Model, protocol: Protocol) -> np.ndarray:

@@ -4,6 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from jax.typing import ArrayLike
 
 from neuromech.analysis.bandwidth.conditions import cocontracting
 from neuromech.analysis.bandwidth.intervals import FRICTIONS
@@ -41,18 +42,18 @@ class SurgeryMap(NamedTuple):
 
 def surgery_map(ami: AMI, pmi: PMI, intact: Model, protocol: Protocol) -> SurgeryMap:
     """Both constructs over scar stiffness, actuator strength and effort."""
-    own = pmi.actuator.muscle.max_isometric_force
+    max_force = pmi.actuator.muscle.max_isometric_force
     strength, scar = (a.ravel() for a in np.meshgrid(_STRENGTHS, SCARS, indexing="ij"))
     grid = {
         "scar.stiffness": scar,
-        "actuator.muscle.max_isometric_force": own * np.where(strength, strength, 1.0),
+        "actuator.muscle.max_isometric_force": max_force * np.where(strength, strength, 1.0),
         "actuator.block.peripheral": np.where(strength, pmi.actuator.block.peripheral, 1.0),
     }
     frictions = np.repeat([ami.pulley.friction, *FRICTIONS], len(SCARS))
     pulleys = {"scar.stiffness": np.resize(SCARS, len(frictions)), "pulley.friction": frictions}
 
-    def panel(how: Protocol, passive: bool) -> tuple[np.ndarray, ...]:
-        cases = [how] if passive else cocontracting(how)
+    def panel(case: Protocol, passive: bool) -> tuple[ArrayLike, ...]:
+        cases = [case] if passive else cocontracting(case)
         amis = np.reshape(
             [bandwidths(ami, pulleys, c, passive=passive) for c in cases], (-1, len(SCARS))
         )
@@ -60,9 +61,9 @@ def surgery_map(ami: AMI, pmi: PMI, intact: Model, protocol: Protocol) -> Surger
             [bandwidths(pmi, grid, c, passive=passive) for c in cases], (len(cases), -1, len(SCARS))
         )
         low, high = pmis.min(axis=0) - amis.max(axis=0), pmis.max(axis=0) - amis.min(axis=0)
-        return amis[0], pmis[0], bandwidth(intact, how, passive=passive), low, high
+        return amis[0], pmis[0], bandwidth(intact, case, passive=passive), low, high
 
     panels = [panel(dataclasses.replace(protocol, effort=effort), False) for effort in EFFORTS]
     parts = zip(*panels, panel(protocol, True), strict=True)
     tables = (np.array(part, float).round(3) + 0.0 for part in parts)
-    return SurgeryMap(SCARS, np.asarray(own) * _STRENGTHS, EFFORTS, *tables)
+    return SurgeryMap(SCARS, np.asarray(max_force) * _STRENGTHS, EFFORTS, *tables)

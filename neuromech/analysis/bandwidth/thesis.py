@@ -50,11 +50,11 @@ class Check(NamedTuple):
     """Why the two figures cannot be compared, in which case `agrees` is None."""
 
 
-def checks(found: dict[str, tuple[float, str]]) -> list[Check]:
-    """From each figure's simulated value and its mark."""
+def checks(simulated: dict[str, tuple[float, str]]) -> list[Check]:
+    """The thesis's figures beside the simulated ones, which are given by name with their marks."""
     rows = []
     for name, (title, words, low, high) in _FIGURES.items():
-        (value, mark), reason = found[name], _WITHDRAWN.get(name)
+        (value, mark), reason = simulated[name], _WITHDRAWN.get(name)
         agrees = None if reason else bool(low <= value <= high)
         rows.append(Check(title, words, value, mark == CALIBRATED, mark, agrees, reason))
     return rows

@@ -1,9 +1,9 @@
 """Variants of an AMI or a PMI, run so that every study of one construct shares its compilation."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neuromech.analysis.bandwidth.protocol import Protocol, Response, respond
 from neuromech.models import Model
@@ -24,7 +24,12 @@ _LEAST = 17
 
 
 def responses(
-    model: Model, values: Mapping[str, Any], command: np.ndarray, protocol: Protocol, **how: Any
+    model: Model,
+    values: Mapping[str, ArrayLike],
+    command: np.ndarray,
+    protocol: Protocol,
+    *,
+    passive: bool = False,
 ) -> Response:
     """`respond` for each variant. Values that the model has no parameter for are left out."""
     count, known = max(map(np.size, values.values())), model.parameters
@@ -34,14 +39,14 @@ def responses(
         for name in _VARIED
         if name in known
     }
-    found = respond(model, command, protocol, variants=columns, **how)
+    response = respond(model, command, protocol, variants=columns, passive=passive)
     series = ("rates", "lengths", "activations")
-    return found._replace(**{name: getattr(found, name)[:, :count] for name in series})
+    return response._replace(**{name: getattr(response, name)[:, :count] for name in series})
 
 
 def bandwidths(
-    model: Model, values: Mapping[str, Any], protocol: Protocol, *, passive: bool = False
+    model: Model, values: Mapping[str, ArrayLike], protocol: Protocol, *, passive: bool = False
 ) -> np.ndarray:
     """Each variant's bandwidth, in impulses/s."""
-    found = responses(model, values, protocol.command(), protocol, passive=passive)
-    return protocol.ranges(found.rates).mean(axis=(0, 1))
+    response = responses(model, values, protocol.command(), protocol, passive=passive)
+    return protocol.ranges(response.rates).mean(axis=(0, 1))

@@ -19,7 +19,9 @@ def simulate_hkb(
     initial: float = 0.0,
     seed: int = 0,
 ) -> np.ndarray:
-    """The relative phase in rad, not wrapped, by Euler-Maruyama steps of
+    """Simulate the relative phase of two limbs with the noisy Haken-Kelso-Bunz model.
+
+    It takes Euler-Maruyama steps of
 
         dφ = (detuning - a sin φ - 2 b sin 2φ) dt + sqrt(noise) dW.
 
@@ -31,6 +33,9 @@ def simulate_hkb(
         detuning: The difference of the two sides' own frequencies, in rad/s.
         initial: The first phase, in rad.
         seed: The same seed gives the same course.
+
+    Returns:
+        The relative phase in rad at each sample of `ratio`, not wrapped.
     """
     ratios, step = finite(ratio, "The ratio b / a"), 1.0 / positive(rate, "The rate")
     finite([noise, detuning, initial], "The list of noise, detuning and initial phase")

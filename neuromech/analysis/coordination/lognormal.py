@@ -13,20 +13,30 @@ from neuromech.signals.scores import r_squared
 
 @dataclasses.dataclass(frozen=True)
 class Lognormal:
-    """A movement over `distance` between the times `t0` and `t1`. Call it for the velocity.
-
-    `mu` and `sigma` are the mean and standard deviation of ln((t - t0) / (t1 - t)).
-    """
+    """Plamondon's bounded lognormal velocity profile of one movement. Call it for the velocity."""
 
     distance: float
+    """How far the movement goes: the area under its velocity."""
     t0: float
+    """The time at which it starts."""
     t1: float
+    """The time at which it ends."""
     mu: float
+    """The mean of ln((t - t0) / (t1 - t)), which is negative for a profile that peaks early."""
     sigma: float
+    """The standard deviation of that logarithm."""
     r2: float | None = None
-    """The goodness of the fit that gave these parameters."""
+    """The R² of the fit that gave these parameters, if one did."""
 
     def __call__(self, time: ArrayLike) -> np.ndarray:
+        """Evaluate the velocity profile.
+
+        Args:
+            time: Times of any shape, in the unit of `t0` and `t1`.
+
+        Returns:
+            The velocity at each, in distance per unit of time. It is zero outside the movement.
+        """
         time = np.asarray(time, float)
         moving = (time > self.t0) & (time < self.t1)
         since, until = (np.where(moving, gap, 1.0) for gap in (time - self.t0, self.t1 - time))
@@ -36,7 +46,15 @@ class Lognormal:
 
 
 def fit_lognormal(time: ArrayLike, velocity: ArrayLike) -> Lognormal:
-    """The least-squares fit of all five parameters to one movement's velocity."""
+    """Fit a bounded lognormal profile to one movement's velocity, by least squares.
+
+    Args:
+        time: At least eight rising times, in any unit.
+        velocity: The velocity at those times, of a movement in one direction.
+
+    Returns:
+        All five parameters in the units of the data, with the fit's R².
+    """
     t, v = finite(time, "The time", least=8), finite(velocity, "The velocity", least=8)
     same_length(time=t, velocity=v)
     if (np.diff(t) <= 0.0).any():
@@ -62,5 +80,5 @@ def fit_lognormal(time: ArrayLike, velocity: ArrayLike) -> Lognormal:
     ]
     distance, t0, t1, mu, sigma = map(float, min(fits, key=lambda fit: fit.cost).x)
     begin, end = (float(t[0] + edge * length) for edge in (t0, t1))
-    found = Lognormal(float(distance * area), begin, end, mu, sigma)
-    return dataclasses.replace(found, r2=r_squared(v, found(t)))
+    profile = Lognormal(float(distance * area), begin, end, mu, sigma)
+    return dataclasses.replace(profile, r2=r_squared(v, profile(t)))

@@ -20,13 +20,13 @@ class Metronome:
     tempos: tuple[float, ...] = (1.0, 1.4, 1.8, 2.2, 2.6)
     """Each band's tempo in Hz."""
     seconds: float = 12.0
-    """The length of a band."""
+    """The length of a band in s."""
     start: float = 0.0
     """When the first band starts, in s on the recording's clock."""
     settle: float = 2.0
     """The seconds at the start of a band that are not analysed."""
     half_cycles: int = 7
-    """How many are taken from each band."""
+    """How many half cycles are taken from each band."""
 
     def __post_init__(self) -> None:
         tempos = tuple(positive(t, "A tempo") for t in finite(self.tempos, "The list of tempos"))
@@ -41,20 +41,43 @@ class Metronome:
             )
 
     def span(self, tempo: float) -> Span:
-        """The settled part of the band at `tempo`, in s."""
+        """Find the settled part of one band.
+
+        Args:
+            tempo: One of `tempos`, in Hz.
+
+        Returns:
+            Its start and its end, in s on the recording's clock.
+        """
         if tempo not in self.tempos:
-            offered = ", ".join(f"{own:g}" for own in self.tempos)
+            offered = ", ".join(f"{band_tempo:g}" for band_tempo in self.tempos)
             raise InputError(f"The metronome has no band at {tempo:g} Hz. It has: {offered}.")
         begin = self.start + self.tempos.index(tempo) * self.seconds
         return begin + self.settle, begin + self.seconds
 
     def tempo_at(self, time: np.ndarray) -> np.ndarray:
-        """The tempo in Hz at each time."""
+        """Look up the metronome's tempo over time.
+
+        Args:
+            time: Times in s on the recording's clock.
+
+        Returns:
+            The tempo in Hz at each. Before and after the track it is that of the nearest band.
+        """
         band = np.clip((time - self.start) // self.seconds, 0, len(self.tempos) - 1)
         return np.array(self.tempos)[band.astype(int)]
 
     def band(self, phase: RelativePhase, tempo: float, name: str = "The trial") -> RelativePhase:
-        """The half cycles that the protocol takes from one band."""
+        """Take the first `half_cycles` half cycles from the settled part of one band.
+
+        Args:
+            phase: The relative phase of a whole trial.
+            tempo: One of `tempos`, in Hz.
+            name: What messages call the trial.
+
+        Returns:
+            The relative phase of those half cycles.
+        """
         begin, end = self.span(tempo)
         taken = phase[inside(phase.time, [(begin, end)])][: self.half_cycles]
         if len(taken) < self.half_cycles:
@@ -68,5 +91,13 @@ class Metronome:
         return taken
 
     def bands(self, phase: RelativePhase, name: str = "The trial") -> dict[float, RelativePhase]:
-        """`band` for every tempo."""
+        """Take the protocol's half cycles from every band.
+
+        Args:
+            phase: The relative phase of a whole trial.
+            name: What messages call the trial.
+
+        Returns:
+            What `band` gives for each tempo, by the tempo in Hz.
+        """
         return {tempo: self.band(phase, tempo, name) for tempo in self.tempos}

@@ -39,7 +39,14 @@ class VelocityProfiles(Result):
 
     @classmethod
     def pool(cls, parts: Sequence["VelocityProfiles"]) -> "VelocityProfiles":
-        """The movements of several trials or subjects together."""
+        """Put the movements of several trials or subjects together.
+
+        Args:
+            parts: The profiles of each.
+
+        Returns:
+            All their movements, in the order given.
+        """
         fields = (field.name for field in dataclasses.fields(cls))
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in fields))
 
@@ -70,12 +77,12 @@ class VelocityProfiles(Result):
 
     @property
     def skewness(self) -> np.ndarray:
-        """That of each profile as a density over time: positive if it peaks early."""
+        """The skewness of each profile as a density over time: positive if it peaks early."""
         return self._moment(3)
 
     @property
     def kurtosis(self) -> np.ndarray:
-        """That of each profile as a density over time: 3 for a Gaussian."""
+        """The kurtosis of each profile as a density over time: 3 for a Gaussian."""
         return self._moment(4)
 
     def _moment(self, order: int) -> np.ndarray:
@@ -96,14 +103,25 @@ def velocity_profiles(
     falling: bool = False,
     name: str = "The joint",
 ) -> VelocityProfiles:
-    """The profile of each stroke from a minimum of `angle` to the next maximum.
+    """Cut a rhythmic movement into strokes, and normalise the velocity of each.
 
-    A movement lasts while its speed is above 3% of its own peak. `rate` is in Hz, `start` is the
-    first sample's time in s, and `falling` takes the opposite strokes.
+    A stroke runs from a minimum of the angle to the next maximum. Its movement lasts while the
+    speed is above 3% of its own peak.
+
+    Args:
+        angle: The joint's angle as (time,), in any unit.
+        rate: The sample rate in Hz.
+        start: The first sample's time in s.
+        falling: Take the strokes from a maximum to the next minimum instead.
+        name: What messages call the signal.
+
+    Returns:
+        The velocities as (movement, 101), scaled to a duration and a distance of 1, with each
+        movement's onset and duration in s.
     """
     rhythm = find_rhythm(angle, rate, start, name)
     sign = -1.0 if falling else 1.0
-    found = []
+    movements = []
     for time, velocity in zip(rhythm.grid, sign * rhythm.velocity, strict=True):
         way = sign * (rhythm.angle(time[-1]) - rhythm.angle(time[0]))
         if way <= 0.0:
@@ -112,13 +130,13 @@ def velocity_profiles(
         distance = sign * (rhythm.angle(end) - rhythm.angle(begin))
         if distance >= _WHOLE * way:
             speed = sign * rhythm.angle(np.linspace(begin, end, POINTS), 1)
-            found.append((speed * (end - begin) / distance, begin, end - begin))
-    if len(found) < LEAST_MOVEMENTS:
+            movements.append((speed * (end - begin) / distance, begin, end - begin))
+    if len(movements) < LEAST_MOVEMENTS:
         raise InputError(
-            f"{name} has too few cycles: {len(found)} unbroken movements, where at least "
+            f"{name} has too few cycles: {len(movements)} unbroken movements, where at least "
             f"{LEAST_MOVEMENTS} are needed."
         )
-    return VelocityProfiles(*map(np.array, zip(*found, strict=True)))
+    return VelocityProfiles(*map(np.array, zip(*movements, strict=True)))
 
 
 def _limits(time: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
@@ -135,9 +153,16 @@ def _limits(time: np.ndarray, velocity: np.ndarray) -> tuple[float, float]:
 
 
 def compare_peak_variance(*groups: VelocityProfiles) -> tuple[float, float]:
-    """Bartlett's statistic and P for equal variance at each group's peak average velocity.
+    """Test whether sets of movements vary alike at their peak velocity, by Bartlett's test.
 
-    As in Shu et al., every movement counts as independent.
+    Each set is read where its average profile peaks. As in Shu et al., every movement counts as
+    independent.
+
+    Args:
+        *groups: Two or more sets, of at least three movements each.
+
+    Returns:
+        Bartlett's statistic and its P.
     """
     if len(groups) < 2 or min(map(len, groups)) < LEAST_MOVEMENTS:
         raise InputError(
@@ -145,5 +170,5 @@ def compare_peak_variance(*groups: VelocityProfiles) -> tuple[float, float]:
         )
     if any(np.ptp(group.at_peak) == 0.0 for group in groups):
         raise InputError("The movements of one set are identical, so it has no variance to test.")
-    found = stats.bartlett(*(group.at_peak for group in groups))
-    return float(found.statistic), float(found.pvalue)
+    test = stats.bartlett(*(group.at_peak for group in groups))
+    return float(test.statistic), float(test.pvalue)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from neuromech.analysis.bandwidth.intervals import FRICTIONS
-from neuromech.analysis.bandwidth.lineup import SCAR_CONTROL, Given, line_up, with_scar_control
+from neuromech.analysis.bandwidth.lineup import SCAR_CONTROL, Models, line_up, with_scar_control
 from neuromech.analysis.feedback.trial import closed_loop
 from neuromech.errors import InputError
 from neuromech.models import JointModel
@@ -20,7 +20,7 @@ MOST_SEEDS = 100
 FRICTION, EFFORT = "body.pulley.friction", "person.effort"
 
 
-def loops_of(models: Given, person: Person | None) -> dict[str, Loop]:
+def loops_of(models: Models, person: Person | None) -> dict[str, Loop]:
     """The person with each limb: intact, standard, that with the AMI's scar, ami and pmi."""
     limbs = with_scar_control(line_up(models))
     ankle = limbs["intact"]
@@ -29,7 +29,7 @@ def loops_of(models: Given, person: Person | None) -> dict[str, Loop]:
 
 
 def cases_of(loop: Loop) -> list[dict[str, float]]:
-    """Each co-contraction with each friction, as far as the limb has them. The first is its own."""
+    """Each co-contraction with each friction that the limb has, starting with the limb as given."""
     known, levels = loop.parameters, {}
     if isinstance(loop.body, Residuum):
         levels[EFFORT] = [min(1.0, factor * float(known[EFFORT])) for factor in EFFORT_FACTORS]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuromech.analysis.bandwidth.intervals import Range, winners
-from neuromech.analysis.bandwidth.lineup import BY_DESIGN, FOUR_LIMBS, PREDICTED, UNLOADED, Given
+from neuromech.analysis.bandwidth.lineup import BY_DESIGN, FOUR_LIMBS, PREDICTED, UNLOADED, Models
 from neuromech.analysis.bandwidth.protocol import PROTOCOL, note_status
 from neuromech.analysis.bandwidth.strain import nominal_strains, steady_strains, strain_share
 from neuromech.analysis.feedback import tuning
@@ -87,18 +87,24 @@ class Trials(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Findings(Result):
-    """What `compare` found."""
+    """How well each limb is controlled in a closed loop, with and without its afferents."""
 
     person: Person
+    """The spindle, the noise, the delay and the effort that all the limbs share."""
     limbs: Mapping[str, Control]
-    """intact, standard, ami and pmi: the long trial's mean errors, and one seed's traces."""
+    """The long trial's mean errors and one seed's traces, under "intact", "standard", "ami" and
+    "pmi".
+    """
     strains: np.ndarray
-    """Song's muscle strain, of the ankle's pair, which is the one in the loop."""
+    """The muscle strains at which AMIs are tried: Song's measure, for the ankle's pair, which is
+    the one in the loop.
+    """
     effects: Mapping[str, Effect]
+    """The share of the tracking error that afferents remove, under each assumption."""
     trials: Mapping[str, Trials] = dataclasses.field(default_factory=dict)
     """Every trial of those limbs, and of the standard amputation with the AMI's scar."""
     seconds: Sequence[float] = ()
-    """The length of a short and of a long trial."""
+    """The length in s of a short and of a long trial."""
 
     @property
     def order(self) -> list[str]:
@@ -106,17 +112,38 @@ class Findings(Result):
         return sorted(self.limbs, key=lambda name: self.limbs[name].tracking_error)
 
     def removed(self, task: str) -> dict[str, Range]:
-        """By limb, the share of the error in "tracking" or under a "load" that afferents remove."""
+        """Find the share of each limb's error that its afferents remove.
+
+        Args:
+            task: "tracking" or "load".
+
+        Returns:
+            By limb, the long trial's mean share, with its least and greatest value over all
+            lengths, cases and seeds.
+        """
         return {
             n: trials.range_of("removed", TASKS.index(task)) for n, trials in self.trials.items()
         }
 
     def winners(self, task: str) -> dict[str, str | None]:
-        """For each pair of limbs, the one that does better in every trial; or None."""
+        """Tell which of two limbs gains more from its afferents, where their ranges do not overlap.
+
+        Args:
+            task: "tracking" or "load".
+
+        Returns:
+            For each pair, as "first/second", the limb whose whole range of `removed` lies higher;
+            or None.
+        """
         return winners(self.removed(task))
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as `neuromech feedback --json` prints them."""
+        """Gather the figures that `neuromech feedback --json` prints.
+
+        Returns:
+            Each limb's errors in rad under its name, the winners, and the effects of the
+            assumptions.
+        """
         limbs = {name: _figures(name, trials) for name, trials in self.trials.items()}
         for name, control in self.limbs.items():
             limbs[name]["gains"] = control.gains
@@ -140,13 +167,13 @@ class Findings(Result):
 
 
 def _figures(name: str, trials: Trials) -> dict[str, Any]:
-    errors, numb, removed = (
+    errors, unaided, removed = (
         {key: trials.range_of(field, task) for task, key in enumerate(ERRORS)}
         for field in ("errors", "without_afferents", "removed")
     )
     return {
         **{key: error.value for key, error in errors.items()},
-        "without_afferents": {key: error.value for key, error in numb.items()},
+        "without_afferents": {key: error.value for key, error in unaided.items()},
         "intervals": {key: error[1:] for key, error in errors.items()},
         "removed": {key: share._asdict() for key, share in removed.items()},
         "trials": trials._asdict(),
@@ -158,9 +185,9 @@ def _figures(name: str, trials: Trials) -> dict[str, Any]:
 
 
 def compare(
-    models: Given = (), person: Person | None = None, *, seed: int = 0, seeds: int = SEEDS
+    models: Models = (), person: Person | None = None, *, seed: int = 0, seeds: int = SEEDS
 ) -> Findings:
-    """Close the loop around each limb.
+    """Compare how well an intact ankle, a standard amputation, an AMI and a PMI are controlled.
 
     Args:
         models: Each replaces the built-in of its kind, as in `bandwidth.compare`.
@@ -207,11 +234,11 @@ def _limb(loop: Loop, lengths: Sequence[float], noises: Sequence[tuple[int, int]
         gains = tuned(loop, variants, lengths[1], seed, gains)
     runs.append([scored(loop, variants, gains, lengths[1], noise) for noise in noises])
     errors = np.array([[np.stack(run[:2], axis=-1) for run in row] for row in runs]).swapaxes(1, 2)
-    numb = np.array([[run.without_afferents for run in row] for row in runs]).swapaxes(1, 2)
-    trials, status = Trials(cases, errors, numb), max(run.status[0] for run in runs[-1])
+    unaided = np.array([[run.without_afferents for run in row] for row in runs]).swapaxes(1, 2)
+    trials, status = Trials(cases, errors, unaided), max(run.status[0] for run in runs[-1])
     tracking, load = errors[-1, 0].mean(axis=0)
     traces = runs[-1][0].traces[0]
-    control = Control(tracking, load, numb[-1, 0].mean(axis=0), gains[0], status, traces)
+    control = Control(tracking, load, unaided[-1, 0].mean(axis=0), gains[0], status, traces)
     others = _removed(loop, list(ASSUMPTIONS.values())[1:], noises, short_gains[0, 0])
     return _Study(control, trials, np.vstack([trials.removed[0, :1, :, 0], others]))
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
+from jaxtyping import Array, Float
 from scipy import signal
 
 from neuromech.afferents import Spindle
@@ -38,7 +39,17 @@ UNDISTURBED = ("load", "person.motor_noise", "person.fibers")
 def closed_loop(
     model: Model, person: Person | None = None, *, prosthesis: JointModel | None = None
 ) -> Loop:
-    """A person with this limb. A standard amputation or an AMI commands `ankle-foot` by default."""
+    """Put a limb in a closed loop with a person, who corrects its movement by its afferents.
+
+    Args:
+        model: An intact joint or a surgical construct. A `Loop` is returned as it is.
+        person: The spindle, the noise, the delay and the effort. By default `Person()`.
+        prosthesis: The joint that a standard amputation or an AMI commands. By default
+            `ankle-foot`.
+
+    Returns:
+        The loop, which is a model like any other.
+    """
     require_model(model)
     if isinstance(model, Loop):
         _require_steps(model.person.spindle)
@@ -117,29 +128,40 @@ def signals(seconds: float, seed: int | Sequence[int]) -> np.ndarray:
     check_trial(seconds, seed)
     rng, count = np.random.default_rng(seed), round(seconds * RATE)
     hertz, rows = np.fft.rfftfreq(count, 1.0 / RATE), np.arange(-SETTLING, count)
-    own = np.arange(len(hertz))[:, None] % _SOURCES == np.array([_PLACES])
-    density = np.ones(own.shape)
+    has_frequency = np.arange(len(hertz))[:, None] % _SOURCES == np.array([_PLACES])
+    density = np.ones(has_frequency.shape)
     density[:, :2] = (
         2.0 * NOISE_SECONDS / (1.0 + (2.0 * np.pi * NOISE_SECONDS * hertz[:, None]) ** 2)
     )
-    sizes = np.sqrt(own * density * _SOURCES * count * RATE)
-    noises = np.fft.irfft(sizes * np.exp(2j * np.pi * rng.random(own.shape)), count, axis=0)
+    sizes = np.sqrt(has_frequency * density * _SOURCES * count * RATE)
+    noises = np.fft.irfft(
+        sizes * np.exp(2j * np.pi * rng.random(has_frequency.shape)), count, axis=0
+    )
     periods = _SOURCES * max(1, round(seconds / (_SOURCES * _LOAD_PERIOD)))
     sides = (-1.0) ** np.searchsorted(_CHANGES, rows * periods % count / count)
-    kept = np.exp(-1.0 / (RATE * _LOAD_SECONDS))
-    load = signal.lfilter([1.0 - kept], [1.0, -kept], sides)
+    decay = np.exp(-1.0 / (RATE * _LOAD_SECONDS))
+    load = signal.lfilter([1.0 - decay], [1.0, -decay], sides)
     plan = np.sin(2.0 * np.pi * PLAN_HZ * rows / RATE)
     return np.column_stack([plan, load, noises[rows % count]])
 
 
-def rms_error(loop: Loop, *, seconds: float = 40.0, seed: int = 0) -> Any:
-    """The angle's RMS distance from the plan, with the loop's own swing, load and gains.
+def rms_error(loop: Loop, *, seconds: float = 40.0, seed: int = 0) -> Float[Array, ""]:
+    """Simulate one trial of a loop, and measure how far the joint strays from the plan.
 
-    Works under `jit`, `grad` and `vmap`. The plan is the movement without noise or load.
+    The plan is the movement without noise or load. This works under `jit`, `grad` and `vmap`.
+
+    Args:
+        loop: The loop, whose own swing, load and gains are used.
+        seconds: The length in s that is scored, after 2 s of settling.
+        seed: The seed of all noise.
+
+    Returns:
+        The RMS distance of the angle from the plan, as a scalar in rad.
     """
-    given, plan = signals(seconds, seed), loop.with_parameters(dict.fromkeys(UNDISTURBED, 0.0))
+    inputs, plan = signals(seconds, seed), loop.with_parameters(dict.fromkeys(UNDISTURBED, 0.0))
     real, ideal = (
-        simulate(own, given, rate=RATE, outputs=["angle"], solver=SOLVER) for own in (loop, plan)
+        simulate(model, inputs, rate=RATE, outputs=["angle"], solver=SOLVER)
+        for model in (loop, plan)
     )
     if not is_traced(real):
         require_finite(real, loop)

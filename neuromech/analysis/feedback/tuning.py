@@ -49,19 +49,33 @@ Variant: TypeAlias = Mapping[str, float]
 class Control(NamedTuple):
     """RMS errors in rad. From `batch_control`, each field has a first axis over the variants."""
 
-    tracking_error: Any
-    load_error: Any
-    without_afferents: Any
-    """The same two, for the same limb and gains with no fibres."""
-    gains: Any
+    tracking_error: np.ndarray
+    """The RMS distance from the plan while a swing is followed."""
+    load_error: np.ndarray
+    """The RMS distance from the plan while a changing load is held."""
+    without_afferents: np.ndarray
+    """(task,): the same two errors, for the same limb and gains with no fibres."""
+    gains: np.ndarray
     """(task, muscle, smoother), for `Loop.gains`."""
-    status: Any
-    traces: Any
+    status: np.ndarray
+    """The worst `Status` code of the runs."""
+    traces: np.ndarray
     """(task, 3, time): the last 10 s at 100 Hz, with afferents, without them, and as planned."""
 
 
 def control(model: Model, *, seed: int = 0) -> Control:
-    """How well a limb, or a `Loop`, tracks a plan and holds against a load, with its best gains."""
+    """Tune a limb's feedback gains, and score how well it tracks a plan and holds a load.
+
+    The gains are tuned for each task on one trial of 160 s, and scored on noise that was not seen.
+
+    Args:
+        model: An intact joint, a surgical construct or a `Loop`.
+        seed: The seed of all noise.
+
+    Returns:
+        Each task's RMS error in rad with and without afferents, the gains, and the last 10 s of the
+        angles.
+    """
     loop = closed_loop(model)
     errors = Control(*(part[0] for part in _controls(loop, [{}], seed)))
     note_status(errors.status, loop)
@@ -69,7 +83,16 @@ def control(model: Model, *, seed: int = 0) -> Control:
 
 
 def batch_control(model: Model, parameters: Mapping[str, ArrayLike], *, seed: int = 0) -> Control:
-    """`control` of many variants, each with gains of its own. The names are those of `model`."""
+    """Tune and score many variants of one limb, each with gains of its own.
+
+    Args:
+        model: An intact joint, a surgical construct or a `Loop`.
+        parameters: Dotted names of `model`, each with one value for each variant in SI units.
+        seed: The seed of all noise, which the variants share.
+
+    Returns:
+        What `control` gives, with a first axis over the variants in each field.
+    """
     return _controls(closed_loop(model), variants_of(model, parameters), seed)
 
 
@@ -107,16 +130,16 @@ class _Search:
         """The next gains, and then the same with each of them nudged."""
         return self.gains + self.step + _NUDGE * np.eye(len(_GAINS) + 1, len(_GAINS), -1)
 
-    def learn(self, misses: np.ndarray) -> None:
-        """Take in the misses of each row of `tried`."""
-        cost = float(misses[0] @ misses[0])
+    def learn(self, residuals: np.ndarray) -> None:
+        """Take in the residuals of each row of `tried`."""
+        cost = float(residuals[0] @ residuals[0])
         self.costs.append(min([cost, *self.costs]))
         if cost > self.costs[-1]:
             self.step, self.promise = 0.3 * self.step, 0.3 * self.promise
             return
-        slopes = (misses[1:] - misses[:1]) / _NUDGE
+        slopes = (residuals[1:] - residuals[:1]) / _NUDGE
         self.gains = self.gains + self.step
-        self.step = -np.linalg.lstsq(slopes.T, misses[0], rcond=1e-3)[0]
+        self.step = -np.linalg.lstsq(slopes.T, residuals[0], rcond=1e-3)[0]
         self.promise = float(np.square(self.step @ slopes).sum())
 
 
@@ -152,8 +175,8 @@ def tuned(
             run[name].reshape(len(going), len(_GAINS) + 2, -1) for name in _OUTPUTS
         )
         for search, angle, correction in zip(going, angles, corrections, strict=True):
-            misses = np.hstack([angle[:-1] - angle[-1:], PRICE * correction[:-1]], dtype=float)
-            search.learn(np.nan_to_num(misses, nan=1e3))
+            residuals = np.hstack([angle[:-1] - angle[-1:], PRICE * correction[:-1]], dtype=float)
+            search.learn(np.nan_to_num(residuals, nan=1e3))
     if unfinished := sum(search.going for search in searches):
         note(
             "gains_not_converged",

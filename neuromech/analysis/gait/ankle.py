@@ -51,25 +51,29 @@ class AnkleGait(Result):
     """
 
     cycles: Cycles
+    """The times of each cycle's contact, toe-off and end."""
     terrain: str
+    """The terrain, which decided the phases."""
     angle: np.ndarray
-    """In rad."""
+    """The angle through each cycle, in rad."""
     range_of_motion: np.ndarray
+    """The greatest less the least angle in each cycle, in rad."""
     phases: dict[str, np.ndarray]
     """The change of angle over each phase, in rad."""
     swing_angle: np.ndarray
     """The mean angle from toe-off to the next contact, in rad."""
     moment: np.ndarray | None = None
-    """In N m/kg."""
+    """The joint's moment through each cycle, in N m/kg."""
     power: np.ndarray | None = None
     """In W/kg, positive where the joint generates energy."""
     peak_power: np.ndarray | None = None
-    """The greatest power; on a stair descent, the most negative."""
+    """The greatest power in W/kg; on a stair descent, the most negative."""
     net_work: np.ndarray | None = None
     """In J/kg over the cycle; on stairs, over step-up or weight acceptance."""
     positive_work: np.ndarray | None = None
-    """In J/kg over the whole cycle, like `negative_work`."""
+    """The work that the joint generates over the whole cycle, in J/kg."""
     negative_work: np.ndarray | None = None
+    """The work that it absorbs over the whole cycle, in J/kg and with a negative sign."""
 
 
 def _increments(angle: np.ndarray, moment: np.ndarray) -> np.ndarray:
@@ -77,7 +81,15 @@ def _increments(angle: np.ndarray, moment: np.ndarray) -> np.ndarray:
 
 
 def net_work(angle: ArrayLike, moment: ArrayLike) -> float:
-    """∫ moment d(angle) in J, from rad and N m of one sense: a closed loop's signed area."""
+    """Integrate a joint's moment over its angle. For a closed loop, that is its signed area.
+
+    Args:
+        angle: (time,), in rad.
+        moment: (time,), in N m and positive in the same direction.
+
+    Returns:
+        The work in J, positive where the joint generates energy.
+    """
     angle, moment = finite(angle, "The angle", least=2), finite(moment, "The moment", least=2)
     same_length(angle=angle, moment=moment)
     return float(_increments(angle, moment).sum())
@@ -94,7 +106,7 @@ def analyse_ankle(
     terrain: Terrain = "level",
     low_pass: float | None = 10.0,
 ) -> AnkleGait:
-    """Measure each cycle of one ankle.
+    """Measure one ankle's range, phases, power and work in each gait cycle.
 
     Args:
         cycles: That foot's cycles.
@@ -105,6 +117,10 @@ def analyse_ankle(
         mass: The body's mass in kg, which a moment needs.
         terrain: Decides the phases, and which power and work are reported.
         low_pass: The corner in Hz at which angle and moment are smoothed, or None.
+
+    Returns:
+        The curves as (cycle, 101) and the measures as (cycle,). Without a moment there is no power
+        or work.
     """
     if terrain not in PHASES:
         raise unknown("Gait analysis", "terrain", terrain, PHASES)
@@ -125,16 +141,16 @@ def analyse_ankle(
     events = _events(cycles, time, theta, walking=PHASES[terrain] is _WALKING)
     angle_at = {name: np.interp(when, time, theta) for name, when in events.items()}
     swings = np.linspace(cycles.toe_off, cycles.end, 101, axis=1)
-    found = AnkleGait(
+    kinematics = AnkleGait(
         cycles,
         terrain,
         curves,
-        np.array([np.ptp(own) for own in _pieces(time, theta, cycles.contact, cycles.end)]),
+        np.array([np.ptp(piece) for piece in _pieces(time, theta, cycles.contact, cycles.end)]),
         {name: angle_at[b] - angle_at[a] for name, (a, b) in PHASES[terrain].items()},
         np.trapezoid(np.interp(swings, time, theta), dx=0.01),
     )
     if moment is None:
-        return found
+        return kinematics
     if mass is None:
         raise InputError(
             f"Power and work are per kilogram. Give the body's mass with {flag('mass', 'KG')}."
@@ -165,7 +181,7 @@ def analyse_ankle(
 
     extreme = np.min if terrain == "stair-descent" else np.max
     return dataclasses.replace(
-        found,
+        kinematics,
         moment=moments,
         power=cycles.normalise(power, rate=rate, start=start),
         peak_power=np.array([extreme(p) for p in _pieces(time, power, cycles.contact, cycles.end)]),

@@ -28,11 +28,14 @@ _FORCE_CORNER = 50.0
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Cycles(Result):
-    """Each cycle's ground contact, toe-off and next contact, in s. They need not be adjacent."""
+    """One foot's gait cycles, which need not be adjacent. Each field is (cycle,)."""
 
     contact: np.ndarray
+    """When the foot meets the ground, in s."""
     toe_off: np.ndarray
+    """When it leaves the ground, in s."""
     end: np.ndarray
+    """When it next meets the ground, in s."""
 
     def __post_init__(self) -> None:
         for name in ("contact", "toe_off", "end"):
@@ -58,17 +61,35 @@ class Cycles(Result):
         return (self.toe_off - self.contact) / self.duration
 
     def within(self, start: float, end: float, name: str = "The recording") -> "Cycles":
-        """The cycles that lie wholly between two times, which must be three or more."""
-        kept = self[(self.contact >= start - 1e-9) & (self.end <= end + 1e-9)]
-        if len(kept) < LEAST_CYCLES:
+        """Select the cycles that lie wholly between two times. Fewer than three is an error.
+
+        Args:
+            start: The earliest contact, in s.
+            end: The latest end, in s.
+            name: What messages call the recording.
+
+        Returns:
+            Those cycles.
+        """
+        inside = self[(self.contact >= start - 1e-9) & (self.end <= end + 1e-9)]
+        if len(inside) < LEAST_CYCLES:
             raise InputError(
-                f"{name} has too few gait cycles from {start:g} to {end:g} s: {len(kept)}, "
+                f"{name} has too few gait cycles from {start:g} to {end:g} s: {len(inside)}, "
                 f"where at least {LEAST_CYCLES} are needed."
             )
-        return kept
+        return inside
 
     def normalise(self, values: ArrayLike, *, rate: float, start: float = 0.0) -> np.ndarray:
-        """A signal at 0, 1, ... 100% of each cycle, as (cycle, 101)."""
+        """Resample a signal at 0, 1, ... 100% of each cycle.
+
+        Args:
+            values: The signal as (time,), which must cover all the cycles.
+            rate: The sample rate in Hz.
+            start: The first sample's time in s.
+
+        Returns:
+            The signal as (cycle, 101), in its own unit.
+        """
         signal = finite(values, "The signal")
         time = start + np.arange(len(signal)) / positive(rate, "The rate")
         if not len(self) or self.contact.min() < start - 1e-9 or self.end.max() > time[-1] + 1e-9:
@@ -87,10 +108,18 @@ def cycles_from_events(
     regular: bool = True,
     name: str = "The list of events",
 ) -> Cycles:
-    """The cycles between one foot's successive contacts (s), each with one toe-off (s).
+    """Make gait cycles from the times of one foot's contacts and toe-offs.
 
-    With `regular`, those whose stride or stance time is far from the median are left out, with a
-    warning, as where a step was missed.
+    Args:
+        contacts: The times in s at which the foot meets the ground.
+        toe_offs: The times in s at which it leaves the ground.
+        regular: Leave out, with a warning, cycles whose stride or stance time is far from the
+            median, as where a step was missed.
+        name: What messages call the events.
+
+    Returns:
+        The cycles between successive contacts that hold exactly one toe-off. Fewer than three is an
+        error.
     """
     down = np.unique(finite(contacts, "The contacts", least=0))
     up = np.unique(finite(toe_offs, "The toe-offs", least=0))
@@ -138,6 +167,20 @@ def cycles_from_force(
         regular: Leave out, with a warning, cycles whose stride or stance time is far from the
             median, as after a step on the other plate.
         name: What messages call the signal.
+
+    Returns:
+        Each cycle's contact, toe-off and next contact, in s. Fewer than three is an error.
+
+    Examples:
+        >>> import numpy as np
+        >>> from neuromech.analysis.gait import cycles_from_force
+        >>> share = np.arange(6000) / 1000 % 1.2 / 1.2  # strides of 1.2 s, at 1000 Hz
+        >>> force = np.where(share < 0.6, 700 * np.sin(np.pi * share / 0.6), 0.0)
+        >>> cycles = cycles_from_force(force, rate=1000)
+        >>> cycles.duration.round(2)
+        array([1.2, 1.2, 1.2, 1.2])
+        >>> cycles.stance.round(2)
+        array([0.59, 0.59, 0.59, 0.59])
     """
     load = finite(force, name, least=16)
     load = smoothed(load, positive(rate, "The rate"), _FORCE_CORNER)
@@ -184,12 +227,12 @@ def _contacts(excess: np.ndarray, loaded: float, shortest: float) -> tuple[np.nd
 
 
 def _leave_out(
-    name: str, contact: np.ndarray, kept: np.ndarray, reason: str, more: str = ""
+    name: str, contact: np.ndarray, usable: np.ndarray, reason: str, more: str = ""
 ) -> None:
     note(
         "cycles_left_out",
-        f"{name}: {(~kept).sum()} of {len(kept)} cycles {reason} and are left out, "
-        f"the first at {contact[~kept][0]:.2f} s.{more}",
+        f"{name}: {(~usable).sum()} of {len(usable)} cycles {reason} and are left out, "
+        f"the first at {contact[~usable][0]:.2f} s.{more}",
         options=["all_cycles"] if more else [],
     )
 

@@ -31,7 +31,15 @@ class Obstacle(Result):
 
 
 def recovery_index(dissimilarity: float, speed: float) -> float:
-    """Song's index of gait recovery performance, (speed / 1 m) log2(1 / SI + 1), in bit/s."""
+    """Song's index of gait recovery performance, (speed / 1 m) log2(1 / SI + 1).
+
+    Args:
+        dissimilarity: SI, the `symmetry_index` between recovery steps and unperturbed ones.
+        speed: The walking speed over the obstacle, in m/s.
+
+    Returns:
+        The index in bit/s.
+    """
     ratio = 1.0 / positive(dissimilarity, "The symmetry index of the recovery step")
     return positive(speed, "The walking speed") * math.log2(ratio + 1.0)
 
@@ -51,16 +59,20 @@ def obstacle_response(
             follows is its recovery step.
         baseline: Unperturbed walking. By default the other cycles of `walk`.
         speed: The speed over the obstacle in m/s, for the recovery index.
+
+    Returns:
+        The added dorsiflexion in the crossing swing in rad, how like unperturbed walking the
+        recovery step is, and the angles of all three kinds of step.
     """
     cycles, crossing = walk.cycles, []
     for time in finite(crossings, "The list of crossings"):
         holding = np.flatnonzero((cycles.contact <= time) & (time < cycles.end))
         if not holding.size:
             raise InputError(f"The crossing at {time:g} s lies in no gait cycle.")
-        own = int(holding[0])
-        if own + 1 == len(cycles) or not np.isclose(cycles.contact[own + 1], cycles.end[own]):
+        cycle = int(holding[0])
+        if cycle + 1 == len(cycles) or not np.isclose(cycles.contact[cycle + 1], cycles.end[cycle]):
             raise InputError(f"The crossing at {time:g} s has no whole recovery cycle after it.")
-        crossing.append(own)
+        crossing.append(cycle)
     over = np.unique(crossing)
     after, usual = over + 1, np.arange(len((baseline or walk).cycles))
     if baseline is None:

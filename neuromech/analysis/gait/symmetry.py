@@ -15,9 +15,15 @@ def _mean_cycle(curves: ArrayLike) -> np.ndarray:
 
 
 def symmetry_index(first: ArrayLike, second: ArrayLike) -> float:
-    """The mean distance between two cycles over the mean of their ranges: 0 if they are equal.
+    """Measure how much two joints' gait cycles differ.
 
-    Each is one time-normalised cycle, or (cycle, point), which is averaged first.
+    Args:
+        first: One time-normalised cycle as (point,), or several as (cycle, point), which are
+            averaged first.
+        second: The other joint's, in the same unit and with as many points.
+
+    Returns:
+        The mean distance between the two cycles over the mean of their ranges: 0 if they are equal.
     """
     a, b = _mean_cycle(first), _mean_cycle(second)
     same_length(first=a, second=b)
@@ -28,7 +34,15 @@ def symmetry_index(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def kinematic_symmetry(first: Sequence[ArrayLike], second: Sequence[ArrayLike]) -> float:
-    """1 less the mean `symmetry_index` of two legs' joints, each leg cut by its own cycles."""
+    """Measure how alike two legs move, over all their joints.
+
+    Args:
+        first: One leg's joints, each as (point,) or (cycle, point), cut by that leg's own cycles.
+        second: The other leg's same joints, in the same order.
+
+    Returns:
+        1 less the joints' mean `symmetry_index`, which is 1 for perfect symmetry.
+    """
     if len(first) != len(second) or not len(first):
         raise InputError(f"The legs need the same joints, but have {len(first)} and {len(second)}.")
     return 1.0 - float(np.mean([symmetry_index(a, b) for a, b in zip(first, second, strict=True)]))

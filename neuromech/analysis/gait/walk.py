@@ -34,11 +34,11 @@ class Legs:
             * kinematic_symmetry(*zip(*self.joints.values(), strict=True)),
             "joints": {
                 name: {
-                    "symmetry_percent": 100.0 * (1.0 - symmetry_index(own, other)),
-                    "range_deg": float(np.degrees(np.ptp(own, axis=1)).mean()),
-                    "other_range_deg": float(np.degrees(np.ptp(other, axis=1)).mean()),
+                    "symmetry_percent": 100.0 * (1.0 - symmetry_index(angles, other_angles)),
+                    "range_deg": float(np.degrees(np.ptp(angles, axis=1)).mean()),
+                    "other_range_deg": float(np.degrees(np.ptp(other_angles, axis=1)).mean()),
                 }
-                for name, (own, other) in self.joints.items()
+                for name, (angles, other_angles) in self.joints.items()
             },
         }
 
@@ -70,7 +70,7 @@ def find_cycles(
     with.
     """
     if force is None and events is None:
-        events = _own_steps(recording, joint)
+        events = _foot_events(recording, joint)
     if force is not None and events is None:
         (load,) = on_one_clock([recording[force]], recording.name)
         return cycles_from_force(
@@ -91,25 +91,25 @@ def find_cycles(
     table = read_table(events)
     times = [table.numbers(column, si_unit="s") for column in ("contact", "toe_off")]
     return cycles_from_events(
-        *(own[~np.isnan(own)] for own in times), regular=regular, name=table.name
+        *(instants[~np.isnan(instants)] for instants in times), regular=regular, name=table.name
     )
 
 
-def _own_steps(recording: Recording, joint: str) -> str | None:
+def _foot_events(recording: Recording, joint: str) -> str | None:
     """The events of one foot, as gait laboratories name them."""
-    found = re.match(r"(?:.*:)?([LR])(?:[A-Z_ ]|eft|ight)", joint)
+    prefix = re.match(r"(?:.*:)?([LR])(?:[A-Z_ ]|eft|ight)", joint)
     sides = [s for s in ("Left", "Right") if f"{s} Foot Strike" in recording.events]
-    sides = [side for side in sides if not found or side[0] == found[1]]
+    sides = [side for side in sides if not prefix or side[0] == prefix[1]]
     return f"{sides[0]} Foot Strike,{sides[0]} Foot Off" if len(sides) == 1 else None
 
 
 def _event(recording: Recording, key: str) -> np.ndarray:
     """The times of the event that has this name, or is the only one to end in it."""
-    found = [name for name in recording.events if fold(name) == fold(key)]
-    found = found or [name for name in recording.events if fold(name).endswith(f" {fold(key)}")]
-    if len(found) != 1:
+    matches = [name for name in recording.events if fold(name) == fold(key)]
+    matches = matches or [name for name in recording.events if fold(name).endswith(f" {fold(key)}")]
+    if len(matches) != 1:
         raise unknown(recording.name, "event", key.strip(), recording.events)
-    return recording.events[found[0]]
+    return recording.events[matches[0]]
 
 
 def _covered(cycles: Cycles, channel: Channel, source: str) -> Cycles:
@@ -170,10 +170,10 @@ def legs_of(
             f"{flag('joints')} and {flag('other_joints')} must name the same joints, in one order."
         )
 
-    def curves(channel: Channel, own: Cycles) -> np.ndarray:
+    def curves(channel: Channel, leg_cycles: Cycles) -> np.ndarray:
         (angle,) = on_one_clock([in_radians(channel, source, angle_unit)], source)
-        kept = _covered(own, angle, source)
-        return kept.normalise(angle.values, rate=angle.known_rate, start=angle.start)
+        covered = _covered(leg_cycles, angle, source)
+        return covered.normalise(angle.values, rate=angle.known_rate, start=angle.start)
 
     return Legs(
         {a.name: (curves(a, cycles[0]), curves(b, cycles[1])) for a, b in zip(*sides, strict=True)}

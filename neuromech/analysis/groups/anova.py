@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import itertools
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +14,22 @@ from neuromech.analysis.samples import finite, same_length
 from neuromech.errors import InputError
 from neuromech.results import Result
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _NO_RESIDUAL = "The values vary with nothing but the factors, so there is no error to test against."
 
 
 @dataclasses.dataclass(frozen=True)
 class Effect(Result):
-    """One F test. `df` holds the effect's degrees of freedom, then the error's."""
+    """One F test of an analysis of variance."""
 
     f: float
+    """The F statistic."""
     df: tuple[float, float]
+    """The degrees of freedom of the effect, and of the error."""
     p: float
+    """The P value, without any correction."""
     sphericity_p: float | None = None
     """Mauchly's test, for three or more repeated conditions and enough subjects."""
     p_corrected: float | None = None
@@ -37,10 +43,18 @@ def two_way_anova(
     *,
     subject: Sequence[Hashable] | None = None,
 ) -> dict[str, Effect]:
-    """The effects "group", "condition" and "interaction", with type II sums of squares.
+    """Test group, condition and their interaction, with type II sums of squares.
 
-    Without `subject`, all values count as independent, as in Song (2023). With it, each subject
-    has one value in every condition, and groups are tested against the spread between subjects.
+    Args:
+        values: The measurements, as (value,). Each group needs two at least in each condition.
+        group: The group of each value.
+        condition: The condition of each value.
+        subject: The subject of each value. With it, each subject has one value in every condition,
+            and groups are tested against the spread between subjects. Without, all values count as
+            independent, as in Song (2023).
+
+    Returns:
+        The F tests of "group", "condition" and "interaction".
     """
     y = finite(values, "The values")
     a, b = _codes(group, "group"), _codes(condition, "condition")
@@ -90,11 +104,11 @@ def _sums_of_squares(y: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
     data = _frame(y=y, a=a, b=b)
     formulas = ("C(b)", "C(a)", "C(a) + C(b)", "C(a) * C(b)")
-    only_b, only_a, both, full = (ols(f"y ~ {formula}", data).fit().ssr for formula in formulas)
-    return np.maximum([only_b - both, only_a - both, both - full, full], 0.0)
+    only_b, only_a, additive, full = (ols(f"y ~ {formula}", data).fit().ssr for formula in formulas)
+    return np.maximum([only_b - additive, only_a - additive, additive - full, full], 0.0)
 
 
-def _frame(**columns: np.ndarray) -> Any:
+def _frame(**columns: np.ndarray) -> "DataFrame":
     import pandas
 
     return pandas.DataFrame(columns)
@@ -106,7 +120,15 @@ def _effect(squares: float, df: int, error: float, df_error: int) -> Effect:
 
 
 def repeated_anova(values: ArrayLike) -> Effect:
-    """The effect of condition on a (subject, condition) table, with Mauchly's test."""
+    """Test the effect of condition by a repeated-measures analysis of variance.
+
+    Args:
+        values: The measurements as (subject, condition), with at least two of each.
+
+    Returns:
+        The F test. With three or more conditions it also has the Greenhouse-Geisser correction, and
+        Mauchly's test where there are enough subjects.
+    """
     from scipy.linalg import helmert
     from statsmodels.stats.anova import AnovaRM
 

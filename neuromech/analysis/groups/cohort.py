@@ -28,8 +28,8 @@ def compare_cohort(cohort: Cohort) -> list[Measure]:
     groups: dict[str, list[dict]] = {}
     for row in cohort.summary()["subjects"].values():
         if row["status"] != "failed":
-            own = row | row["parameters"] | {n: t["value"] for n, t in row["traits"].items()}
-            groups.setdefault(row["group"] or "no group", []).append(own)
+            measures = row | row["parameters"] | {n: t["value"] for n, t in row["traits"].items()}
+            groups.setdefault(row["group"] or "no group", []).append(measures)
     values, p, known = {}, {}, determined_shares(cohort)
     for name in (*SCORES, *trait_names(cohort), *parameter_names(cohort)):
         values[name] = {
@@ -48,23 +48,23 @@ def compare_cohort(cohort: Cohort) -> list[Measure]:
 
 def least_p(measures: list[Measure]) -> float | None:
     """The smallest corrected P that groups of these sizes could give; None for a single group."""
-    sizes = [len(own) for own in measures[0].values.values()] if measures else []
+    sizes = [len(sample) for sample in measures[0].values.values()] if measures else []
     if len(sizes) < 2:
         return None
     if min(sizes) < _LEAST_FOR_TEST:
         return 1.0
     apart = np.split(np.arange(sum(sizes), dtype=float), np.cumsum(sizes)[:-1])
-    return min(1.0, rank_test(apart)[1].pvalue * sum(own.p is not None for own in measures))
+    return min(1.0, rank_test(apart)[1].pvalue * sum(measure.p is not None for measure in measures))
 
 
 def determined_shares(cohort: Cohort) -> dict[str, float]:
     """For each trait and parameter, the share of the fits with it that determine it."""
     verdicts: dict[str, list[bool]] = {}
     for fit in cohort.fits.values():
-        own = {name: trait.determined for name, trait in fit.traits.items()}
+        determined = {name: trait.determined for name, trait in fit.traits.items()}
         if fit.uncertainty is not None:
             vague = {*fit.uncertainty.undetermined, *fit.at_bounds}
-            own |= {name: name not in vague for name in fit.parameters}
-        for name, known in own.items():
+            determined |= {name: name not in vague for name in fit.parameters}
+        for name, known in determined.items():
             verdicts.setdefault(name, []).append(known)
-    return {name: float(np.mean(own)) for name, own in verdicts.items()}
+    return {name: float(np.mean(by_fit)) for name, by_fit in verdicts.items()}

@@ -23,18 +23,27 @@ class Comparison(Result):
     """A test of two samples. Fields that are pairs hold the first sample's, then the second's."""
 
     names: tuple[str, str]
+    """What the two samples are called."""
     test: str
-    """"t", "paired t", "Mann-Whitney" or "Wilcoxon"."""
+    """The test that was used: "t", "paired t", "Mann-Whitney" or "Wilcoxon"."""
     statistic: float
+    """That test's statistic."""
     p: float
+    """Its P value, not adjusted."""
     p_adjusted: float
-    """By Holm-Šidák within its family of tests; `p` for a test on its own."""
+    """P adjusted by Holm-Šidák within its family of tests; `p` for a test on its own."""
     n: tuple[int, int]
+    """The number of subjects in each sample."""
     mean: tuple[float, float]
+    """Each sample's mean."""
     sem: tuple[float, float]
+    """The standard error of each mean."""
     normality_p: float | None
     """The smaller Shapiro-Wilk P, or that of the differences; None for samples of two."""
     cohens_d: float
+    """The first mean less the second, over the pooled standard deviation, or over that of the
+    differences if the samples are paired.
+    """
 
 
 def is_constant(values: np.ndarray) -> bool:
@@ -53,8 +62,17 @@ def compare(
 ) -> Comparison:
     """Test whether two samples differ, each with one value per subject.
 
-    With `test="auto"`, Student's t test is used unless Shapiro-Wilk rejects normality at 0.05.
-    `alternative="greater"` asks whether `first` is the greater.
+    Args:
+        first: One sample as (subject,), with at least two subjects.
+        second: The other sample.
+        paired: The samples are of the same subjects, in the same order.
+        alternative: "two-sided", or "greater" or "less" to ask whether `first` is so.
+        test: "t" for Student's t test, or "rank" for Mann-Whitney's or, if paired, Wilcoxon's.
+            "auto" takes the t test unless Shapiro-Wilk rejects normality at 0.05.
+        names: What the result and messages call the two samples.
+
+    Returns:
+        The test that was used and its P, with each sample's mean and standard error, and Cohen's d.
     """
     if test not in ("auto", "t", "rank") or alternative not in ("two-sided", "less", "greater"):
         raise InputError(
@@ -74,20 +92,20 @@ def compare(
     by_rank = test == "rank" or (test == "auto" and min(normality, default=1.0) < ALPHA)
     summary = [(x.mean(), x.std(ddof=1), len(x)) for x in (a, b)]
     if by_rank:
-        name, found = rank_test([a, b], paired=paired, alternative=alternative)
+        name, outcome = rank_test([a, b], paired=paired, alternative=alternative)
     elif paired:
-        name, found = "paired t", stats.ttest_rel(a, b, alternative=alternative)
+        name, outcome = "paired t", stats.ttest_rel(a, b, alternative=alternative)
     else:
         name = "t"
-        found = stats.ttest_ind_from_stats(*summary[0], *summary[1], alternative=alternative)
+        outcome = stats.ttest_ind_from_stats(*summary[0], *summary[1], alternative=alternative)
     squares = sum(((sample - sample.mean()) ** 2).sum() for sample in samples)
     spread = np.sqrt(squares / sum(len(sample) - 1 for sample in samples))
     return Comparison(
         names=names,
         test=name,
-        statistic=float(found.statistic),
-        p=float(found.pvalue),
-        p_adjusted=float(found.pvalue),
+        statistic=float(outcome.statistic),
+        p=float(outcome.pvalue),
+        p_adjusted=float(outcome.pvalue),
         n=(len(a), len(b)),
         mean=(float(a.mean()), float(b.mean())),
         sem=(float(summary[0][1] / len(a) ** 0.5), float(summary[1][1] / len(b) ** 0.5)),
@@ -123,7 +141,14 @@ def _normality(sample: np.ndarray) -> float:
 
 
 def holm_sidak(p_values: ArrayLike) -> np.ndarray:
-    """P values adjusted for being one family of tests, in their given order."""
+    """Adjust P values for being one family of tests, by the Holm-Šidák step-down rule.
+
+    Args:
+        p_values: The P value of each test, as (test,).
+
+    Returns:
+        The adjusted P values, in the order given.
+    """
     return adjusted(p_values, "holm-sidak")
 
 
@@ -135,8 +160,8 @@ def adjusted(p_values: ArrayLike, method: Literal["holm", "holm-sidak"]) -> np.n
     # statsmodels has these too, but takes half a second to load.
     order, left = np.argsort(p), np.arange(len(p), 0, -1)
     with np.errstate(divide="ignore"):
-        each = left * p[order] if method == "holm" else -np.expm1(left * np.log1p(-p[order]))
-    return np.minimum(np.maximum.accumulate(each), 1.0)[np.argsort(order)]
+        corrected = left * p[order] if method == "holm" else -np.expm1(left * np.log1p(-p[order]))
+    return np.minimum(np.maximum.accumulate(corrected), 1.0)[np.argsort(order)]
 
 
 def as_family(comparisons: list[Comparison]) -> list[Comparison]:
@@ -153,7 +178,29 @@ def as_family(comparisons: list[Comparison]) -> list[Comparison]:
 def compare_groups(
     groups: Mapping[str, ArrayLike], *, paired: bool = False, test: Choice = "auto"
 ) -> list[Comparison]:
-    """`compare` for every pair of groups or conditions, as one Holm-Šidák family."""
+    """Test every pair of groups or conditions, as one Holm-Šidák family.
+
+    Args:
+        groups: At least two samples by name, each with one value per subject.
+        paired: The samples are of the same subjects, in the same order.
+        test: "auto", "t" or "rank", as for `compare`.
+
+    Returns:
+        One two-sided comparison for each pair, whose `p_adjusted` allows for their number.
+
+    Examples:
+        >>> from neuromech.analysis.groups import compare_groups
+        >>> speeds = {  # invented walking speeds in m/s
+        ...     "intact": [1.42, 1.35, 1.51, 1.38, 1.46],
+        ...     "ami": [1.36, 1.28, 1.44, 1.31, 1.41],
+        ...     "standard": [1.12, 1.21, 1.02, 1.17, 1.08],
+        ... }
+        >>> for pair in compare_groups(speeds):
+        ...     print(pair.names, pair.test, round(pair.p_adjusted, 4))
+        ('intact', 'ami') t 0.1588
+        ('intact', 'standard') t 0.0004
+        ('ami', 'standard') t 0.0013
+    """
     if len(groups) < 2:
         raise InputError(f"A comparison needs at least two groups, not {len(groups)}.")
     return as_family(

@@ -55,17 +55,17 @@ def each_measure(
     table: Table, named: str | None, others: Iterable[str | None], analyse: Callable[[str], T]
 ) -> list[T]:
     """`analyse` for each of `measures_of`. One that was not named may fail with a warning."""
-    found, faults = [], []
+    analyses, faults = [], []
     for measure in measures_of(table, named, others):
         try:
-            found.append(analyse(measure))
+            analyses.append(analyse(measure))
         except InputError as error:
             faults.append(error)
-    if faults and (named is not None or not found):
+    if faults and (named is not None or not analyses):
         raise faults[0]
     for fault in faults:
         note("measure_left_out", f"{fault} That column is left out.")
-    return found
+    return analyses
 
 
 def note_missing(table: Table, key: str, values: np.ndarray) -> None:
@@ -103,20 +103,28 @@ def compare_table(
     rows: dict[tuple[str, str], dict[str, list[float]]] = {
         cell: collections.defaultdict(list) for cell in itertools.product(*levels)
     }
-    home: dict[str, str] = {}
+    group_of: dict[str, str] = {}
     for g, c, s, value in zip(groups, conditions, subjects, values, strict=True):
-        if home.setdefault(s, g) != g:
+        if group_of.setdefault(s, g) != g:
             raise InputError(
-                f'{table.name}: the subject "{s}" is in the groups "{home[s]}" and "{g}". Give '
+                f'{table.name}: the subject "{s}" is in the groups "{group_of[s]}" and "{g}". Give '
                 "each subject a name of its own, or name what varies within one with "
                 f"{flag('condition')}."
             )
         if not np.isnan(value):
             rows[g, c][s].append(value)
-    kept = _complete(rows, levels[1], home, f'{table.name}: "{measure}"') if subject else None
+    complete = (
+        _complete(rows, levels[1], group_of, f'{table.name}: "{measure}"') if subject else None
+    )
     cells = {
-        cell: np.array([np.mean(own[s]) for s in home if s in own and (kept is None or s in kept)])
-        for cell, own in rows.items()
+        cell: np.array(
+            [
+                np.mean(by_subject[s])
+                for s in group_of
+                if s in by_subject and (complete is None or s in complete)
+            ]
+        )
+        for cell, by_subject in rows.items()
     }
     with blaming(f'{table.name}, "{measure}"'):
         return _run(measure, cells, *levels, paired=subject is not None, test=test)
@@ -125,15 +133,15 @@ def compare_table(
 def _complete(
     rows: dict[tuple[str, str], dict[str, list[float]]],
     conditions: Sequence[str],
-    home: dict[str, str],
+    group_of: dict[str, str],
     place: str,
 ) -> set[str]:
     """The subjects that have every condition."""
-    kept = {s for s, g in home.items() if all(s in rows[g, c] for c in conditions)}
-    if len(conditions) > 1 and len(kept) < len(home):
-        names = listing(s for s in home if s not in kept)
+    complete = {s for s, g in group_of.items() if all(s in rows[g, c] for c in conditions)}
+    if len(conditions) > 1 and len(complete) < len(group_of):
+        names = listing(s for s in group_of if s not in complete)
         note("missing_condition", f"{place} lacks a condition for {names}; left out.")
-    return kept
+    return complete
 
 
 def _run(
@@ -151,12 +159,14 @@ def _run(
             between[c] = compare_groups({g: cells[g, c] for g in groups}, test=test)
     if len(conditions) > 1:
         for g in groups:
-            own = {c: cells[g, c] for c in conditions}
-            within[g] = compare_groups(own, paired=paired, test=test)
+            by_condition = {c: cells[g, c] for c in conditions}
+            within[g] = compare_groups(by_condition, paired=paired, test=test)
             if paired and len(conditions) > 2:
-                anova[f"condition in {g}"] = repeated_anova(np.stack(list(own.values()), axis=1))
+                anova[f"condition in {g}"] = repeated_anova(
+                    np.stack(list(by_condition.values()), axis=1)
+                )
     if between and within:
-        long = [(v, g, c, (g, i)) for (g, c), own in cells.items() for i, v in enumerate(own)]
+        long = [(v, g, c, (g, i)) for (g, c), cell in cells.items() for i, v in enumerate(cell)]
         y, a, b, s = zip(*long, strict=True)
         anova = two_way_anova(y, a, b, subject=s if paired else None) | anova
     return MeasureTests(measure, cells, between, within, anova)

@@ -4,7 +4,7 @@ The limb is that of the closed loop, with no corrections. docs/information.md ha
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -37,26 +37,33 @@ CORNER, PLAN_SIZE, LOAD_SIZE = 2.0, 0.5, 0.35
 # Variants whose runs are held at once: with three runs each, they fill one block.
 _GROUP = 5
 _MOSTLY = 0.99
+PerVariant = float | np.ndarray
 
 
 @as_result
 class Information(NamedTuple):
-    """In bits/s. From `batch_information`, each field but the frequencies has a first axis more."""
+    """What a limb's afferents tell of its movement and of a load, in bits/s.
 
-    movement: Any
+    From `batch_information`, each field but the frequencies is an array with a first axis over the
+    variants.
+    """
+
+    movement: PerVariant
     """What the spikes of both muscles tell of the joint's angle."""
-    beyond_command: Any
+    beyond_command: PerVariant
     """What they tell of the angle's distance from the one that the command predicts."""
-    load: Any
+    load: PerVariant
     """What they tell of a torque on the limb, while the commands stay level."""
-    command: Any
+    command: PerVariant
     """What the command tells of the angle, with no afferents at all."""
-    coherence: Any
+    coherence: np.ndarray
     """(measure, frequency), for those four."""
-    frequency_hz: Any
-    within_range: Any
+    frequency_hz: np.ndarray
+    """The frequencies of `coherence`, in Hz."""
+    within_range: PerVariant
     """The share of the time for which the joint stayed between its end stops."""
-    status: Any
+    status: int | np.ndarray
+    """The worst `Status` code of the runs."""
 
 
 def information(model: Model, *, seconds: float = SECONDS, seed: int = 0) -> Information:
@@ -80,9 +87,17 @@ def information(model: Model, *, seconds: float = SECONDS, seed: int = 0) -> Inf
 def batch_information(
     model: Model, parameters: Mapping[str, ArrayLike], *, seconds: float = SECONDS, seed: int = 0
 ) -> Information:
-    """`information` of many variants, with one value for each under the names of `model`.
+    """Measure the information in the afferents of many variants of one limb.
 
-    A variant that failed has NaN.
+    Args:
+        model: An intact joint, a surgical construct or a `Loop`.
+        parameters: Dotted names of `model`, each with one value for each variant in SI units.
+        seconds: The trial's length in s, at least 40.
+        seed: The seed of the movement, the load and all noise, which the variants share.
+
+    Returns:
+        What `information` gives, with a first axis over the variants. A variant that failed has
+        NaN.
     """
     results = measure(closed_loop(model), variants_of(model, parameters), seconds, (seed,))
     stacked = Information(*map(np.array, zip(*(whole for (whole,) in results), strict=True)))
@@ -124,7 +139,7 @@ def measure(
     seed: Sequence[int],
     parts: Sequence[tuple[float, float]] = ((0.0, 1.0),),
 ) -> list[list[Information]]:
-    """By variant and part. Each part of the trial runs between two shares of its length."""
+    """The information by variant and part. A part runs between two shares of the trial's length."""
     inputs = inputs_of(seconds, seed)
     loop = loop.with_parameters({"gains": np.zeros(np.shape(loop.gains))})
     known = {name: float(value) for name, value in loop.parameters.items() if not np.ndim(value)}
@@ -137,8 +152,8 @@ def measure(
             rows += [row | {"load": 0.0}, planned, row | {"swing": 0.0}]
         run = run_rows(loop, rows, inputs, ("angle", "firing"))
         for index, variant in enumerate(group):
-            three = {name: values[3 * index : 3 * index + 3] for name, values in run.items()}
-            results.append(_read(loop, known | dict(variant), three, inputs, seed, parts))
+            variant_runs = {name: values[3 * index : 3 * index + 3] for name, values in run.items()}
+            results.append(_read(loop, known | dict(variant), variant_runs, inputs, seed, parts))
     return results
 
 
@@ -170,8 +185,8 @@ def _read(
     results = []
     for part in parts:
         first, last = (round(share * tables[0].shape[1]) for share in part)
-        each = [estimate(t[:, first:last, 0], t[:, first:last, 1:]) for t in tables]
-        bits, coherences = zip(*each, strict=True)
+        estimates = [estimate(t[:, first:last, 0], t[:, first:last, 1:]) for t in tables]
+        bits, coherences = zip(*estimates, strict=True)
         rest = (np.array(coherences), FREQUENCIES, float(within), run["status"].max())
         results.append(Information._make((*bits, *rest)))
     return results

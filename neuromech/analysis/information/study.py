@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neuromech.analysis.bandwidth.intervals import Range, winners
-from neuromech.analysis.bandwidth.lineup import BY_DESIGN, PREDICTED, UNLOADED, Given
+from neuromech.analysis.bandwidth.lineup import BY_DESIGN, PREDICTED, UNLOADED, Models
 from neuromech.analysis.feedback.cases import (
     cases_of,
     check_seeds,
@@ -61,25 +61,46 @@ class Trials(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Comparison(Result):
-    """What `compare` found."""
+    """The information in the afferents of an intact ankle and of each surgery, in bits/s."""
 
     person: Person
+    """The spindle, the fibres, the noise and the effort that all the limbs share."""
     seconds: float
+    """The length of each trial in s."""
     limbs: Mapping[str, Trials]
-    """intact, standard, that with the AMI's scar, ami and pmi."""
+    """The trials of intact, standard, standard_with_ami_scar, ami and pmi, by those names."""
     actuators: Mapping[str, Trials]
     """The PMI with "fresh" actuators that never tire, and "tired" in the trial's latter half."""
 
     def ranges(self, measure: str) -> dict[str, Range]:
-        """Each limb's bits/s about "movement", "beyond_command" or "load"."""
+        """Find each limb's information, with its range over all trials.
+
+        Args:
+            measure: "movement", "beyond_command", "load" or "command", as in `Information`.
+
+        Returns:
+            By limb, the mean bits/s of the limb as given, with the least and the greatest value
+            over all cases, parts of a trial and seeds.
+        """
         return {name: trials.range_of(measure) for name, trials in self.limbs.items()}
 
     def winners(self, measure: str) -> dict[str, str | None]:
-        """For each pair of limbs, the one that carries more in every trial; or None."""
+        """Tell which of two limbs carries more information, where their ranges do not overlap.
+
+        Args:
+            measure: As for `ranges`.
+
+        Returns:
+            For each pair, as "first/second", the limb whose whole range lies higher; or None.
+        """
         return winners(self.ranges(measure))
 
     def summary(self) -> dict[str, Any]:
-        """Each limb's figures, which `neuromech afferents --json` prints as its `information`."""
+        """Gather the figures that `neuromech afferents --json` prints as its `information`.
+
+        Returns:
+            By limb, each measure in bits/s with its interval, its coherence and its mark.
+        """
         limbs = {name: trials.summary() for name, trials in self.limbs.items()}
         for name, figures in limbs.items():
             marks = dict.fromkeys(MEASURES, PREDICTED)
@@ -90,7 +111,7 @@ class Comparison(Result):
 
 
 def compare(
-    models: Given = (), person: Person | None = None, *, seed: int = 0, seeds: int = SEEDS
+    models: Models = (), person: Person | None = None, *, seed: int = 0, seeds: int = SEEDS
 ) -> Comparison:
     """The information of an intact ankle, a standard amputation, an AMI and a PMI.
 
@@ -124,5 +145,5 @@ def _limb(loop: Loop, noises: Sequence[tuple[int, int]]) -> Trials:
     note_doubts(runs[0][0][0], loop)
     bits = np.array([[[part[: len(MEASURES)] for part in case] for case in run] for run in runs])
     coherence = np.array([[[part.coherence for part in case] for case in run] for run in runs])
-    within = min(case[0].within_range for run in runs for case in run)
+    within = min(float(case[0].within_range) for run in runs for case in run)
     return Trials(cases, np.moveaxis(bits, 0, 2), np.moveaxis(coherence, 0, 2), within)

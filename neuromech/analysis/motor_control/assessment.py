@@ -174,10 +174,10 @@ def _time_limits(decoder: IntentDecoder, trials: Sequence[_Trial]) -> list[dict[
 def _perception(
     decoder: IntentDecoder, trials: Sequence[_Trial], table: Table
 ) -> dict[str, Perception]:
-    found = {}
+    by_axis = {}
     for axis, name in enumerate(("IN-EV", "PF-DF")):
-        if own := [trial for trial in trials if TARGETS[trial.task][axis]]:
-            intended = [decoder.decode(t.patterns, scaled=True)[:, axis].mean() for t in own]
+        if on_axis := [trial for trial in trials if TARGETS[trial.task][axis]]:
+            intended = [decoder.decode(t.patterns, scaled=True)[:, axis].mean() for t in on_axis]
             with blaming(f"{table.name}, {name} trials"):
-                found[name] = perception_capacity(intended, [t.perceived for t in own])
-    return found
+                by_axis[name] = perception_capacity(intended, [t.perceived for t in on_axis])
+    return by_axis

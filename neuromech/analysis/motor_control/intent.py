@@ -32,17 +32,25 @@ def _angle(directions: np.ndarray, direction: np.ndarray) -> np.ndarray:
 
 
 def activation_margin(first: ArrayLike, second: ArrayLike) -> float:
-    """The angle in rad between two movements' mean activations, less the scatter of each.
+    """Measure how distinct two movements' synergy activations are.
 
-    Each is (time, synergy). A positive margin means that the movements are distinct.
+    Args:
+        first: One movement's activations, as (time, synergy).
+        second: The other's, in the same synergies.
+
+    Returns:
+        The angle in rad between the two mean activations, less the mean scatter of each about its
+        own. A positive margin means that the movements are distinct.
     """
-    movements = [checked_patterns(own, "A movement's activations") for own in (first, second)]
+    movements = [
+        checked_patterns(movement, "A movement's activations") for movement in (first, second)
+    ]
     if movements[0].shape[1] != movements[1].shape[1]:
         raise InputError("The two movements must be given in the same synergies.")
-    means = [unit_rows(own.mean(axis=0)) for own in movements]
+    means = [unit_rows(movement.mean(axis=0)) for movement in movements]
     scatter = (
-        _angle(unit_rows(own[own.any(axis=1)]), mean).mean()
-        for own, mean in zip(movements, means, strict=True)
+        _angle(unit_rows(movement[movement.any(axis=1)]), mean).mean()
+        for movement, mean in zip(movements, means, strict=True)
     )
     return float(_angle(*means) - sum(scatter))
 
@@ -52,18 +60,29 @@ class IntentDecoder:
     """A limb's synergies, and the direction among them of each of its four movements."""
 
     weights: np.ndarray
-    """(synergy, muscle)."""
+    """The synergies, as (synergy, muscle)."""
     directions: dict[str, np.ndarray]
     """The mean activation of "PF", "DF", "IN" and "EV", of length 1."""
     margins: dict[str, float] = dataclasses.field(default_factory=dict)
     """`activation_margin` in rad for each pair of movements, such as "PF-DF"."""
     vaf: float | None = None
+    """The share of the calibration's variance that the synergies account for."""
 
     @classmethod
     def calibrate(
         cls, movements: Mapping[str, ArrayLike], *, rank: int | None = None, seed: int = 0
     ) -> "IntentDecoder":
-        """Learn from the (time, muscle) patterns of the movements "PF", "DF", "IN" and "EV"."""
+        """Learn a limb's synergies, and the direction of each of its four movements among them.
+
+        Args:
+            movements: Non-negative (time, muscle) patterns of plantarflexion, dorsiflexion,
+                inversion and eversion, under "PF", "DF", "IN" and "EV".
+            rank: The number of synergies. By default the fewest whose VAF exceeds 0.95.
+            seed: The seed of the factorisation's random starts.
+
+        Returns:
+            The decoder, with the margin between each pair of movements.
+        """
         if set(movements) != set(TARGETS):
             raise InputError(
                 f"Calibration needs the movements {listing(TARGETS)}, "
@@ -72,24 +91,31 @@ class IntentDecoder:
         patterns = [
             checked_patterns(movements[name], f"The patterns of {name}") for name in TARGETS
         ]
-        if len({own.shape[1] for own in patterns}) > 1:
+        if len({movement.shape[1] for movement in patterns}) > 1:
             raise InputError("The four movements must be recorded from the same muscles.")
-        found = extract_synergies(np.concatenate(patterns), rank=rank, seed=seed)
+        synergies = extract_synergies(np.concatenate(patterns), rank=rank, seed=seed)
         parts = {
-            n: activations_for(p, found.weights) for n, p in zip(TARGETS, patterns, strict=True)
+            n: activations_for(p, synergies.weights) for n, p in zip(TARGETS, patterns, strict=True)
         }
         return cls(
-            found.weights,
-            {name: unit_rows(own.mean(axis=0)) for name, own in parts.items()},
+            synergies.weights,
+            {name: unit_rows(movement.mean(axis=0)) for name, movement in parts.items()},
             {
                 f"{a}-{b}": activation_margin(parts[a], parts[b])
                 for a, b in itertools.combinations(TARGETS, 2)
             },
-            found.vaf,
+            synergies.vaf,
         )
 
     def activations(self, patterns: ArrayLike) -> np.ndarray:
-        """Any (time, muscle) patterns as (time, synergy) activations of the fixed synergies."""
+        """Express muscle patterns in the decoder's fixed synergies.
+
+        Args:
+            patterns: Non-negative envelopes as (time, muscle), of the muscles of the calibration.
+
+        Returns:
+            The non-negative activations, as (time, synergy).
+        """
         values = checked_patterns(patterns)
         if values.shape[1] != self.weights.shape[1]:
             raise InputError(
@@ -98,10 +124,16 @@ class IntentDecoder:
         return activations_for(values, self.weights)
 
     def decode(self, patterns: ArrayLike, *, scaled: bool = False) -> np.ndarray:
-        """α as (time, 2): inversion (-1) to eversion (1), then plantar (-1) to dorsiflexion (1).
+        """Decode motor intent from muscle patterns, as a path through α-space.
 
-        It is zero where all muscles are silent, and along an axis whose movements are fused.
-        `scaled` multiplies by the activation's size, which gives the intended position.
+        Args:
+            patterns: Non-negative envelopes as (time, muscle), of the muscles of the calibration.
+            scaled: Multiply by the size of the activation, which gives the intended position.
+
+        Returns:
+            α as (time, 2): inversion (-1) to eversion (1), then plantarflexion (-1) to dorsiflexion
+            (1). It is zero where all muscles are silent, and along an axis whose two movements
+            cannot be told apart.
         """
         activations = self.activations(patterns)
         now, alpha = unit_rows(activations), np.zeros((len(activations), 2))

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -33,21 +32,26 @@ class Patterns(Result):
 
 
 def activation_patterns(
-    recording: Any,
+    recording: object,
     emg: str | Sequence[str] | None = None,
     *,
     envelopes: bool = False,
     normalise: bool = False,
 ) -> Patterns:
-    """Envelopes as they are, or raw EMG processed as Song did.
+    """Turn a recording's EMG into the non-negative patterns that synergies are made of.
 
-    Raw EMG is high-passed at 20 Hz, rectified, low-passed at 5 Hz and scaled to each maximum.
+    Envelopes are taken as they are. Raw EMG is processed as Song did: high-passed at 20 Hz,
+    rectified, low-passed at 5 Hz and scaled to each muscle's maximum.
 
     Args:
-        recording: Any recording.
+        recording: A file, a `Recording` or anything else that `read` takes.
         emg: The muscles' channels. By default all that vary and have no other physical unit.
         envelopes: The signals are processed already. Without it, that is told from the signals.
         normalise: Scale envelopes to each muscle's maximum too.
+
+    Returns:
+        The activations as (time, muscle), with the muscles' names, the times in s, and what was
+        done to the signals.
     """
     recording = as_recording(recording)
     source = recording.name
@@ -65,7 +69,7 @@ def activation_patterns(
     channels = on_one_clock(channels, source)
     values = np.stack([channel.values for channel in channels], axis=1)
     names = tuple(channel.name for channel in channels)
-    raw = [name for name, own in zip(names, values.T, strict=True) if _looks_raw(own, rate)]
+    raw = [name for name, column in zip(names, values.T, strict=True) if _looks_raw(column, rate)]
     processing = "The signals were taken as envelopes, and not filtered."
     if raw and not envelopes:
         if len(raw) < len(names):
@@ -77,7 +81,7 @@ def activation_patterns(
         values, normalise = np.maximum(_envelopes(values, rate, source), 0.0), True
         processing = "The EMG was high-passed at 20 Hz, rectified and low-passed at 5 Hz."
     values = _non_negative(values, names, source)
-    peaks = np.where(_near_knocks(channels), 0.0, values).max(axis=0)
+    peaks = np.where(_near_artefacts(channels), 0.0, values).max(axis=0)
     if normalise:
         values = values / np.where(peaks > 0.0, peaks, 1.0)
         processing += " Each muscle was scaled to its maximum."
@@ -91,8 +95,8 @@ def activation_patterns(
     return Patterns(values, names, None if rate is None else channels[0].time, processing)
 
 
-def _near_knocks(channels: list[Channel]) -> np.ndarray:
-    """(time, muscle): where an envelope holds a knock, which must not set its maximum."""
+def _near_artefacts(channels: list[Channel]) -> np.ndarray:
+    """(time, muscle): where an envelope holds a motion artefact, which must not set its maximum."""
     near = np.zeros((len(channels[0].values), len(channels)), bool)
     for column, channel in zip(near.T, channels, strict=True):
         reach = round(0.3 * channel.known_rate)

@@ -35,15 +35,20 @@ def _logistic(x: np.ndarray, floor: float, rise: float, middle: float, width: fl
 
 
 def perception_capacity(intended: ArrayLike, perceived: ArrayLike) -> Perception:
-    """The perceived range between 5% and 95% of a psychometric curve, within the tested range.
+    """Measure how much of its range a phantom joint is felt to cover.
+
+    The capacity is the perceived range between 5% and 95% of a psychometric curve, within the
+    tested range. It is 0 unless the perceived position rises with the intended one (Kendall's tau,
+    one-sided, at 0.05).
 
     Args:
-        intended: Each trial's intended position, in any unit.
+        intended: Each trial's intended position, in any unit. At least six trials are needed.
         perceived: The position mirrored with the intact limb, over that limb's whole range of
             motion, so that the full range spans 1.
 
-    The capacity is 0 unless the perceived position rises with the intended one (Kendall's tau,
-    one-sided, at 0.05).
+    Returns:
+        The `capacity` as a share of the full range, with the trials and the logistic curve through
+        them.
     """
     x = finite(intended, "The intended position", least=LEAST_TRIALS)
     y = finite(perceived, "The perceived position", least=LEAST_TRIALS)

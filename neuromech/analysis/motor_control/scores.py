@@ -22,10 +22,16 @@ def _target(movement: str) -> np.ndarray:
 
 
 def controllability(alpha: ArrayLike) -> float:
-    """How far both axes move at once: 1 for a diamond, 0 for a cross.
+    """Score how far both axes of intent move at once.
 
-    Each pass through a quadrant scores by its mean angle to the diagonal. The passes of a
-    quadrant are averaged, and then the four quadrants; one that is never entered scores 0.
+    Each pass through a quadrant scores by its mean angle to the diagonal. The passes of a quadrant
+    are averaged, and then the four quadrants; one that is never entered scores 0.
+
+    Args:
+        alpha: A path through α-space as (time, 2), such as an attempt at a circle.
+
+    Returns:
+        A score from 0 for a cross to 1 for a diamond.
     """
     path = _path(alpha)
     step = np.abs(np.diff(path, axis=0))
@@ -40,19 +46,35 @@ def controllability(alpha: ArrayLike) -> float:
     total = 0.0
     for x, y in ((1, 1), (-1, 1), (-1, -1), (1, -1)):
         if (here := counted & (side[:, 0] == x) & (side[:, 1] == y)).any():
-            own = np.unique(passes[here], return_inverse=True)[1]
-            total += np.mean(np.bincount(own, diagonal[here]) / np.bincount(own))
+            pass_number = np.unique(passes[here], return_inverse=True)[1]
+            total += np.mean(np.bincount(pass_number, diagonal[here]) / np.bincount(pass_number))
     return float(total / 4.0)
 
 
 def performance(alpha: ArrayLike, movement: str) -> float:
-    """1 less half the mean distance from the target of "PF", "DF", "IN" or "EV"."""
+    """Score how near the intent stays to a movement's target.
+
+    Args:
+        alpha: A path through α-space as (time, 2), from `IntentDecoder.decode`.
+        movement: "PF", "DF", "IN" or "EV".
+
+    Returns:
+        1 less half the mean distance from the target: 1 on it, and 0 on the opposite one.
+    """
     distance = np.linalg.norm(_path(alpha) - _target(movement)[None, :], axis=1)
     return float(1.0 - distance.mean() / 2.0)
 
 
 def economy(alpha: ArrayLike, movement: str) -> float:
-    """The mean share of the intent that lies along the movement's axis."""
+    """Score how much of the intent lies along a movement's axis.
+
+    Args:
+        alpha: A path through α-space as (time, 2). Samples without any intent are left out.
+        movement: "PF", "DF", "IN" or "EV".
+
+    Returns:
+        The mean share along that axis, in either direction, from 0 to 1.
+    """
     path = _path(alpha)
     if not path.any():
         raise InputError("The intent is zero throughout, so it has no economy.")
@@ -60,7 +82,14 @@ def economy(alpha: ArrayLike, movement: str) -> float:
 
 
 def difficulty(limits: ArrayLike) -> np.ndarray:
-    """The index of difficulty of time limits in s: 0 for the longest and 1 for the shortest."""
+    """Turn the time limits of a task into indices of difficulty, on a logarithmic scale.
+
+    Args:
+        limits: At least two different time limits, in s.
+
+    Returns:
+        An index for each limit, from 0 for the longest to 1 for the shortest.
+    """
     index = -np.log([positive(limit, "A time limit") for limit in finite(limits, "The limits")])
     if np.ptp(index) == 0.0:
         raise InputError("An index of difficulty needs at least two different time limits.")

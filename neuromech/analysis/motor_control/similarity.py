@@ -20,19 +20,27 @@ class Naturalness(NamedTuple):
 
 
 def match_synergies(weights: ArrayLike, reference: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """For each reference synergy, the row of `weights` paired with it and their cosine.
+    """Pair synergies one to one with those of a reference, for the greatest sum of cosines.
 
-    Both are (synergy, muscle). The pairing is one to one, with the greatest sum of cosines.
-    A reference synergy that is left without a partner gets the row -1 and the cosine 0.
+    Args:
+        weights: The synergies, as (synergy, muscle).
+        reference: The reference's synergies of the same muscles, which may be more or fewer.
+
+    Returns:
+        For each reference synergy, the row of `weights` that is paired with it, and their cosine.
+        One that is left without a partner gets the row -1 and the cosine 0.
     """
-    own, theirs = (finite(w, "The synergy weights", ndim=2) for w in (weights, reference))
-    if own.shape[1] != theirs.shape[1]:
+    limb_weights, reference_weights = (
+        finite(w, "The synergy weights", ndim=2) for w in (weights, reference)
+    )
+    if limb_weights.shape[1] != reference_weights.shape[1]:
         raise InputError(
-            f"Synergies of {own.shape[1]} and of {theirs.shape[1]} muscles cannot be compared."
+            f"Synergies of {limb_weights.shape[1]} and of {reference_weights.shape[1]} muscles "
+            "cannot be compared."
         )
-    cosines = unit_rows(theirs) @ unit_rows(own).T
+    cosines = unit_rows(reference_weights) @ unit_rows(limb_weights).T
     targets, partners = optimize.linear_sum_assignment(cosines, maximize=True)
-    rows, matched = np.full(len(theirs), -1), np.zeros(len(theirs))
+    rows, matched = np.full(len(reference_weights), -1), np.zeros(len(reference_weights))
     rows[targets], matched[targets] = partners, cosines[targets, partners]
     return rows, matched
 
@@ -48,9 +56,16 @@ def _aligned(limb: IntentDecoder, template: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def naturalness(limb: IntentDecoder, reference: Sequence[IntentDecoder]) -> Naturalness:
-    """The similarity of a limb's synergies and activations to those of intact limbs.
+    """Measure how like those of intact limbs a limb's synergies and activations are.
 
-    The reference has as many synergies as most of its limbs do.
+    Args:
+        limb: The limb's calibrated decoder.
+        reference: The decoders of intact limbs, of the same muscles in the same order. Their
+            average has as many synergies as most of them do.
+
+    Returns:
+        The mean scalar products of the synergies, and of the four movements' activations, with that
+        average. Each lies between 0 and 1.
     """
     if not reference:
         raise InputError("Naturalness needs at least one reference limb.")
@@ -61,8 +76,8 @@ def naturalness(limb: IntentDecoder, reference: Sequence[IntentDecoder]) -> Natu
     for _ in range(2):
         aligned = [_aligned(other, weights) for other in reference]
         weights, directions = (unit_rows(np.mean(p, axis=0)) for p in zip(*aligned, strict=True))
-    own_weights, own_directions = _aligned(limb, weights)
+    limb_weights, limb_directions = _aligned(limb, weights)
     return Naturalness(
-        float((own_weights * weights).sum(axis=1).mean()),
-        float((own_directions * directions).sum(axis=1).mean()),
+        float((limb_weights * weights).sum(axis=1).mean()),
+        float((limb_directions * directions).sum(axis=1).mean()),
     )

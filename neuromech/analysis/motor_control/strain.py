@@ -25,24 +25,48 @@ class CriticalStrain(Result):
     critical: float
     """The strain at which the curve reaches 95% of its plateau."""
     jackknife_mean: float
+    """The mean of the critical strains with one subject left out at a time."""
     jackknife_sd: float
     """The standard deviation of the leave-one-out values. It is no standard error."""
     jackknife_se: float
+    """The jackknife's standard error of the critical strain."""
     initial: float
+    """The response at no strain."""
     plateau: float
+    """The response that the curve tends to."""
     scale: float
+    """The strain over which the distance from the plateau shrinks by a factor of e."""
     r2: float | None
+    """The R² of the curve."""
     tau: float
+    """Kendall's tau of the response against the strain."""
     tau_p: float
-    """Two-sided, for Kendall's `tau`."""
+    """The two-sided P of `tau`."""
 
     def curve(self, strain: np.ndarray) -> np.ndarray:
-        """The fitted response."""
+        """Evaluate the fitted exponential.
+
+        Args:
+            strain: Strains of any shape, on the scale of those that were fitted.
+
+        Returns:
+            The response at each.
+        """
         return self.plateau - (self.plateau - self.initial) * np.exp(-strain / self.scale)
 
 
 def critical_strain(strain: ArrayLike, response: ArrayLike) -> CriticalStrain:
-    """Fit a first-order exponential to one strain (0 to 1) and one response per subject."""
+    """Find the muscle strain at which a response saturates, by fitting an exponential.
+
+    Args:
+        strain: The agonist-antagonist muscle strain, from 0 to 1, of each of at least five
+            subjects.
+        response: Each subject's response, such as a score of motor control.
+
+    Returns:
+        The strain at which the curve reaches 95% of its plateau, with its jackknife spread and the
+        curve's parameters.
+    """
     x = finite(strain, "The strain", least=LEAST_SUBJECTS)
     y = finite(response, "The response", least=LEAST_SUBJECTS)
     same_length(strain=x, response=y)

@@ -31,13 +31,17 @@ class Contraction(Result):
     """The changes of the pixels' mean intensity and of their standard deviation."""
 
     mean: Change
+    """The change of the mean intensity in each contraction, in the region and around it, with the P
+    of their difference.
+    """
     spread: Change
+    """The same for the standard deviation of the intensity."""
 
 
 def measure_contraction(
     rest: ArrayLike, contracted: ArrayLike, region: ArrayLike, *, field: ArrayLike | None = None
 ) -> Contraction:
-    """Compare pairs of frames inside and outside a region.
+    """Measure how a muscle's image changes as it contracts, against the tissue around it.
 
     Args:
         rest: Grey frames as (contraction, row, column), one before each contraction.
@@ -45,6 +49,11 @@ def measure_contraction(
         region: A (row, column) mask of the traced muscle.
         field: A mask of the imaged tissue, which keeps a screen's border and text out of the
             surround. By default the whole frame.
+
+    Returns:
+        How much the mean and the standard deviation of the intensity change in each contraction, as
+        shares of their resting values, inside the region and around it. With four or more
+        contractions, each has the P of a rank-sum test between the two.
     """
     before, after = (finite(f, "The stack of frames", ndim=3) for f in (rest, contracted))
     if before.shape != after.shape:
@@ -72,11 +81,11 @@ def measure_contraction(
         )
     changes = []
     for statistic in (np.mean, np.std):
-        own, around = (
+        within, around = (
             np.abs(statistic(after[:, mask], axis=1) / statistic(before[:, mask], axis=1) - 1.0)
             for mask in masks.values()
         )
-        tested = len(own) >= LEAST_CONTRACTIONS
-        p = float(stats.mannwhitneyu(own, around).pvalue) if tested else None
-        changes.append(Change(own, around, p))
+        tested = len(within) >= LEAST_CONTRACTIONS
+        p = float(stats.mannwhitneyu(within, around).pvalue) if tested else None
+        changes.append(Change(within, around, p))
     return Contraction(*changes)

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -23,34 +23,41 @@ Frames = Iterator[Callable[[], np.ndarray]]
 
 
 def read_frames(path: str | os.PathLike[str], indices: Sequence[int] | None = None) -> np.ndarray:
-    """The frames at `indices` (from 0; by default all) as grey (frame, row, column).
+    """Read ultrasound frames as grey images.
 
-    A folder's images are taken in the natural order of their names, so 2 comes before 10.
+    Args:
+        path: An image or a stack of them, a NumPy array, a video, a DICOM file, or a folder of
+            images. A folder's images are taken in the natural order of their names, so 2 comes
+            before 10.
+        indices: The frames to read, counted from 0, in the order wanted. By default all.
+
+    Returns:
+        The intensities as (frame, row, column) in float32, on the file's own scale.
     """
     path = Path(path)
     wanted = None if indices is None else set(indices)
     if wanted is not None and min(wanted, default=-1) < 0:
         raise InputError("Name at least one frame, and none before the first.")
-    found: dict[int, np.ndarray] = {}
+    frames: dict[int, np.ndarray] = {}
     count = 0
     try:
         for count, load in enumerate(_frames(path), 1):
             if wanted is None or count - 1 in wanted:
-                found[count - 1] = frame = _grey(load())
-                if len(found) * frame.size > MAX_PIXELS:
+                frames[count - 1] = frame = _grey(load())
+                if len(frames) * frame.size > MAX_PIXELS:
                     raise InputError(f"{path.name}: over {MAX_PIXELS:,} pixels. Take fewer frames.")
-            if wanted is not None and len(found) == len(wanted):
+            if wanted is not None and len(frames) == len(wanted):
                 break
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each decoder has errors of its own for a damaged file.
         reason = " ".join(str(error).split())[:200]
         raise InputError(f"{path.name} cannot be read as images: {reason}.") from None
-    if not found or (wanted is not None and len(found) < len(wanted)):
+    if not frames or (wanted is not None and len(frames) < len(wanted)):
         raise InputError(f"{path.name} has only {count} frame{'s' * (count != 1)}.")
-    if len({frame.shape for frame in found.values()}) > 1:
+    if len({frame.shape for frame in frames.values()}) > 1:
         raise InputError(f"The frames of {path.name} differ in size.")
-    return np.stack([found[index] for index in (found if indices is None else indices)])
+    return np.stack([frames[index] for index in (frames if indices is None else indices)])
 
 
 def _grey(frame: np.ndarray) -> np.ndarray:
@@ -101,7 +108,7 @@ def _pictures(path: Path) -> Frames:
             yield load
 
 
-def _dicom(pixels: Any, path: Path) -> Frames:
+def _dicom(pixels: ModuleType, path: Path) -> Frames:
     import pydicom
 
     header = pydicom.dcmread(path, stop_before_pixels=True)

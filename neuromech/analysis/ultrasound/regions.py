@@ -8,10 +8,16 @@ from neuromech.errors import InputError
 
 
 def region_mask(points: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """The pixels of a (rows, columns) frame whose centres lie within an outline.
+    """Turn a traced outline into a mask of pixels.
 
-    `points` are (x, y) in pixels from the top left corner: two opposite corners of a rectangle,
-    or three or more of a polygon.
+    Args:
+        points: (point, 2): x and y in pixels from the top left corner. Two points are opposite
+            corners of a rectangle, and three or more are a polygon.
+        shape: The shape of a frame, or of a stack of them. Its last two numbers are the rows and
+            the columns.
+
+    Returns:
+        A (row, column) mask of the pixels whose centres lie within the outline.
     """
     from matplotlib.path import Path
 

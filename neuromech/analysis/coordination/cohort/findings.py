@@ -36,20 +36,20 @@ class Measured:
 
     def off_mode(self, instruction: str) -> float | None:
         """The share of half cycles in another mode than the instructed one; each tempo alike."""
-        bands = [phase for (own, _), phase in self.phases.items() if own == instruction]
+        bands = [phase for (task, _), phase in self.phases.items() if task == instruction]
         shares = [mode_shares(phase)[instruction] for phase in bands]
         return 1.0 - float(np.mean(shares)) if shares else None
 
     @property
     def spread(self) -> float:
         """The circular SD in rad within a tempo's symmetric trials, averaged over the tempos."""
-        bands = [phase for (own, _), phase in self.phases.items() if own == "symmetric"]
+        bands = [phase for (task, _), phase in self.phases.items() if task == "symmetric"]
         return float(np.mean([abs(stats.circstd(phase)) for phase in bands]))
 
     def sd_at_peak(self, limb: str, tempo: float) -> float | None:
         """The scatter of the normalised velocity where its average peaks."""
-        found = self.profiles.get((limb, tempo))
-        return None if found is None else float(found.at_peak.std(ddof=1))
+        profiles = self.profiles.get((limb, tempo))
+        return None if profiles is None else float(profiles.at_peak.std(ddof=1))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,8 +57,11 @@ class Findings(Result):
     """A study's results. Only `differences` is a claim; the other tests describe and explore."""
 
     study: CoordinationStudy
+    """The study that was run."""
     subjects: dict[str, Measured]
+    """The relative phases, velocity profiles and fit of each subject, by name."""
     failures: dict[str, str]
+    """Why each subject that is left out could not be analysed, by name."""
     primary: list[tuple[str, Comparison]]
     """The off-mode share and the spread under the symmetric instruction, as one family.
 
@@ -75,7 +78,7 @@ class Findings(Result):
     @property
     def synthetic(self) -> bool:
         """Whether neuromech generated any of the subjects."""
-        return any(own.synthetic for own in self.study.subjects.values())
+        return any(subject.synthetic for subject in self.study.subjects.values())
 
     @property
     def differences(self) -> list[tuple[str, str]]:
@@ -88,24 +91,41 @@ class Findings(Result):
         return [
             (a, b)
             for (a, first), (b, second) in itertools.combinations(self.groups.items(), 2)
-            if len({own.fit is None for own in (*first, *second)}) > 1
+            if len({subject.fit is None for subject in (*first, *second)}) > 1
         ]
 
     @property
     def groups(self) -> dict[str, list[Measured]]:
         """The subjects by group."""
-        names = dict.fromkeys(own.group for own in self.subjects.values())
+        names = dict.fromkeys(subject.group for subject in self.subjects.values())
         return {
-            name: [own for own in self.subjects.values() if own.group == name] for name in names
+            name: [subject for subject in self.subjects.values() if subject.group == name]
+            for name in names
         }
 
     def phases(self, group: str, instruction: str, tempo: float) -> list[np.ndarray]:
-        """The relative phases in rad of each of a group's subjects."""
+        """Gather a group's relative phases at one tempo.
+
+        Args:
+            group: The group's name.
+            instruction: "symmetric" or "parallel".
+            tempo: One of the metronome's tempos, in Hz.
+
+        Returns:
+            A (half cycle,) array in rad for each of the group's subjects that has such trials.
+        """
         key = (instruction, tempo)
-        return [own.phases[key] for own in self.groups[group] if key in own.phases]
+        return [subject.phases[key] for subject in self.groups[group] if key in subject.phases]
 
     def profiles(self, tempo: float) -> dict[tuple[str, str], VelocityProfiles]:
-        """All movements at a tempo, by group and limb."""
+        """Pool the velocity profiles of all subjects at one tempo.
+
+        Args:
+            tempo: One of the protocol's `profile_tempos`, in Hz.
+
+        Returns:
+            The movements by group and limb, where the limb is "intact" or "model".
+        """
         pooled = {}
         for (group, members), limb in itertools.product(self.groups.items(), ("intact", "model")):
             if parts := [m.profiles[limb, tempo] for m in members if (limb, tempo) in m.profiles]:
@@ -113,20 +133,26 @@ class Findings(Result):
         return pooled
 
     def summary(self) -> dict[str, Any]:
-        """The object that `neuromech coordination STUDY.toml --json` prints."""
+        """Gather the figures that `neuromech coordination STUDY.toml --json` prints.
+
+        Returns:
+            Each subject's measures, every test, and the pairs of groups that differ.
+        """
         subjects = {
             name: {
-                "group": own.group,
+                "group": subject.group,
                 "synthetic": self.study.subjects[name].synthetic,
-                **{f"off_mode_{task}": own.off_mode(task) for task in INSTRUCTIONS},
-                "phase_sd_deg": float(np.degrees(own.spread)),
-                "r2_train": own.fit and own.fit.r2_train,
-                "r2_test": own.fit and own.fit.r2_test,
+                **{f"off_mode_{task}": subject.off_mode(task) for task in INSTRUCTIONS},
+                "phase_sd_deg": float(np.degrees(subject.spread)),
+                "r2_train": subject.fit and subject.fit.r2_train,
+                "r2_test": subject.fit and subject.fit.r2_test,
                 "warnings": list(
-                    dict.fromkeys([*own.warnings, *(own.fit.warnings if own.fit else ())])
+                    dict.fromkeys(
+                        [*subject.warnings, *(subject.fit.warnings if subject.fit else ())]
+                    )
                 ),
             }
-            for name, own in self.subjects.items()
+            for name, subject in self.subjects.items()
         }
         return {
             "synthetic": self.synthetic,
@@ -144,37 +170,39 @@ def find(
     study: CoordinationStudy, subjects: dict[str, Measured], failures: dict[str, str]
 ) -> Findings:
     """Run every test that the subjects allow."""
-    found = Findings(study, subjects, failures, [], {}, [], [])
-    groups = found.groups
-    if len({own.group for own in study.subjects.values()}) > 1:
+    findings = Findings(study, subjects, failures, [], {}, [], [])
+    groups = findings.groups
+    if len({subject.group for subject in study.subjects.values()}) > 1:
         for name in (name for name, members in groups.items() if len(members) < 2):
             note(
                 "lone_subject",
                 f'The group "{name}" has only one subject left, and is compared with none.',
             )
     main = {
-        OFF_MODE: _between(groups, lambda own: 100.0 * own.off_mode("symmetric")),
-        SPREAD: _between(groups, lambda own: np.degrees(own.spread)),
+        OFF_MODE: _between(groups, lambda subject: 100.0 * subject.off_mode("symmetric")),
+        SPREAD: _between(groups, lambda subject: np.degrees(subject.spread)),
     }
-    alike = [(m, t) for m, tests in main.items() for t in tests if t.names not in found.unlike]
+    alike = [(m, t) for m, tests in main.items() for t in tests if t.names not in findings.unlike]
     adjusted = as_family([test for _, test in alike])
     families = {
-        f"{measure}, modelled against measured": [t for t in tests if t.names in found.unlike]
+        f"{measure}, modelled against measured": [t for t in tests if t.names in findings.unlike]
         for measure, tests in main.items()
     }
-    families["off-mode share, parallel"] = _between(groups, lambda own: own.off_mode("parallel"))
+    families["off-mode share, parallel"] = _between(
+        groups, lambda subject: subject.off_mode("parallel")
+    )
     families["off-mode share, by instruction"] = _within(groups)
-    families["R², fitted"] = _between(groups, lambda own: own.fit and own.fit.r2_train)
+    families["R², fitted"] = _between(groups, lambda subject: subject.fit and subject.fit.r2_train)
     for limb, tempo in itertools.product(("intact", "model"), study.protocol.profile_tempos):
         families[f"SD at peak velocity, {limb}, {tempo:g} Hz"] = _between(
-            groups, lambda own, key=(limb, tempo): own.sd_at_peak(*key)
+            groups, lambda subject, key=(limb, tempo): subject.sd_at_peak(*key)
         )
     return dataclasses.replace(
-        found,
+        findings,
         primary=[(measure, test) for (measure, _), test in zip(alike, adjusted, strict=True)],
         comparisons={title: as_family(tests) for title, tests in families.items() if tests},
-        distributions=_distributions(found),
-        bartlett=_bartlett(found),
+        distributions=_distributions(findings),
+        bartlett=_bartlett(findings),
     )
 
 
@@ -191,7 +219,9 @@ def _tested(samples: Mapping[str, list[Any]], *, paired: bool = False) -> list[C
 
 
 def _between(groups: Mapping[str, list[Measured]], measure: Callable[..., Any]) -> list[Comparison]:
-    values = {g: [v for v in map(measure, own) if v is not None] for g, own in groups.items()}
+    values = {
+        g: [v for v in map(measure, members) if v is not None] for g, members in groups.items()
+    }
     pairs = itertools.combinations(values.items(), 2)
     return [test for pair in pairs for test in _tested(dict(pair))]
 
@@ -199,35 +229,38 @@ def _between(groups: Mapping[str, list[Measured]], measure: Callable[..., Any]) 
 def _within(groups: Mapping[str, list[Measured]]) -> list[Comparison]:
     tests = []
     for group, members in groups.items():
-        both = [own for own in members if own.off_mode("parallel") is not None]
-        shares = {f"{group}, {task}": [own.off_mode(task) for own in both] for task in INSTRUCTIONS}
+        complete = [subject for subject in members if subject.off_mode("parallel") is not None]
+        shares = {
+            f"{group}, {task}": [subject.off_mode(task) for subject in complete]
+            for task in INSTRUCTIONS
+        }
         tests += _tested(shares, paired=True)
     return tests
 
 
-def _distributions(found: Findings) -> list[dict[str, Any]]:
+def _distributions(findings: Findings) -> list[dict[str, Any]]:
     rows = []
-    enough = [group for group, members in found.groups.items() if len(members) > 1]
-    for tempo in found.study.protocol.tempos:
+    enough = [group for group, members in findings.groups.items() if len(members) > 1]
+    for tempo in findings.study.protocol.tempos:
         for pair in itertools.combinations(enough, 2):
-            first, second = (found.phases(group, "symmetric", tempo) for group in pair)
-            test = compare_distributions(first, second, seed=found.study.seed)
-            shifted = compare_distributions(first, second, seed=found.study.seed, shifted=True)
+            first, second = (findings.phases(group, "symmetric", tempo) for group in pair)
+            test = compare_distributions(first, second, seed=findings.study.seed)
+            shifted = compare_distributions(first, second, seed=findings.study.seed, shifted=True)
             further = {f"shifted_{name}": value for name, value in shifted._asdict().items()}
             rows.append({"tempo": tempo, "groups": pair, **test._asdict(), **further})
     adjusted = holm_sidak([row["p"] for row in rows]).tolist() if rows else []
     return [row | {"p_adjusted": p} for row, p in zip(rows, adjusted, strict=True)]
 
 
-def _bartlett(found: Findings) -> list[dict[str, Any]]:
+def _bartlett(findings: Findings) -> list[dict[str, Any]]:
     """At each tempo, the intact joints alone, and then with each group's model among them."""
     rows = []
-    for tempo in found.study.protocol.profile_tempos:
-        pooled = found.profiles(tempo)
-        intact = [own for (_, limb), own in pooled.items() if limb == "intact"]
+    for tempo in findings.study.protocol.profile_tempos:
+        pooled = findings.profiles(tempo)
+        intact = [profiles for (_, limb), profiles in pooled.items() if limb == "intact"]
         sets = {"intact joints": intact} | {
-            f"intact joints and the {group} model": [*intact, own]
-            for (group, limb), own in pooled.items()
+            f"intact joints and the {group} model": [*intact, profiles]
+            for (group, limb), profiles in pooled.items()
             if limb == "model"
         }
         for name, members in sets.items():

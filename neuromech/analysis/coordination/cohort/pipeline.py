@@ -5,7 +5,6 @@ import dataclasses
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -35,14 +34,28 @@ def run_study(
     *,
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
-    scheduler: Any = None,
+    scheduler: object = None,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Findings:
-    """Run the whole study. A subject that fails is left out and named in `Findings.failures`.
+    """Run a coordination study: fit the phantom joints, measure each subject, and test the groups.
 
-    The options are those of `fit_cohort`; the fits go to the folder `fits` within `out`.
+    A subject that fails is left out and named in `Findings.failures`.
+
+    Args:
+        study: The subjects and the protocol, such as from `load_coordination_study`.
+        out: A folder, within which the fits go to `fits`. By default nothing is written.
+        force: Replace the fits of another study in `out`, or of this one if they have finished.
+        scheduler: A Dask scheduler's address or a client. By default all local cores or devices.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        Each subject's measures, and the tests between the groups.
     """
-    members = {n: own.member(study.protocol) for n, own in study.subjects.items() if own.phantom}
+    members = {
+        n: subject.member(study.protocol)
+        for n, subject in study.subjects.items()
+        if subject.phantom
+    }
     fits: dict[str, Fit] = {}
     failures: dict[str, str] = {}
     if members:
@@ -57,12 +70,12 @@ def run_study(
         )
         fits, failures = cohort.fits, dict(cohort.failures)
     measured = {}
-    for count, (name, own) in enumerate(study.subjects.items(), 1):
+    for count, (name, subject) in enumerate(study.subjects.items(), 1):
         if name not in failures:
             try:
                 with caught_warnings() as noted:
-                    found = _measure(own, fits.get(name), study.protocol)
-                measured[name] = dataclasses.replace(found, warnings=tuple(noted))
+                    measures = _measure(subject, fits.get(name), study.protocol)
+                measured[name] = dataclasses.replace(measures, warnings=tuple(noted))
             except (InputError, ComputationError) as error:
                 failures[name] = str(error)
         progress(_FITTING_SHARE + (1.0 - _FITTING_SHARE) * count / len(study.subjects))
@@ -72,36 +85,36 @@ def run_study(
     return find(study, measured, failures)
 
 
-def _joints(own: Participant, fit: Fit | None, recording: Recording) -> list[Channel]:
+def _joints(subject: Participant, fit: Fit | None, recording: Recording) -> list[Channel]:
     """The left and the right angle, of which one may be the model's."""
-    if fit is None or own.phantom is None:
-        if recording.index(own.left) == recording.index(own.right):
-            raise InputError(f'{recording.name}: left and right both name "{own.left}".')
-        return moving_joints(recording, [own.left, own.right])
-    found = fit.predict(recording)
-    rate, start = 1.0 / np.diff(found.time).mean(), float(found.time[0])
-    model = Channel("the model's angle", found.predicted, rate, found.unit, start)
-    on_left = own.phantom.side == "left"
-    sides = (model, recording[own.right]) if on_left else (recording[own.left], model)
+    if fit is None or subject.phantom is None:
+        if recording.index(subject.left) == recording.index(subject.right):
+            raise InputError(f'{recording.name}: left and right both name "{subject.left}".')
+        return moving_joints(recording, [subject.left, subject.right])
+    prediction = fit.predict(recording)
+    rate, start = 1.0 / np.diff(prediction.time).mean(), float(prediction.time[0])
+    model = Channel("the model's angle", prediction.predicted, rate, prediction.unit, start)
+    on_left = subject.phantom.side == "left"
+    sides = (model, recording[subject.right]) if on_left else (recording[subject.left], model)
     return moving_joints(Recording(sides, recording.name), ["@1", "@2"])
 
 
-def _measure(own: Participant, fit: Fit | None, protocol: Protocol) -> Measured:
+def _measure(subject: Participant, fit: Fit | None, protocol: Protocol) -> Measured:
     phases = collections.defaultdict(list)
     profiles = collections.defaultdict(list)
     limbs = {"intact": 1}
-    if own.phantom is not None:
-        modelled = int(own.phantom.side == "right")
+    if subject.phantom is not None:
+        modelled = int(subject.phantom.side == "right")
         limbs = {"intact": 1 - modelled, "model": modelled}
     for instruction in INSTRUCTIONS:
-        for take in getattr(own, instruction):
+        for take in getattr(subject, instruction):
             recording, track = take.open(), protocol.starting(take.start)
-            joints = _joints(own, fit, recording)
-            found = phase_between(joints[0], joints[1], recording.name)
+            joints = _joints(subject, fit, recording)
+            relative = phase_between(joints[0], joints[1], recording.name)
             for tempo in track.tempos:
                 try:
                     phases[instruction, tempo].append(
-                        track.band(found, tempo, recording.name).phase
+                        track.band(relative, tempo, recording.name).phase
                     )
                 except InputError as error:
                     note("tempo_left_out", f"{error} It is left out.")
@@ -116,8 +129,10 @@ def _measure(own: Participant, fit: Fit | None, protocol: Protocol) -> Measured:
             raise InputError(f"No {instruction} trial has enough cycles in the {tempo:g} Hz band.")
     pooled = {key: VelocityProfiles.pool(parts) for key, parts in profiles.items()}
     return Measured(
-        group=own.group,
+        group=subject.group,
         phases={key: np.concatenate(trials) for key, trials in phases.items()},
-        profiles={key: found for key, found in pooled.items() if len(found) >= LEAST_MOVEMENTS},
+        profiles={
+            key: strokes for key, strokes in pooled.items() if len(strokes) >= LEAST_MOVEMENTS
+        },
         fit=fit,
     )

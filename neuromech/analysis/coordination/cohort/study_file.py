@@ -83,7 +83,14 @@ class _Study(Fitting, _Shared):
 
 
 def load_coordination_study(path: str | os.PathLike[str]) -> CoordinationStudy:
-    """The study in a TOML file. Its recordings are not read yet."""
+    """Read a coordination study from its file.
+
+    Args:
+        path: A TOML file. The recordings that it names are relative to its folder.
+
+    Returns:
+        The study for `run_study`. Its recordings are not read yet.
+    """
     path = Path(path)
     return study_from_table(read_toml(path), path)
 
@@ -91,39 +98,39 @@ def load_coordination_study(path: str | os.PathLike[str]) -> CoordinationStudy:
 def study_from_table(table: Mapping[str, Any], path: Path) -> CoordinationStudy:
     """The study in a table that was read from `path`."""
     with study_in(path, table, _Study) as top:
-        given = checked(_Protocol, top.protocol, "protocol.")
-        protocol = Protocol(**given.model_dump(exclude_none=True))
+        stated = checked(_Protocol, top.protocol, "protocol.")
+        protocol = Protocol(**stated.model_dump(exclude_none=True))
         subjects = {
-            name: _participant(top, own, f"subjects.{name}.", path.parent)
-            for name, own in top.subjects.items()
+            name: _participant(top, entry, f"subjects.{name}.", path.parent)
+            for name, entry in top.subjects.items()
         }
-        made = _generated(top, protocol)
-        for name in subjects.keys() & made.keys():
+        generated = _generated(top, protocol)
+        for name in subjects.keys() & generated.keys():
             raise InputError(f"subjects.{name} has the name of a synthetic subject.")
-        return CoordinationStudy(subjects | made, protocol=protocol, **top.settings(path))
+        return CoordinationStudy(subjects | generated, protocol=protocol, **top.settings(path))
 
 
-def _participant(top: _Study, table: Any, place: str, base: Path) -> Participant:
-    own = checked(_Subject, table, place)
+def _participant(top: _Study, table: object, place: str, base: Path) -> Participant:
+    subject = checked(_Subject, table, place)
 
     def takes(key: str) -> list[Take]:
-        entries = ({"file": e} if isinstance(e, str) else e for e in getattr(own, key))
-        found = (checked(_Take, entry, f"{place}{key}.") for entry in entries)
-        return [Take(file_named(take.file, base, top, own), take.start) for take in found]
+        entries = ({"file": e} if isinstance(e, str) else e for e in getattr(subject, key))
+        listed = (checked(_Take, entry, f"{place}{key}.") for entry in entries)
+        return [Take(file_named(take.file, base, top, subject), take.start) for take in listed]
 
     phantom = None
-    if own.modelled is not None:
-        muscles = {key: required(key, place, top, own) for key in ("agonist", "antagonist")}
-        options = signal_options(base, top, own)
-        phantom = Phantom(side=own.modelled, train=own.train, options=options, **muscles)
-    elif stray := own.model_fields_set & {"agonist", "antagonist", "signals", "train"}:
+    if subject.modelled is not None:
+        muscles = {key: required(key, place, top, subject) for key in ("agonist", "antagonist")}
+        options = signal_options(base, top, subject)
+        phantom = Phantom(side=subject.modelled, train=subject.train, options=options, **muscles)
+    elif stray := subject.model_fields_set & {"agonist", "antagonist", "signals", "train"}:
         raise InputError(f'{place}{min(stray)} needs modelled = "left" or "right".')
     return Participant(
-        group=own.group,
+        group=subject.group,
         symmetric=takes("symmetric"),
         parallel=takes("parallel"),
-        left=inherited("left", top, own),
-        right=inherited("right", top, own),
+        left=inherited("left", top, subject),
+        right=inherited("right", top, subject),
         phantom=phantom,
     )
 

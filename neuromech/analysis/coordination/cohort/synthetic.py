@@ -51,9 +51,13 @@ def synthetic_participant(
         modelled: The side of which only raw EMG is recorded, as "agonist" and "antagonist".
         trials: How many there are under each instruction.
         metronome: By default Shu's.
+
+    Returns:
+        The subject, marked as synthetic, with the angles "left" and "right" in deg at 1000 Hz for
+        the sides that are not modelled.
     """
-    own = noise * float(np.random.default_rng([seed, 0]).lognormal(0.0, _INDIVIDUALITY))
-    settings = (group, seed, own, coupling, modelled, metronome or Metronome())
+    subject_noise = noise * float(np.random.default_rng([seed, 0]).lognormal(0.0, _INDIVIDUALITY))
+    settings = (group, seed, subject_noise, coupling, modelled, metronome or Metronome())
     symmetric, parallel = (
         [Take(functools.partial(_trial, *settings, instruction, k)) for k in range(trials)]
         for instruction in INSTRUCTIONS
