@@ -91,7 +91,8 @@ class Table:
 
     def numbers(self, key: str, *, si_unit: str | None = None) -> np.ndarray:
         """A column of numbers, NaN where empty. With `si_unit`, converted from the title's unit."""
-        mark, values = self._mark(key), np.empty(len(self.rows))
+        mark = self._mark(key)
+        values = np.empty(len(self.rows))
         for row, (line, cell) in enumerate(zip(self.lines, self._cells(key), strict=True)):
             place = f'{self.name}, line {line}: "{cell[:40]}" in "{self.title(key)}"'
             try:

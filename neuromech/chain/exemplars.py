@@ -90,7 +90,8 @@ class Exemplars:
         """
         from scipy.cluster import vq
 
-        every, spread = 1 + len(angles) // _MOST_BINS, angles.std(axis=0)
+        every = 1 + len(angles) // _MOST_BINS
+        spread = angles.std(axis=0)
         logs = np.log(_smoothed(envelopes) + _FLOOR).reshape(len(angles), -1)
         table = np.hstack([logs, angles / spread])[::every]
         count = max(2, min(_COUNT, len(table) // 25))
@@ -136,8 +137,10 @@ class Exemplars:
         envelopes most like the patterns. Angles that were measured say which patterns to expect.
         Without a `ring` of channels, only those are tried that the patterns themselves show.
         """
-        every, size = 1 + len(angles) // _MOST_MATCHED, levels.size
-        smoothed, angles = _smoothed(envelopes)[::every], angles[::every]
+        every = 1 + len(angles) // _MOST_MATCHED
+        size = levels.size
+        smoothed = _smoothed(envelopes)[::every]
+        angles = angles[::every]
         misses = (angles[:, None] - self.means[:, size:]) / self.scatters[:, size:]
         expected = (
             np.log(self.shares)
@@ -180,13 +183,16 @@ class Exemplars:
         self, envelopes: np.ndarray, expected: np.ndarray, bin_weight: float
     ) -> tuple[float, np.ndarray]:
         """The log posterior and the gains, by expectation and maximisation."""
-        size, shape = envelopes[0].size, envelopes.shape
-        means, precision = self.means[:, :size], self.scatters[:, :size] ** -2.0
+        size = envelopes[0].size
+        shape = envelopes.shape
+        means = self.means[:, :size]
+        precision = self.scatters[:, :size] ** -2.0
         constant = expected - 0.5 * (means**2 * precision).sum(axis=1)
         logarithms = np.zeros(shape[2])
         for _ in range(_ROUNDS):
             scaled = (envelopes * np.exp(-logarithms)).reshape(-1, size)
-            logs, slopes = np.log(scaled + _FLOOR), scaled / (scaled + _FLOOR)
+            logs = np.log(scaled + _FLOOR)
+            slopes = scaled / (scaled + _FLOOR)
             log_joint = constant + logs @ (means * precision).T - 0.5 * logs**2 @ precision.T
             largest = log_joint.max(axis=1, keepdims=True)
             responsibilities = np.exp(log_joint - largest)
@@ -223,9 +229,11 @@ def _is_ring(logs: np.ndarray) -> bool:
     # Effort raises all channels together, wherever they lie, so it is taken out.
     logs = standardised(logs)
     logs = standardised(logs - logs.mean(axis=1, keepdims=True))
-    likeness, places = logs.T @ logs / len(logs), np.arange(logs.shape[1])
+    likeness = logs.T @ logs / len(logs)
+    places = np.arange(logs.shape[1])
     apart = np.abs(np.subtract.outer(places, places))
     apart = np.minimum(apart, len(places) - apart)
     others = likeness[apart > 1].mean()
-    neighbours, ends = likeness[apart == 1].mean() - others, likeness[0, -1] - others
+    neighbours = likeness[apart == 1].mean() - others
+    ends = likeness[0, -1] - others
     return neighbours > _NEIGHBOURS_ALIKE and ends > _ENDS_ALIKE

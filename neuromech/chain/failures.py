@@ -50,7 +50,9 @@ class FailureLog:
     def add(self, block: Instant) -> list[Change]:
         """Take in the next block, and return the changes within it."""
         faults, health = np.asarray(block.faults), np.asarray(block.health)
-        first, self.samples, changes = self.samples, self.samples + len(faults), []
+        first = self.samples
+        self.samples = self.samples + len(faults)
+        changes = []
         if self.faults or health.any():
             before = [[self.faults.get(channel, 0) for channel in range(faults.shape[1])]]
             for row, channel in np.argwhere(np.diff(faults, axis=0, prepend=before)).tolist():
@@ -63,7 +65,8 @@ class FailureLog:
 
     def failures(self, names: Sequence[str], start: float, rate: float) -> tuple[Failure, ...]:
         """The spans in which the named electrodes failed. The first sample was at `start` s."""
-        ends, failures = dict.fromkeys(range(len(names)), self.samples), []
+        ends = dict.fromkeys(range(len(names)), self.samples)
+        failures = []
         for sample, channel, fault, health in reversed(self.changes):
             if fault:
                 span = (start + sample / rate, start + ends[channel] / rate)

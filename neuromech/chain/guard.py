@@ -139,9 +139,11 @@ class Guard(eqx.Module):
         self, state: GuardState, signals: Signals, lost: Bool[Array, " channel"], envelope: Signals
     ) -> GuardState:
         """The state after one more sample, of which the `lost` signals are held ones."""
-        (window, verdict), (signals, envelope) = state, jax.lax.stop_gradient((signals, envelope))
+        window, verdict = state
+        signals, envelope = jax.lax.stop_gradient((signals, envelope))
         origin = jnp.where(window.samples == 0.0, signals, window.origin)
-        deviation, phases = signals - origin, window.samples * self.turns
+        deviation = signals - origin
+        phases = window.samples * self.turns
         waves = jnp.concatenate([jnp.cos(phases), jnp.sin(phases)])
         at_rails = (signals == verdict.rails[0]) | (signals == verdict.rails[1])
         window = _Window(
@@ -200,7 +202,8 @@ class Guard(eqx.Module):
 
     def _of_envelopes(self, window: _Window) -> dict[Fault, Array]:
         """An envelope may well rest on one value, and a test signal may hold every one."""
-        constant, level = window.lowest == window.highest, window.highest
+        constant = window.lowest == window.highest
+        level = window.highest
         among_moving = jnp.sum(jnp.where(constant, 0.0, 1.0)) >= 2.0
         stuck = constant & among_moving & (level > _MATTERS * self._usual_level())
         stuck &= (self.working > 0.0) & (level > 2.0 * self.resting)

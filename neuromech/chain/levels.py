@@ -47,7 +47,8 @@ def check_levels(
     for item, envelope in zip(emg, envelopes, strict=True):
         if item.levels is None or not len(envelope):
             continue
-        (resting, working), (low, high) = item.levels, np.percentile(envelope, LEVELS).tolist()
+        resting, working = item.levels
+        low, high = np.percentile(envelope, LEVELS).tolist()
         shifted = abs(low - resting) > max(_SHIFT * (working - resting), _LEAST_SHIFT * working)
         if notice := scale_notice(item, high, name):
             warn(notice)

@@ -147,7 +147,8 @@ class Joint(Limb):
 
     def _sample(self, state: _JointState, earlier: Array, share: Scalar) -> Sample:
         """The model's inputs at a share of the way from the last frame to the newest."""
-        place, rows = share, state.history
+        place = share
+        rows = state.history
         if not vanishes(self.lag):
             place = jnp.maximum(self.history - 2.0 + share - self.lag, 0.0)
             row = jnp.minimum(jnp.floor(place), self.history - 2.0)

@@ -259,18 +259,22 @@ class Preprocessing:
         self, recording: Recording, span: Span | None = None, *, fitted: bool = False
     ) -> Checked:
         """Find and check the channels of a recording, or of a span without a look at the rest."""
-        name, channels = recording.name, self._channels(recording)
+        name = recording.name
+        channels = self._channels(recording)
         covered = overlap([*channels, *self._targets(recording).values()])
-        lost, count = None, len(self.emg)
+        lost = None
+        count = len(self.emg)
         if span is None and self._steps(channels[:count]):
             channels[:count], lost = gathering.bridged(
                 [c.between(*covered) for c in channels[:count]]
             )
         span = span or covered
-        channels, whole = checks.complete_between(channels, span, name), tuple(span) == covered
+        channels = checks.complete_between(channels, span, name)
+        whole = tuple(span) == covered
         if min(len(channel.values) for channel in channels) < 4:
             raise InputError(f"{name}: {span[0]:g} to {span[1]:g} s is too short to use.")
-        signals, strict = channels[: len(self.emg)], fitted and not self.allow_clipping
+        signals = channels[: len(self.emg)]
+        strict = fitted and not self.allow_clipping
         # The guard names an electrode that went missing, whose held samples would look flat.
         unbroken = [c for i, c in enumerate(signals) if lost is None or not lost[:, i].any()]
         if unbroken:
@@ -294,7 +298,8 @@ class Preprocessing:
         if excitation is None:
             # Only Shu's envelope has a form for whole recordings.
             excitation = self.run(checked).excitation if self.bands else self._normalised(checked)
-        time, angle = checked.grid.time, checked.angle
+        time = checked.grid.time
+        angle = checked.angle
         inputs = (time, checked.grid.known_rate, excitation)
         prepared = Prepared(*inputs, None if angle is None else self.to_model(angle))
         return Processed(prepared, self.measure(checked.recording, time))
@@ -367,7 +372,8 @@ class Preprocessing:
 
     def run(self, checked: Checked, limb: Limb | None = None) -> running.Run:
         """A span through the chain's step, with outputs in the model's units."""
-        name, rate = checked.recording.name, checked_rate(checked.grid.known_rate)
+        name = checked.recording.name
+        rate = checked_rate(checked.grid.known_rate)
         checks.require_one_rate(checked.emg, name)
         samples = np.column_stack([channel.on_grid_of(checked.grid) for channel in checked.emg])
         if checked.lost is not None:

@@ -48,10 +48,12 @@ class _Plan:
     platform: str = "cpu"
 
     def chain(self, numbers: Array) -> Chain:
-        leaves, used = [], 0
+        leaves = []
+        used = 0
         for leaf in self.leaves:
             if isinstance(leaf, jax.ShapeDtypeStruct):
-                values, used = numbers[used : used + leaf.size], used + leaf.size
+                values = numbers[used : used + leaf.size]
+                used = used + leaf.size
                 leaf = values.reshape(leaf.shape).astype(leaf.dtype)
             leaves.append(leaf)
         return jax.tree.unflatten(self.structure, leaves).prepared(_FLOAT)
@@ -118,7 +120,8 @@ class Running:
 
         leaves, structure = jax.tree.flatten(chain)
         outline = fingerprint(jax.tree.map(lambda leaf: repr(outlined(leaf)), chain))
-        columns, builtin = len(chain.channels.longest_hold), chain.limb.builtin
+        columns = len(chain.channels.longest_hold)
+        builtin = chain.limb.builtin
         settings = (outline, columns, block, builtin, builtin and native.wanted())
         plan = _Plan(structure, tuple(map(outlined, leaves)), *settings)
         numbers = np.concatenate([np.ravel(leaf) for leaf in leaves if eqx.is_array(leaf)])
@@ -169,7 +172,10 @@ class Run(NamedTuple):
 def run(chain: Chain, samples: Table, rate: float) -> Run:
     """Run a chain from rest through (time, column) samples at `rate` Hz."""
     every = max(1, int(rate / BIN_RATE)) if chain.front_end.bins is None else 1
-    outputs, excitation, frames, log = [], [], [], FailureLog()
+    outputs = []
+    excitation = []
+    frames = []
+    log = FailureLog()
     for instants in Running(chain)(samples):
         log.add(instants)
         outputs.append(instants.outputs.copy())

@@ -159,7 +159,8 @@ class Chain(eqx.Module):
 
     def rest(self) -> State:
         """The state before the first sample."""
-        count, dtype = len(self.channels.electrodes), self.channels.longest_hold.dtype
+        count = len(self.channels.electrodes)
+        dtype = self.channels.longest_hold.dtype
         front_end, drive = as_state((self.front_end.rest(count), self.drive.rest()), dtype)
 
         def through() -> tuple[Frame, Excitation]:
@@ -178,19 +179,27 @@ class Chain(eqx.Module):
         channels, signals, measured = self.channels.step(state.channels, sample)
         timing = Timing(state.begun == 0.0, state.bin.samples == 0.0)
         front_end, features = self.front_end.step(state.front_end, signals, timing)
-        guard, faults, health = None, jnp.zeros_like(signals), jnp.zeros_like(state.begun)
+        guard = None
+        faults = jnp.zeros_like(signals)
+        health = jnp.zeros_like(state.begun)
         if self.guard is not None and state.guard is not None:
             guard = self.guard.step(state.guard, signals, self.channels.lost(channels), features[0])
-            faults, health = guard[1].faults, jnp.asarray(guard[1].health)
+            faults = guard[1].faults
+            health = jnp.asarray(guard[1].health)
         take_frame = functools.partial(self._take_frame, measured, faults > 0.0, health)
-        filling, before, frames, elapsed = state.bin, state.framed, jnp.ones_like(state.begun), 0.0
+        filling = state.bin
+        before = state.framed
+        frames = jnp.ones_like(state.begun)
+        elapsed = 0.0
         if self.front_end.bins is None:
             after = take_frame(before, features)
         else:
             bins, samples = self.front_end.bins
             elapsed = (filling.phase + 0.5 * bins) / samples
             frames = jnp.floor((filling.phase + bins) / samples)
-            count, total, after = filling.samples + 1.0, filling.total + features, before
+            count = filling.samples + 1.0
+            total = filling.total + features
+            after = before
             for number in range(self.front_end.most_frames):
                 after = jax.lax.cond(frames > number, take_frame, _unchanged, after, total / count)
             carried = jax.tree.map(lambda x: jnp.where(frames > 0.0, 0.0, x), (count, total))

@@ -63,7 +63,8 @@ def spread(models: Mapping[str, Any], load: float, seed: int = 0) -> Spread:
     }
     usual = dataclasses.replace(PROTOCOL, load=load)
     natural = respond(models["intact"], usual.command(), usual)
-    parts, accepted = [], dict.fromkeys(SPINDLES, 0)
+    parts = []
+    accepted = dict.fromkeys(SPINDLES, 0)
     meeting = {}
     for name, spindle in SPINDLES.items():
         rates = afferent_rates(spindle, natural.lengths, natural.activations)
@@ -76,7 +77,8 @@ def spread(models: Mapping[str, Any], load: float, seed: int = 0) -> Spread:
         protocol = dataclasses.replace(usual, spindle=spindle)
         ami_bandwidths = bandwidths(models["ami"], {k: v[rows] for k, v in drawn.items()}, protocol)
         rows = rows[np.abs(ami_bandwidths - AMI[0]) <= AMI[1]][:_MOST_EACH]
-        accepted[name], values = len(rows), {k: v[rows] for k, v in drawn.items()}
+        accepted[name] = len(rows)
+        values = {k: v[rows] for k, v in drawn.items()}
         if len(rows):
             spindle_column = {"spindle": np.full(len(rows), number)}
             parts.append((values | spindle_column, _figures(models, values, protocol)))
@@ -95,7 +97,8 @@ def _figures(
     intact, ami, pmi = (models[name] for name in ("intact", "ami", "pmi"))
     light = dataclasses.replace(protocol, effort=LIGHT_EFFORT)
     moved = responses(ami, values, protocol.command(), protocol)
-    nominal, strains = nominal_strains(intact, protocol), protocol.strains(moved.lengths)
+    nominal = nominal_strains(intact, protocol)
+    strains = protocol.strains(moved.lengths)
     lasting = _lasting(pmi.actuator.fatigue.floor) / _lasting(values["actuator.fatigue.floor"])
     tiring = values | {
         "actuator.fatigue.time_constant": pmi.actuator.fatigue.time_constant * lasting

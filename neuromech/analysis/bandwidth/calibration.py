@@ -161,7 +161,9 @@ class Study:
 
     def run(self) -> Calibration:
         """Fit the targets in order."""
-        rows, models, protocol = [], dict(self.models), self.protocol
+        rows = []
+        models = dict(self.models)
+        protocol = self.protocol
         for target, bounds in self.targets:
             row, models[target.model], protocol = _fit(
                 target, bounds, models[target.model], protocol

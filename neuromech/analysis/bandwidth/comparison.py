@@ -217,7 +217,8 @@ class Comparison(Result):
         }
 
     def _figures(self, name: str) -> dict[str, Any]:
-        intact, system = self.systems["intact"], self.systems[name]
+        intact = self.systems["intact"]
+        system = self.systems[name]
         runs = (system.active.trajectory, system.passive.trajectory)
         # A negative bandwidth is no share of anything: the signal points the wrong way.
         active, passive = (
@@ -331,7 +332,8 @@ def _intervals(limbs: Mapping[str, Model], protocol: Protocol) -> dict[str, dict
         key: {name: conditions.bandwidth_range(cases[name], protocol, spindle) for name in limbs}
         for key, spindle in ({"bandwidth": protocol.spindle} | SPINDLES).items()
     }
-    nominal, intervals["muscle_strain"] = nominal_strains(limbs["intact"], protocol), {}
+    nominal = nominal_strains(limbs["intact"], protocol)
+    intervals["muscle_strain"] = {}
     for name, responses in cases.items():
         shares = [strain_share(protocol.strains(case.lengths), nominal) for case in responses]
         capped = np.minimum(np.array(shares, float), 1.0)

@@ -78,9 +78,11 @@ class Estimate(Result):
             The bandwidth in impulses/s, its share of the intact one, the muscle strain, the lengths
             and rates at rest, and each movement's steady rates and strains.
         """
-        strains, movements = np.full((2, 2), np.nan), {}
+        strains = np.full((2, 2), np.nan)
+        movements = {}
         for name, profile in self.profiles.items():
-            index, rates = MOVEMENTS.index(name), _steady(profile.rate).tolist()
+            index = MOVEMENTS.index(name)
+            rates = _steady(profile.rate).tolist()
             strains[index, : len(rates)] = _steady(profile.strain)
             movements[name] = {
                 "cycles": profile.cycles,
@@ -161,13 +163,15 @@ def estimate(
     model = intact or load_model(BUILTIN["intact"])
     nominal = respond(model, protocol.command(), protocol)
     require_finite(nominal.trajectory, model)
-    ranges, strains = protocol.ranges(nominal.rates)[0], nominal_strains(model, protocol)
+    ranges = protocol.ranges(nominal.rates)[0]
+    strains = nominal_strains(model, protocol)
     still = np.asarray(protocol.spindle(np.stack([resting, resting]), rate=1.0), dtype=float)[0]
     return Estimate(efforts, lengths, resting, still, profiles, ranges, strains)
 
 
 def _shared_time(traces: Sequence[Channel]) -> Span:
-    start, end = max(t.time[0] for t in traces), min(t.time[-1] for t in traces)
+    start = max(t.time[0] for t in traces)
+    end = min(t.time[-1] for t in traces)
     if end - start < 0.5:
         covered = ", ".join(f'"{t.name}" {t.time[0]:g} to {t.time[-1]:g} s' for t in traces)
         raise InputError(f"The channels have too little time in common: {covered}.")

@@ -38,7 +38,8 @@ class Modulation(NamedTuple):
 
 
 def _run(actuator: Actuator, pulse_width: np.ndarray, target: np.ndarray) -> Trajectory:
-    bench, commands = ActuatorBench(actuator, name="actuator"), np.stack([pulse_width, target], 1)
+    bench = ActuatorBench(actuator, name="actuator")
+    commands = np.stack([pulse_width, target], 1)
     run = simulate(bench, commands, rate=RATE, outputs=("tendon_force", "fitness"))
     require_finite(run, bench)
     return jax.device_get(run)
@@ -52,7 +53,8 @@ def _bench(actuator: Actuator, pulse_width: np.ndarray, target: np.ndarray) -> n
 
 def _bouts(levels: np.ndarray, on: float, off: float) -> tuple[np.ndarray, np.ndarray]:
     """A signal that holds each level for `on` s, and the rows of each bout's latter half."""
-    held, period = round(on * RATE), round((on + off) * RATE)
+    held = round(on * RATE)
+    period = round((on + off) * RATE)
     signal = np.outer(levels, np.arange(period) < held).ravel()
     return signal, period * np.arange(len(levels))[:, None] + np.arange(held // 2, held)
 
@@ -136,7 +138,8 @@ def afferent_modulation(pmi: PMI, protocol: Protocol = PROTOCOL) -> Modulation:
     Returns:
         The pulse widths in s, with the strain and the firing rate in impulses/s at each.
     """
-    actuator, count = as_pmi(pmi).actuator, round(RATE)
+    actuator = as_pmi(pmi).actuator
+    count = round(RATE)
     widths = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width)
     strains, rates = [], []
     for width in widths:
@@ -156,12 +159,16 @@ def modulation_taus(pmi: PMI, protocol: Protocol = PROTOCOL, seed: int = 0) -> t
     """
     from scipy import stats
 
-    actuator, count, cycles = as_pmi(pmi).actuator, round(RATE), 10
-    widths, fitness = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width), []
+    actuator = as_pmi(pmi).actuator
+    count = round(RATE)
+    cycles = 10
+    widths = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width)
+    fitness = []
     for width in widths:
         pulses, rows = _bouts(np.full(cycles, width), 1.0, 10.0)
         fitness.append(_run(actuator, pulses, 0.0 * pulses).fitness[rows[:, 0] - count // 2])
-    rng, widths = np.random.default_rng(seed), np.repeat(widths, cycles)
+    rng = np.random.default_rng(seed)
+    widths = np.repeat(widths, cycles)
     capacity = np.concatenate(fitness) * (1.0 + _SCATTER * rng.standard_normal(len(widths)))
     # A cycle runs on its own, with as much of the nerve blocked as the muscle has lost.
     values = {

@@ -34,7 +34,8 @@ def nominal_strains(intact: Model, protocol: Protocol) -> np.ndarray:
     stops = end_stops(intact)
     if stops is None:
         return steady_strains(intact, protocol)
-    relaxed, poses = np.zeros((2, len(intact.inputs))), np.zeros((3, len(intact.axis_names)))
+    relaxed = np.zeros((2, len(intact.inputs)))
+    poses = np.zeros((3, len(intact.axis_names)))
     poses[1:, 0] = stops.upper, stops.lower
     runs = (
         simulate(intact, relaxed, rate=RATE, initial_angle=q, torque=0.0 * poses[1:]) for q in poses

@@ -54,7 +54,8 @@ def checks(simulated: dict[str, tuple[float, str]]) -> list[Check]:
     """The thesis's figures beside the simulated ones, which are given by name with their marks."""
     rows = []
     for name, (title, words, low, high) in _FIGURES.items():
-        (value, mark), reason = simulated[name], _WITHDRAWN.get(name)
+        value, mark = simulated[name]
+        reason = _WITHDRAWN.get(name)
         agrees = None if reason else bool(low <= value <= high)
         rows.append(Check(title, words, value, mark == CALIBRATED, mark, agrees, reason))
     return rows

@@ -32,7 +32,8 @@ def responses(
     passive: bool = False,
 ) -> Response:
     """`respond` for each variant. Values that the model has no parameter for are left out."""
-    count, known = max(map(np.size, values.values())), model.parameters
+    count = max(map(np.size, values.values()))
+    known = model.parameters
     rows = np.minimum(np.arange(max(count, _LEAST)), count - 1)
     columns = {
         name: np.broadcast_to(values.get(name, known[name]), count)[rows]

@@ -37,7 +37,8 @@ def simulate_hkb(
     Returns:
         The relative phase in rad at each sample of `ratio`, not wrapped.
     """
-    ratios, step = finite(ratio, "The ratio b / a"), 1.0 / positive(rate, "The rate")
+    ratios = finite(ratio, "The ratio b / a")
+    step = 1.0 / positive(rate, "The rate")
     finite([noise, detuning, initial], "The list of noise, detuning and initial phase")
     if noise < 0.0:
         raise InputError(f"The noise cannot be negative, and is {noise:g}.")
@@ -45,7 +46,8 @@ def simulate_hkb(
     if fastest * step > 0.5:
         raise InputError(f"This coupling needs a rate of at least {2.0 * fastest:.3g} Hz.")
     kicks = math.sqrt(noise * step) * np.random.default_rng(seed).standard_normal(len(ratios))
-    course, phase = [], initial
+    course = []
+    phase = initial
     for share, kick in zip(ratios.tolist(), kicks.tolist(), strict=True):
         course.append(phase)
         pull = coupling * (math.sin(phase) + 2.0 * share * math.sin(2.0 * phase))

@@ -59,10 +59,12 @@ def fit_lognormal(time: ArrayLike, velocity: ArrayLike) -> Lognormal:
     same_length(time=t, velocity=v)
     if (np.diff(t) <= 0.0).any():
         raise InputError("The times of a velocity profile must increase.")
-    area, length = np.trapezoid(v, t), t[-1] - t[0]
+    area = np.trapezoid(v, t)
+    length = t[-1] - t[0]
     if abs(area) <= 0.5 * np.trapezoid(np.abs(v), t) or np.ptp(v) == 0.0:
         raise InputError("The velocity is not that of one movement in one direction.")
-    x, y = (t - t[0]) / length, v * length / area
+    x = (t - t[0]) / length
+    y = v * length / area
     active = x[y > 0.01 * y.max()]
     peak = np.clip(x[y.argmax()], 0.01, 0.99)
     bounds = ([0.1, -2.0, peak, -4.0, 0.02], [10.0, peak, 3.0, 4.0, 4.0])

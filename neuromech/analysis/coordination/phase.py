@@ -135,7 +135,8 @@ def mode_shares(phase: ArrayLike) -> dict[str, float]:
         "intermediate".
     """
     distance = np.abs(wrap(finite(phase, "The relative phase")))
-    symmetric, parallel = distance <= MODE_WIDTH + 1e-9, distance >= np.pi - MODE_WIDTH - 1e-9
+    symmetric = distance <= MODE_WIDTH + 1e-9
+    parallel = distance >= np.pi - MODE_WIDTH - 1e-9
     return {
         "symmetric": float(symmetric.mean()),
         "parallel": float(parallel.mean()),

@@ -74,7 +74,8 @@ class Rhythm:
         Position and velocity are each scaled to ±1 within the half cycle that holds the time.
         """
         half = np.clip(np.searchsorted(self.turns, time) - 1, 0, len(self.turns) - 2)
-        begin, end = self.angle(self.turns[half]), self.angle(self.turns[half + 1])
+        begin = self.angle(self.turns[half])
+        end = self.angle(self.turns[half + 1])
         position = (2.0 * self.angle(time) - begin - end) / np.abs(end - begin)
         velocity = self.angle(time, 1) / np.abs(self.velocity).max(axis=1)[half]
         slack = 0.05 * np.diff(self.turns)[half]
@@ -84,7 +85,8 @@ class Rhythm:
 
 def find_rhythm(angle: ArrayLike, rate: float, start: float, name: str) -> Rhythm:
     """Smooth an angle at 10 Hz and find its turns, or say why it has no rhythm."""
-    raw, rate = finite(angle, name, least=16), positive(rate, "The rate")
+    raw = finite(angle, name, least=16)
+    rate = positive(rate, "The rate")
     centred = raw - raw.mean()
     smooth = smoothed(centred, rate)
     passed = min(filters.SMOOTHING / (rate / 2.0), 0.9)
@@ -116,12 +118,15 @@ def _turning_points(angle: np.ndarray, least: float) -> np.ndarray:
     turns: list[int] = []
     high = low = direction = 0
     for i in [*extremes.tolist(), len(angle) - 1]:
-        high, low = (i if angle[i] > angle[high] else high), (i if angle[i] < angle[low] else low)
+        high = i if angle[i] > angle[high] else high
+        low = i if angle[i] < angle[low] else low
         if direction >= 0 and angle[high] - angle[i] > min(needed[high], needed[i]):
             turns.append(high)
-            direction, low = -1, i
+            direction = -1
+            low = i
         elif direction <= 0 and angle[i] - angle[low] > min(needed[low], needed[i]):
             turns.append(low)
-            direction, high = 1, i
+            direction = 1
+            high = i
     # Nothing is known of the movement before the first, which may be the recording's start.
     return np.array(turns[1:], int)

@@ -30,7 +30,8 @@ def loops_of(models: Models, person: Person | None) -> dict[str, Loop]:
 
 def cases_of(loop: Loop) -> list[dict[str, float]]:
     """Each co-contraction with each friction that the limb has, starting with the limb as given."""
-    known, levels = loop.parameters, {}
+    known = loop.parameters
+    levels = {}
     if isinstance(loop.body, Residuum):
         levels[EFFORT] = [min(1.0, factor * float(known[EFFORT])) for factor in EFFORT_FACTORS]
     if FRICTION in known:

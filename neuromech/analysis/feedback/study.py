@@ -200,7 +200,8 @@ def compare(
     """
     check_seeds(seeds)
     check_trial(tuning.SECONDS, seed)
-    loops, lengths = loops_of(models, person), (tuning.SECONDS, LONGER * tuning.SECONDS)
+    loops = loops_of(models, person)
+    lengths = (tuning.SECONDS, LONGER * tuning.SECONDS)
     noises = [(seed, number) for number in range(1, seeds + 1)]
     studies = for_each_limb(functools.partial(_limb, lengths=lengths, noises=noises), loops)
     for name, study in studies.items():
@@ -225,7 +226,8 @@ class _Study(NamedTuple):
 
 
 def _limb(loop: Loop, lengths: Sequence[float], noises: Sequence[tuple[int, int]]) -> _Study:
-    cases, seed = cases_of(loop), noises[0][0]
+    cases = cases_of(loop)
+    seed = noises[0][0]
     variants = completed(loop, cases, _VARIED)
     short_gains = gains = tuned(loop, variants, lengths[0], seed)
     runs = [[scored(loop, variants, gains, lengths[0], noise) for noise in noises]]
@@ -235,7 +237,8 @@ def _limb(loop: Loop, lengths: Sequence[float], noises: Sequence[tuple[int, int]
     runs.append([scored(loop, variants, gains, lengths[1], noise) for noise in noises])
     errors = np.array([[np.stack(run[:2], axis=-1) for run in row] for row in runs]).swapaxes(1, 2)
     unaided = np.array([[run.without_afferents for run in row] for row in runs]).swapaxes(1, 2)
-    trials, status = Trials(cases, errors, unaided), max(run.status[0] for run in runs[-1])
+    trials = Trials(cases, errors, unaided)
+    status = max(run.status[0] for run in runs[-1])
     tracking, load = errors[-1, 0].mean(axis=0)
     traces = runs[-1][0].traces[0]
     control = Control(tracking, load, unaided[-1, 0].mean(axis=0), gains[0], status, traces)

@@ -68,7 +68,9 @@ def _require_steps(spindle: Spindle) -> None:
         return
     dt = SOLVER.max_step
     wave = jnp.sin(np.pi * dt * jnp.arange(400)) ** 2
-    lengths, envelopes, rest = 0.06 + 0.005 * wave, 0.3 * wave, jnp.asarray(0.06)
+    lengths = 0.06 + 0.005 * wave
+    envelopes = 0.3 * wave
+    rest = jnp.asarray(0.06)
     whole = spindle(lengths, envelopes, rate=1.0 / dt)
     _, stepped = jax.lax.scan(
         lambda state, sample: spindle.step(state, sample[0], sample[1], rest, dt),
@@ -126,8 +128,10 @@ def signals(seconds: float, seed: int | Sequence[int]) -> np.ndarray:
     spectrum, and resembles no other input by chance, which gains would otherwise be fitted to.
     """
     check_trial(seconds, seed)
-    rng, count = np.random.default_rng(seed), round(seconds * RATE)
-    hertz, rows = np.fft.rfftfreq(count, 1.0 / RATE), np.arange(-SETTLING, count)
+    rng = np.random.default_rng(seed)
+    count = round(seconds * RATE)
+    hertz = np.fft.rfftfreq(count, 1.0 / RATE)
+    rows = np.arange(-SETTLING, count)
     has_frequency = np.arange(len(hertz))[:, None] % _SOURCES == np.array([_PLACES])
     density = np.ones(has_frequency.shape)
     density[:, :2] = (
@@ -158,7 +162,8 @@ def rms_error(loop: Loop, *, seconds: float = 40.0, seed: int = 0) -> Float[Arra
     Returns:
         The RMS distance of the angle from the plan, as a scalar in rad.
     """
-    inputs, plan = signals(seconds, seed), loop.with_parameters(dict.fromkeys(UNDISTURBED, 0.0))
+    inputs = signals(seconds, seed)
+    plan = loop.with_parameters(dict.fromkeys(UNDISTURBED, 0.0))
     real, ideal = (
         simulate(model, inputs, rate=RATE, outputs=["angle"], solver=SOLVER)
         for model in (loop, plan)

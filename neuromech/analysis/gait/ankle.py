@@ -176,8 +176,10 @@ def analyse_ankle(
     steps = _increments(theta, torque)
 
     def work(increments: np.ndarray, first: str = "contact", last: str = "end") -> np.ndarray:
-        done = np.append(0.0, np.cumsum(increments))
-        return np.interp(events[last], time, done) - np.interp(events[first], time, done)
+        cumulative = np.append(0.0, np.cumsum(increments))
+        return np.interp(events[last], time, cumulative) - np.interp(
+            events[first], time, cumulative
+        )
 
     extreme = np.min if terrain == "stair-descent" else np.max
     return dataclasses.replace(
@@ -195,7 +197,8 @@ def _pieces(
     time: np.ndarray, values: np.ndarray, begin: np.ndarray, end: np.ndarray
 ) -> list[np.ndarray]:
     """The samples from each `begin` to its `end`."""
-    first, last = np.searchsorted(time, begin), np.searchsorted(time, end, side="right")
+    first = np.searchsorted(time, begin)
+    last = np.searchsorted(time, end, side="right")
     if (last - first).min() < 4:
         raise InputError("A stance spans fewer than four samples. Check the rate and the events.")
     return [values[i:j] for i, j in zip(first, last, strict=True)]

@@ -123,7 +123,8 @@ def cycles_from_events(
     """
     down = np.unique(finite(contacts, "The contacts", least=0))
     up = np.unique(finite(toe_offs, "The toe-offs", least=0))
-    first, last = np.searchsorted(up, down[:-1], side="right"), np.searchsorted(up, down[1:])
+    first = np.searchsorted(up, down[:-1], side="right")
+    last = np.searchsorted(up, down[1:])
     whole = last - first == 1
     if not whole.all():
         _leave_out(name, down[:-1], whole, "do not hold exactly one toe-off")

@@ -64,7 +64,8 @@ def obstacle_response(
         The added dorsiflexion in the crossing swing in rad, how like unperturbed walking the
         recovery step is, and the angles of all three kinds of step.
     """
-    cycles, crossing = walk.cycles, []
+    cycles = walk.cycles
+    crossing = []
     for time in finite(crossings, "The list of crossings"):
         holding = np.flatnonzero((cycles.contact <= time) & (time < cycles.end))
         if not holding.size:
@@ -74,9 +75,11 @@ def obstacle_response(
             raise InputError(f"The crossing at {time:g} s has no whole recovery cycle after it.")
         crossing.append(cycle)
     over = np.unique(crossing)
-    after, usual = over + 1, np.arange(len((baseline or walk).cycles))
+    after = over + 1
+    usual = np.arange(len((baseline or walk).cycles))
     if baseline is None:
-        baseline, usual = walk, np.setdiff1d(usual, [over, after])
+        baseline = walk
+        usual = np.setdiff1d(usual, [over, after])
     if len(usual) < LEAST_CYCLES:
         raise InputError(
             f"There are too few unperturbed cycles to compare with: {len(usual)}, where at least "

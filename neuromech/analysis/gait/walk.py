@@ -164,7 +164,8 @@ def legs_of(
     angle_unit: str | None,
 ) -> Legs:
     """The joints of two legs, each leg named with commas and cut by its own cycles."""
-    source, sides = recording.name, [recording.select(keys) for keys in joints]
+    source = recording.name
+    sides = [recording.select(keys) for keys in joints]
     if len(sides[0]) != len(sides[1]):
         raise InputError(
             f"{flag('joints')} and {flag('other_joints')} must name the same joints, in one order."

@@ -79,7 +79,8 @@ def two_way_anova(
                     f'The subject "{name}" must be in one group, with one value in each condition.'
                 )
         level = (np.bincount(s, y) / np.bincount(s))[s]
-        between, within = _sums_of_squares(level, a, b), _sums_of_squares(y - level, a, b)
+        between = _sums_of_squares(level, a, b)
+        within = _sums_of_squares(y - level, a, b)
         df_between = int(s.max()) - df_a
         df_within = df_between * df_b
     if min(between[3], within[3]) <= 1e-20 * (y**2).sum():

@@ -30,7 +30,9 @@ def compare_cohort(cohort: Cohort) -> list[Measure]:
         if row["status"] != "failed":
             measures = row | row["parameters"] | {n: t["value"] for n, t in row["traits"].items()}
             groups.setdefault(row["group"] or "no group", []).append(measures)
-    values, p, known = {}, {}, determined_shares(cohort)
+    values = {}
+    p = {}
+    known = determined_shares(cohort)
     for name in (*SCORES, *trait_names(cohort), *parameter_names(cohort)):
         values[name] = {
             group: np.array([row[name] for row in rows if row.get(name) is not None])

@@ -94,7 +94,8 @@ def compare(
     if by_rank:
         name, outcome = rank_test([a, b], paired=paired, alternative=alternative)
     elif paired:
-        name, outcome = "paired t", stats.ttest_rel(a, b, alternative=alternative)
+        name = "paired t"
+        outcome = stats.ttest_rel(a, b, alternative=alternative)
     else:
         name = "t"
         outcome = stats.ttest_ind_from_stats(*summary[0], *summary[1], alternative=alternative)
@@ -158,7 +159,8 @@ def adjusted(p_values: ArrayLike, method: Literal["holm", "holm-sidak"]) -> np.n
     if p.min() < 0.0 or p.max() > 1.0:
         raise InputError(f"P values lie between 0 and 1; these span {p.min():g} to {p.max():g}.")
     # statsmodels has these too, but takes half a second to load.
-    order, left = np.argsort(p), np.arange(len(p), 0, -1)
+    order = np.argsort(p)
+    left = np.arange(len(p), 0, -1)
     with np.errstate(divide="ignore"):
         corrected = left * p[order] if method == "holm" else -np.expm1(left * np.log1p(-p[order]))
     return np.minimum(np.maximum.accumulate(corrected), 1.0)[np.argsort(order)]

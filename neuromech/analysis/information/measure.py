@@ -79,9 +79,9 @@ def information(model: Model, *, seconds: float = SECONDS, seed: int = 0) -> Inf
         Bits/s, and the coherences that they come from.
     """
     loop = closed_loop(model)
-    (result,) = measure(loop, [{}], seconds, (seed,))[0]
-    note_doubts(result, loop)
-    return result
+    (measured,) = measure(loop, [{}], seconds, (seed,))[0]
+    note_doubts(measured, loop)
+    return measured
 
 
 def batch_information(
@@ -104,21 +104,22 @@ def batch_information(
     return stacked._replace(frequency_hz=FREQUENCIES)
 
 
-def note_doubts(result: Information, loop: Loop) -> None:
+def note_doubts(measured: Information, loop: Loop) -> None:
     """Stop at a run that failed, and warn of one that pressed on its end stops."""
-    note_status(result.status, loop)
-    if result.within_range < _MOSTLY:
+    note_status(measured.status, loop)
+    if measured.within_range < _MOSTLY:
         note(
             "past_end_stops",
-            f'"{loop.name}" spent {1.0 - result.within_range:.0%} of the time past its end stops, '
-            "which then shape the information. Lower the swing or the load of its loop.",
+            f'"{loop.name}" spent {1.0 - measured.within_range:.0%} of the time past its end '
+            "stops, which then shape the information. Lower the swing or the load of its loop.",
         )
 
 
 def inputs_of(seconds: float, seed: Sequence[int]) -> np.ndarray:
     """A loop's inputs: a Gaussian plan, load and motor noise. Spikes are drawn afterwards."""
     check_trial(seconds, seed, _SHORTEST)
-    rng, count = np.random.default_rng([*seed, 0]), SETTLING + round(seconds * RATE)
+    rng = np.random.default_rng([*seed, 0])
+    count = SETTLING + round(seconds * RATE)
 
     def lagged(*time_constants: float) -> np.ndarray:
         noise = rng.standard_normal(count)
@@ -145,7 +146,8 @@ def measure(
     known = {name: float(value) for name, value in loop.parameters.items() if not np.ndim(value)}
     results = []
     for first in range(0, len(variants), _GROUP):
-        group, rows = variants[first : first + _GROUP], []
+        group = variants[first : first + _GROUP]
+        rows = []
         for variant in group:
             row = {name: known[name] for name in ("swing", *UNDISTURBED)} | dict(variant)
             planned = row | dict.fromkeys(UNDISTURBED, 0.0)
@@ -167,7 +169,8 @@ def _read(
 ) -> list[Information]:
     """From a variant's three runs: moving, the same as planned, and under the load."""
     (angle, planned, loaded), (moving, foreseen, holding) = run["angle"], run["firing"]
-    fibers, variability = round(values["person.fibers"]), values["person.variability"]
+    fibers = round(values["person.fibers"])
+    variability = values["person.variability"]
     seeds = iter(np.random.default_rng([*seed, 1]).integers(2**31, size=4).tolist())
     felt, held = (
         np.stack([_spiking(rates, fibers, variability, next(seeds)) for rates in pair.T], axis=1)
@@ -180,7 +183,8 @@ def _read(
         "command": (angle, planned),
     }
     tables = [spectra(np.column_stack(pairs[name]), RATE) for name in MEASURES]
-    stops, angles = end_stops(loop.limb), np.stack([angle, loaded])
+    stops = end_stops(loop.limb)
+    angles = np.stack([angle, loaded])
     within = 1.0 if stops is None else np.mean((angles > stops.lower) & (angles < stops.upper))
     results = []
     for part in parts:

@@ -135,7 +135,8 @@ def _trials(patterns: Patterns, table: Table) -> list[_Trial]:
     )
     trials = []
     for line, label, start, end, limit, perceived in rows:
-        place, task = f"{table.name}, line {line}", label.upper()
+        place = f"{table.name}, line {line}"
+        task = label.upper()
         if task not in (*TARGETS, CIRCLE):
             raise unknown(f"{place}: the protocol", "task", label, [*TARGETS, "circle"])
         during = inside(time, [(start, end)])

@@ -136,7 +136,8 @@ class IntentDecoder:
             cannot be told apart.
         """
         activations = self.activations(patterns)
-        now, alpha = unit_rows(activations), np.zeros((len(activations), 2))
+        now = unit_rows(activations)
+        alpha = np.zeros((len(activations), 2))
         for axis, names in enumerate(_AXES):
             negative, positive = (self.directions[name] for name in names)
             if (between := _angle(negative, positive)) > _FUSED:

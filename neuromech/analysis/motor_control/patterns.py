@@ -78,7 +78,8 @@ def activation_patterns(
                 f"{listing(n for n in names if n not in raw)} do not. Name the muscles with "
                 f"{flag('emg')}, or pass {flag('envelopes', True)} if all are processed."
             )
-        values, normalise = np.maximum(_envelopes(values, rate, source), 0.0), True
+        values = np.maximum(_envelopes(values, rate, source), 0.0)
+        normalise = True
         processing = "The EMG was high-passed at 20 Hz, rectified and low-passed at 5 Hz."
     values = _non_negative(values, names, source)
     peaks = np.where(_near_artefacts(channels), 0.0, values).max(axis=0)

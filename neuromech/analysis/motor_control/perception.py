@@ -60,7 +60,8 @@ def perception_capacity(intended: ArrayLike, perceived: ArrayLike) -> Perception
         )
     if not (np.ptp(x) and np.ptp(y)) or stats.kendalltau(x, y, alternative="greater").pvalue > 0.05:
         return Perception(0.0, x, y, None)
-    unit, reach = (x - x.min()) / np.ptp(x), np.ptp(y)
+    unit = (x - x.min()) / np.ptp(x)
+    reach = np.ptp(y)
     bounds = ([y.min() - reach, 0.0, 0.0, 0.005], [y.max(), 3.0 * reach, 1.0, 2.0])
     fits = (
         optimize.least_squares(

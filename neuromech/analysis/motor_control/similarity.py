@@ -40,8 +40,10 @@ def match_synergies(weights: ArrayLike, reference: ArrayLike) -> tuple[np.ndarra
         )
     cosines = unit_rows(reference_weights) @ unit_rows(limb_weights).T
     targets, partners = optimize.linear_sum_assignment(cosines, maximize=True)
-    rows, matched = np.full(len(reference_weights), -1), np.zeros(len(reference_weights))
-    rows[targets], matched[targets] = partners, cosines[targets, partners]
+    rows = np.full(len(reference_weights), -1)
+    matched = np.zeros(len(reference_weights))
+    rows[targets] = partners
+    matched[targets] = cosines[targets, partners]
     return rows, matched
 
 

@@ -97,7 +97,8 @@ def extract_synergies(
     if not 1 <= restarts <= MAX_RESTARTS or seed < 0:
         raise InputError(f"Restarts run from 1 to {MAX_RESTARTS}, and the seed from 0 upward.")
     scale = values.max()
-    values, vaf_by_rank = values / scale, {}
+    values = values / scale
+    vaf_by_rank = {}
     for count in range(1, muscles + 1) if rank is None else [rank]:
         weights, activations = factorise(
             values, count, restarts, np.random.default_rng([seed, count])
@@ -107,7 +108,8 @@ def extract_synergies(
         if vaf_by_rank[count] > vaf:
             break
     lengths = np.maximum(np.linalg.norm(weights, axis=1), TINY)
-    weights, activations = weights / lengths[:, None], scale * activations * lengths[None, :]
+    weights = weights / lengths[:, None]
+    activations = scale * activations * lengths[None, :]
     order = np.argsort(-(activations**2).sum(axis=0))
     power = (values**2).sum(axis=0)
     by_muscle = 1.0 - residual / np.where(power > 0.0, power, np.nan)

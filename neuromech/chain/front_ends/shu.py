@@ -40,9 +40,11 @@ class ShuEnvelope(FrontEnd):
 
 def shu_envelope(rate: float, band: filters.Band) -> tuple[FrontEnd, dict[str, float]]:
     """The front end at `rate`, and the delay of each of its stages in s."""
-    band_pass, low_pass = filters.band_pass(rate, band), filters.low_pass(rate)
+    band_pass = filters.band_pass(rate, band)
+    low_pass = filters.low_pass(rate)
     assert low_pass is not None
-    low, high = band[0], min(band[1] or rate, 0.45 * rate)
+    low = band[0]
+    high = min(band[1] or rate, 0.45 * rate)
     typical = _TYPICAL_FREQUENCY if low < _TYPICAL_FREQUENCY < high else math.sqrt(low * high)
     delays = {
         "band-pass": group_delay(band_pass, typical, rate),

@@ -94,7 +94,8 @@ def song_rms(rate: float, keep: float = KEEP) -> tuple[FrontEnd, dict[str, float
     """The front end at `rate`, and the delay of each of its stages in s."""
     if not 0.1 <= keep <= 1.0:
         raise InputError(f"keep is a share of the window, from 0.1 to 1, not {keep:g}.")
-    taps, window = band_pass(rate), round(WINDOW * rate)
+    taps = band_pass(rate)
+    window = round(WINDOW * rate)
     kept = round(keep * window)
     # The share of a Gaussian's power that its smaller samples hold.
     share = special.gammainc(1.5, special.gammaincinv(0.5, kept / window))

@@ -40,7 +40,8 @@ class VuFeatures(FrontEnd):
 
     def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
         """One sample's absolute value, and its part in the waveform length of its bin."""
-        (band_state, previous), passed = state, signals[None]
+        band_state, previous = state
+        passed = signals[None]
         if self.band_pass is not None:
             band_state, passed = self.band_pass.step(band_state, passed, timing.first)
         assert self.bins is not None
@@ -53,7 +54,8 @@ def vu_features(
     rate: float, width: int, names: tuple[str, ...] = NAMES, *, envelopes: bool = False
 ) -> tuple[FrontEnd, dict[str, float]]:
     """The front end for bins of `width` samples, and the delay of each of its stages in s."""
-    sections, half = None if envelopes else band_pass(rate), (width - 1) / (2.0 * rate)
+    sections = None if envelopes else band_pass(rate)
+    half = (width - 1) / (2.0 * rate)
     typical = _TYPICAL_FREQUENCY * min(1.0, rate / FULL_RATE)
     delays = {"band-pass": group_delay(sections, typical, rate)}
     delays |= {"bin": half, "hold until the next bin": half}

@@ -95,7 +95,8 @@ def calibrate_ankle(
     # A motion artefact must not set a muscle's range.
     cleaned = [without_knocks(Channel("", emg, samples.rate)).values for emg in samples.values.T]
     samples = gathering.Samples(samples.start, samples.rate, np.column_stack(cleaned))
-    envelope, time = draft.envelope(samples), samples.time
+    envelope = draft.envelope(samples)
+    time = samples.time
     if not envelopes:
         filled = len(song.band_pass(samples.rate)) + round(song.WINDOW * samples.rate)
         if len(time) < 2 * filled:
@@ -105,7 +106,8 @@ def calibrate_ankle(
         _ranged(item, column, envelopes) for item, column in zip(draft.emg, envelope.T, strict=True)
     )
     draft = dataclasses.replace(draft, emg=(first, second))
-    excitation, efforts = draft.normalised(envelope), {}
+    excitation = draft.normalised(envelope)
+    efforts = {}
     for name, text, sign in (
         ("plantarflexion", plantarflexion, 1),
         ("dorsiflexion", dorsiflexion, -1),
@@ -152,7 +154,8 @@ def _encoder(recording: Recording, key: str, positive: str | None, unit: str | N
 
 def _ranged(item: EmgInput, envelope: np.ndarray, processed: bool) -> EmgInput:
     """The input with its envelope's range. As in a fit, processed EMG in 0..1 stays as it is."""
-    low, high = max(float(envelope.min()), 0.0), float(envelope.max())
+    low = max(float(envelope.min()), 0.0)
+    high = float(envelope.max())
     # Envelopes of a few millivolts, written in volts, lie in 0..1 only by accident.
     if processed and 0.02 <= high <= 1.0:
         return item

@@ -123,7 +123,8 @@ class AnkleController(Predictor):
         recording = as_recording(recording)
         samples = gather(self.inputs, recording, complete=True)
         samples.check_emg(self.emg, recording.name, envelopes=self.envelopes)
-        block, wiring = samples.values, self._wiring(samples.rate, None, loaded=torque is not None)
+        block = samples.values
+        wiring = self._wiring(samples.rate, None, loaded=torque is not None)
         if torque is not None:
             motion = None if self.angle is None else block[:, 2]
             loading: dict = {"torque": np.asarray(torque), "motion": motion}
@@ -180,16 +181,23 @@ class AnkleController(Predictor):
         self, rate: float | None, initial_angle: float | None, loaded: bool = False
     ) -> Wiring:
         refuse_initial_angle(initial_angle)
-        rate, angle, constants = checked_rate(rate), self.angle, self.model.controller
-        reads, measured, units = ["torque"] * loaded, Scale(np.ones(1), np.zeros(1)), None
+        rate = checked_rate(rate)
+        angle = self.angle
+        constants = self.model.controller
+        reads = ["torque"] * loaded
+        measured = Scale(np.ones(1), np.zeros(1))
+        units = None
         if angle is not None:
-            gain, zero = angle.sign * angle.radians, angle.neutral
-            reads, measured = ["angle"], Scale(np.array([gain]), np.array([-gain * zero]), math.pi)
+            gain = angle.sign * angle.radians
+            zero = angle.neutral
+            reads = ["angle"]
+            measured = Scale(np.array([gain]), np.array([-gain * zero]), math.pi)
             units = Scale(
                 np.array([angle.sign, 1 / gain, 1 / gain, 1]), np.array([0, zero, zero, 0.0])
             )
         front_end, delays = self._front_end(rate)
-        readouts, schedule = [(name, 0) for name in _OUTPUTS], Schedule(rate, FixedStep.max_step)
+        readouts = [(name, 0) for name in _OUTPUTS]
+        schedule = Schedule(rate, FixedStep.max_step)
         # Its calibration spans rest and full effort.
         emg = tuple(dataclasses.replace(e, levels=(e.rest, e.rest + e.maximum)) for e in self.emg)
         chain = Chain(

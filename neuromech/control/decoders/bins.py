@@ -69,7 +69,8 @@ class Position:
 
     def _factor(self, unit: str) -> float | None:
         for si_unit in ("rad", "m", "V"):
-            theirs, ours = units.factor(unit, si_unit), units.factor(self.unit, si_unit)
+            theirs = units.factor(unit, si_unit)
+            ours = units.factor(self.unit, si_unit)
             if theirs and ours:
                 return theirs / ours
         return 1.0 if unit == self.unit else None
@@ -116,7 +117,8 @@ class Bins:
         samples.check_emg(emg, recording.name, envelopes=recipe.envelopes)
         measured = None
         if channels:
-            pieces, time = checks.complete_between(channels, extent, recording.name), samples.time
+            pieces = checks.complete_between(channels, extent, recording.name)
+            time = samples.time
             columns = [np.interp(time, piece.time, piece.values) for piece in pieces]
             measured = recipe.binned(np.column_stack(columns)).mean(axis=1)
         return cls(tuple(emg), tuple(positions), recipe, samples, measured, recording)

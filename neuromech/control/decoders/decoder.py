@@ -113,7 +113,8 @@ class Decoder(Predictor):
 
     def _wiring(self, rate: float | None, initial_angle: float | None) -> Wiring:
         refuse_initial_angle(initial_angle)
-        recipe, (front_end, delays) = self.features, self.features.front_end()
+        recipe = self.features
+        front_end, delays = self.features.front_end()
         if rate is not None and not gathering.same_rate(rate, recipe.rate):
             raise InputError(
                 f"This decoder was trained at {recipe.rate:g} Hz, and its features depend on the "
@@ -198,12 +199,14 @@ def trained(trials: Trials, kind: Kind, training: np.ndarray, history: float) ->
         raise InputError(f'kind must be "kalman" or "wiener", not {kind!r}.')
     if not 0.0 < history <= 60.0:
         raise InputError(f"The history must be above 0 and at most 60 s, not {history:g}.")
-    first, masks = trials.bins[0], np.split(training, trials.seams)
+    first = trials.bins[0]
+    masks = np.split(training, trials.seams)
     if training.sum() < 2:
         place = listing(bins.name for bins in trials.bins)
         raise InputError(f"{place}: the training span holds fewer than two whole bins.")
     used = (r.name for r, mask in zip(trials.recordings, masks, strict=True) if mask.any())
-    names, positions = ", ".join(dict.fromkeys(used)), []
+    names = ", ".join(dict.fromkeys(used))
+    positions = []
     for position, values in zip(first.positions, trials.measured[training].T, strict=True):
         why = "so it has no variance in the training span to explain"
         checks.require_varying(values, position.source.name, names, consequence=why)
@@ -214,7 +217,8 @@ def trained(trials: Trials, kind: Kind, training: np.ndarray, history: float) ->
     for column, item in enumerate(first.emg):
         why = "so it holds no EMG in the training span"
         checks.require_varying(raw[..., column].ravel(), item.label, names, consequence=why)
-    data, seconds = (trials.features, trials.measured, training), first.recipe.seconds
+    data = (trials.features, trials.measured, training)
+    seconds = first.recipe.seconds
     estimator: Kalman | Wiener
     if kind == "kalman":
         estimator = Kalman.fit(*data, seconds=seconds, seams=trials.seams)

@@ -27,7 +27,9 @@ _MOST_CANDIDATES = 500
 def _stretches(channel: Channel, spans: str | None, *, filtered: bool) -> list[np.ndarray]:
     """A channel's spans, through the zero-phase band-pass if `filtered`."""
     checks.require_complete(channel, "The recording")
-    values, rate, name = channel.values, channel.known_rate, f'"{channel.name}"'
+    values = channel.values
+    rate = channel.known_rate
+    name = f'"{channel.name}"'
     if filtered:
         if rate < vu.FULL_RATE:
             raise InputError(
@@ -200,8 +202,8 @@ def _template(
         raise InputError("No spike stands out of the noise on the first day.")
     shapes = _shapes(spikes)
     if at is None:
-        some = shapes[:: -(-len(shapes) // _MOST_CANDIDATES)]
-        example = some[(some @ some.T >= similarity).sum(axis=1).argmax()]
+        candidates = shapes[:: -(-len(shapes) // _MOST_CANDIDATES)]
+        example = candidates[(candidates @ candidates.T >= similarity).sum(axis=1).argmax()]
     elif np.abs(times - at).min() <= AFTER_PEAK:
         example = shapes[np.abs(times - at).argmin()]
     else:

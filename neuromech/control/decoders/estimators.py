@@ -53,7 +53,8 @@ class LinearFilter(Limb):
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """The position after each bin of (bin, feature) features, without the limits."""
-        memory, estimates = self.memory(), np.empty((len(features), self.limits.shape[1]))
+        memory = self.memory()
+        estimates = np.empty((len(features), self.limits.shape[1]))
         for bins, row in enumerate(features):
             memory, estimates[bins] = self.update(memory, row, bins, np)
         return estimates
@@ -190,10 +191,13 @@ class Kalman:
 
     def within(self, limits: np.ndarray) -> LinearFilter:
         """The filter as a limb, with its estimates held within (2, position) limits."""
-        forward, covariance, after = self.transition, self.covariance, list[np.ndarray]()
+        forward = self.transition
+        covariance = self.covariance
+        after = list[np.ndarray]()
         # In this form a bin solves a system of the state's size, however many channels there are.
         weighted = np.linalg.solve(self.observation_noise, self.observation).T
-        information, identity = weighted @ self.observation, np.eye(len(self.mean))
+        information = weighted @ self.observation
+        identity = np.eye(len(self.mean))
         while len(after) < _MOST_BINS:
             solved = np.linalg.solve(identity + covariance @ information, covariance)
             after.append(0.5 * (solved + solved.T))
@@ -244,7 +248,8 @@ class Wiener:
         _require_bins(count, history + 2)
         trials = zip(np.split(features, seams), np.split(training, seams), strict=True)
         rows = np.concatenate([_lagged(trial, history)[used] for trial, used in trials])
-        rows, targets = rows.reshape(count, -1), positions[training]
+        rows = rows.reshape(count, -1)
+        targets = positions[training]
         centre, spread = rows.mean(axis=0), rows.std(axis=0)
         spread[spread == 0.0] = 1.0
         left, singular, right = np.linalg.svd((rows - centre) / spread, full_matrices=False)

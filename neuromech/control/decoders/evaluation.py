@@ -100,7 +100,8 @@ class Comparison(Result):
         def named(scores: Scores) -> dict[str, float | None]:
             return dict(zip(("r2_test", *scores._fields[1:]), scores, strict=True))
 
-        positions, trial = self.decoders["kalman"].positions, self.decoded["kalman"].trial
+        positions = self.decoders["kalman"].positions
+        trial = self.decoded["kalman"].trial
         return {
             name: {
                 **named(decoded.scores(self.unseen)),
@@ -241,7 +242,8 @@ def score_days(
         the former.
     """
     recordings = read_all(recordings)
-    dates, estimator = checked_days(days, len(recordings)), decoder.estimator
+    dates = checked_days(days, len(recordings))
+    estimator = decoder.estimator
     history = HISTORY
     if isinstance(estimator, Wiener):
         history = estimator.weights.shape[2] * decoder.features.seconds

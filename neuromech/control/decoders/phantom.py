@@ -22,7 +22,8 @@ def phantom_estimates(fit: "Fit", trials: Trials, unseen: np.ndarray) -> np.ndar
     if fit.preprocessing is None or not fit.preprocessing.free:
         raise InputError("This fit does not predict an angle from a recording's EMG.")
     _note_processing(fit, trials.bins[0])
-    masks, estimates = np.split(unseen, trials.seams), []
+    masks = np.split(unseen, trials.seams)
+    estimates = []
     for recording, bins, scored in zip(trials.recordings, trials.bins, masks, strict=True):
         middles = bins.time[scored] - 0.5 * bins.recipe.seconds
         # A name that several trials share does not tell which of them was fitted.
@@ -63,7 +64,8 @@ def _predicted(fit: "Fit", recording: Recording, bins: Bins) -> np.ndarray:
             f"The fit predicts {listing(axis.name for axis in axes)}, and not {listing(others)}. "
             "Decode only what it predicts to compare them."
         )
-    predictions, columns = fit.predict(recording).axes, []
+    predictions = fit.predict(recording).axes
+    columns = []
     for position, channel in zip(bins.positions, channels, strict=True):
         fitted = fit.preprocessing.angles[numbers[channel]]
         prediction = predictions[fitted.name]

@@ -82,7 +82,8 @@ def _step(chain: Chain, columns: int) -> tuple[Function, int]:
             for x, at in zip(leaves, firsts[:-1], strict=True)
         ]
 
-    function, sample = Function(), Value.stored("sample", _FLOAT, (columns,))
+    function = Function()
+    sample = Value.stored("sample", _FLOAT, (columns,))
     outputs, health, faults, *memory = written(function, step, [sample, *laid_out("state->memory")])
     targets = {"outputs": outputs}
     if chain.guard is not None:
@@ -107,7 +108,8 @@ def sources_of(
     predictor: Predictor, rate: float | None, initial_angle: float | None, name: str
 ) -> Sources:
     """The texts that `export_c` writes, with the memory that the code needs."""
-    names, wiring = file_names(name), wiring_of(predictor, rate, initial_angle)
+    names = file_names(name)
+    wiring = wiring_of(predictor, rate, initial_angle)
     function, memory = _step(wiring.chain, len(predictor.inputs))
     values = {
         "name": name,

@@ -71,8 +71,10 @@ _MOST_PARTS = 40
 
 def translate(function: Function, traced: core.ClosedJaxpr, inputs: Sequence[Value]) -> list[Value]:
     """Write what a traced function does to these inputs, and give its outputs."""
-    jaxpr, constants = getattr(traced, "jaxpr", traced), getattr(traced, "consts", ())
-    uses, needed = collections.Counter(v for v in jaxpr.outvars if isinstance(v, core.Var)), []
+    jaxpr = getattr(traced, "jaxpr", traced)
+    constants = getattr(traced, "consts", ())
+    uses = collections.Counter(v for v in jaxpr.outvars if isinstance(v, core.Var))
+    needed = []
     for equation in reversed(jaxpr.eqns):
         if any(uses[variable] for variable in equation.outvars):
             uses.update(variable for variable in equation.invars if isinstance(variable, core.Var))
@@ -97,7 +99,8 @@ def translate(function: Function, traced: core.ClosedJaxpr, inputs: Sequence[Val
 
 
 def _operation(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
-    name, params = equation.primitive.name, equation.params
+    name = equation.primitive.name
+    params = equation.params
     if name in _CALLS:
         return translate(function, params.get("jaxpr") or params["call_jaxpr"], operands)
     if all(operand.constant is not None for operand in operands) and not equation.effects:
@@ -190,7 +193,8 @@ def _moved(
     for place, first in zip(moved, firsts, strict=False):
         numbers = first + np.arange(operands[place].size, dtype=np.int32)
         numbered[place] = numbers.astype(np.int32).reshape(operands[place].shape)
-    sources, results = [operands[place] for place in moved], []
+    sources = [operands[place] for place in moved]
+    results = []
     for origins in _evaluated(equation, numbered):
         if len(sources) == 1:
             source = (
@@ -249,7 +253,8 @@ def _dot(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> 
     factors = []
     for side, operand in enumerate(operands):
         first = len(batch[0]) + len(free[0]) * (1 - side)
-        order, absent = (*batch[side], *free[side], *summed[side]), range(len(free[1 - side]))
+        order = (*batch[side], *free[side], *summed[side])
+        absent = range(len(free[1 - side]))
         others = tuple(first + axis for axis in absent)
         factors.append(operand.rearranged(lambda e: np.expand_dims(e.transpose(order), others)))  # noqa: B023
     products = _applied(function, _OF_ALL["mul"], factors, dtype, shape)
@@ -257,7 +262,8 @@ def _dot(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> 
 
 
 def _branches(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
-    (chosen, *inputs), branches = operands, equation.params["branches"]
+    chosen, *inputs = operands
+    branches = equation.params["branches"]
     if chosen.constant is not None:
         return translate(
             function, branches[int(chosen.constant.clip(0, len(branches) - 1))], inputs
@@ -281,7 +287,8 @@ def _carry_over(function: Function, carried: Sequence[Value], new: Sequence[Valu
 
 
 def _scan(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
-    params, turn = equation.params, function.name("turn")
+    params = equation.params
+    turn = function.name("turn")
     first, count, length = params["num_consts"], params["num_carry"], params["length"]
     constants = [function.computed(value) for value in operands[:first]]
     carried = [function.copied(value) for value in operands[first : first + count]]
@@ -293,7 +300,8 @@ def _scan(function: Function, equation: core.JaxprEqn, operands: list[Value]) ->
         return Value.stored(start, array.dtype, array.shape[1:])
 
     if length:
-        inputs, outputs = [*map(row_of, operands[first + count :])], [*map(row_of, stacked)]
+        inputs = [*map(row_of, operands[first + count :])]
+        outputs = [*map(row_of, stacked)]
         with function.block(f"for (int {turn} = 0; {turn} < {length}; {turn}++)"):
             results = translate(function, params["jaxpr"], [*constants, *carried, *inputs])
             for output, value in zip(outputs, results[count:], strict=True):
@@ -304,7 +312,8 @@ def _scan(function: Function, equation: core.JaxprEqn, operands: list[Value]) ->
 
 def _while(function: Function, equation: core.JaxprEqn, operands: list[Value]) -> list[Value]:
     params = equation.params
-    split, end = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+    split = params["cond_nconsts"]
+    end = params["cond_nconsts"] + params["body_nconsts"]
     constants = [function.computed(value) for value in operands[:end]]
     carried = [function.copied(value) for value in operands[end:]]
     with function.block("for (;;)"):

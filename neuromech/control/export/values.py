@@ -99,7 +99,8 @@ class Function:
     def __init__(self) -> None:
         self._lines: list[str] = []
         self._tables: dict[tuple[str, bytes], tuple[str, np.ndarray]] = {}
-        self._depth, self._names = 1, 0
+        self._depth = 1
+        self._names = 0
 
     @property
     def body(self) -> str:
@@ -213,7 +214,8 @@ class Function:
 def _linear(places: np.ndarray, axes: list[int]) -> str | None:
     """The places as a sum of the loops' counters times strides, if they are that regular."""
     first = int(places.flat[0])
-    terms, regular = [], np.full(places.shape, first)
+    terms = []
+    regular = np.full(places.shape, first)
     for axis in axes:
         stride = int(places.take(1, axis).flat[0]) - first
         regular += stride * np.indices(places.shape, sparse=True)[axis]

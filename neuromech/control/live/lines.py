@@ -50,8 +50,12 @@ class SampleLines:
         name: str = NAME,
     ) -> None:
         self._name = name
-        self._inputs, self._rate, self._channels = inputs, rate, channels
-        self._comma, self._pending, self._count = decimal_comma, b"", 0
+        self._inputs = inputs
+        self._rate = rate
+        self._channels = channels
+        self._comma = decimal_comma
+        self._pending = b""
+        self._count = 0
         self._separator: str | None = None
         self._scales = np.ones(len(inputs))
         self._clock: tuple[int, list[float]] | None = None
@@ -66,7 +70,8 @@ class SampleLines:
             raise InputError(
                 f"{self._name} has a line of over {MAX_LINE:,} bytes. Send a line a sample."
             )
-        rows, fields = [], None
+        rows = []
+        fields = None
         for line in self._whole_lines(lines, ended=not data):
             if self._separator is None and self._lay_out(line):
                 continue
@@ -86,12 +91,14 @@ class SampleLines:
             line = self._text(raw)
             if not line.strip(" ") or (self._separator is None and line.startswith("#")):
                 continue
-            first, self._first = self._first, False
+            first = self._first
+            self._first = False
             if first and self._may_be_cut(line):
                 self._held = line
                 continue
             if self._held is not None:
-                held, self._held = self._held, None
+                held = self._held
+                self._held = None
                 if _is_tail(_cells(held, self._comma), _cells(line, self._comma)):
                     note(
                         "cut_line",
@@ -101,7 +108,8 @@ class SampleLines:
                     yield held
             yield line
         if ended and self._held is not None:
-            held, self._held = self._held, None
+            held = self._held
+            self._held = None
             yield held
 
     def _may_be_cut(self, line: str) -> bool:

@@ -109,7 +109,8 @@ class Outlet(Sink):
 
     def __init__(self, name: str) -> None:
         self._lsl = require("pylsl", extra="live", purpose="Lab Streaming Layer")
-        self._name, self._outlet = name, None
+        self._name = name
+        self._outlet = None
         self._opened_for: tuple[Columns, float] | None = None
 
     def open(self, columns: Columns, rate: float) -> None:
@@ -122,7 +123,8 @@ class Outlet(Sink):
             for name, unit in columns:
                 channel = channels.append_child("channel")
                 channel.append_child_value("label", name).append_child_value("unit", unit)
-            self._outlet, self._opened_for = self._lsl.StreamOutlet(info), (columns, rate)
+            self._outlet = self._lsl.StreamOutlet(info)
+            self._opened_for = (columns, rate)
 
     def send(self, rows: np.ndarray) -> None:
         """Push the rows as one chunk."""

@@ -53,12 +53,14 @@ class Source(abc.ABC):
 
         While the source has stopped, missing samples stand in at its rate, so that a limb relaxes.
         """
-        last_arrival, filled = None, 0
+        last_arrival = None
+        filled = 0
         while (block := self.read()) is not None or beyond_the_end:
             if block is None:
                 time.sleep(PATIENCE)
             elif len(block):
-                last_arrival, filled = time.monotonic(), 0
+                last_arrival = time.monotonic()
+                filled = 0
                 yield block, True
                 continue
             silence = 0.0 if last_arrival is None else time.monotonic() - last_arrival
@@ -74,7 +76,9 @@ class Paced(Source):
     def __init__(self, speed: float) -> None:
         if not 0.1 <= speed <= 100.0:
             raise InputError(f"The speed must lie between 0.1 and 100, not {speed:g}.")
-        self.speed, self._due, self._last = speed, 0.0, time.monotonic()
+        self.speed = speed
+        self._due = 0.0
+        self._last = time.monotonic()
 
     @abc.abstractmethod
     def _next(self, count: int) -> np.ndarray:
@@ -83,7 +87,8 @@ class Paced(Source):
     def read(self) -> np.ndarray:
         """The (time, column) samples that have fallen due since the last call."""
         time.sleep(_TICK)
-        before, self._last = self._last, time.monotonic()
+        before = self._last
+        self._last = time.monotonic()
         # A computer that cannot keep up runs slowly, and does not skip.
         self._due = min(
             self._due + (self._last - before) * self.speed * self.rate, 0.1 * self.rate + 1
@@ -104,7 +109,10 @@ class Replay(Paced):
         speed: float = 1.0,
     ) -> None:
         super().__init__(speed)
-        self._samples, self.labels, self.rate, self._place = samples, tuple(labels), rate, 0
+        self._samples = samples
+        self.labels = tuple(labels)
+        self.rate = rate
+        self._place = 0
         self.description = f"A replay of {name}" + f", at {speed:g} times its speed" * (
             speed != 1.0
         )
@@ -136,8 +144,12 @@ class Lines(Source):
         decimal_comma: bool = False,
         close: Callable[[], None] = lambda: None,
     ) -> None:
-        self._read_bytes, self.description, self.close = read_bytes, description, close  # type: ignore[method-assign]
-        self.rate, self._early, self._ended = checked_rate(rate), b"", False
+        self._read_bytes = read_bytes
+        self.description = description
+        self.close = close  # type: ignore[method-assign]
+        self.rate = checked_rate(rate)
+        self._early = b""
+        self._ended = False
         while inputs is None:
             if (data := read_bytes()) is None:
                 raise InputError(f"{description} ended before two lines of a table had come.")
@@ -152,7 +164,8 @@ class Lines(Source):
         """The samples of the lines that have been completed, or None once the text has ended."""
         if self._ended:
             return None
-        data, self._early = self._early or self._read_bytes(), b""
+        data = self._early or self._read_bytes()
+        self._early = b""
         self._ended = data is None
         return np.empty((0, len(self.labels))) if data == b"" else self._lines.feed(data or b"")
 
@@ -198,7 +211,8 @@ class Inlet(Source):
         if rate and (stated := info.nominal_srate()) and not same_rate(rate, stated):
             raise InputError(f"{self.description} is at {stated:g} Hz, not at {rate:g} Hz.")
         self.rate = checked_rate(info.nominal_srate() or rate)
-        labels, channel = [], info.desc().child("channels").child("channel")
+        labels = []
+        channel = info.desc().child("channels").child("channel")
         for number in range(1, 1 + info.channel_count()):
             unit = channel.child_value("unit")
             known = unit if units.factor(unit, "V") or units.factor(unit, "rad") else ""

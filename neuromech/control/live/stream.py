@@ -84,7 +84,9 @@ class Stream(abc.ABC):
         envelopes: bool,
         delays: Mapping[str, float],
     ) -> None:
-        self.rate, self.envelopes, self.delays = checked_rate(rate), envelopes, dict(delays)
+        self.rate = checked_rate(rate)
+        self.envelopes = envelopes
+        self.delays = dict(delays)
         self.inputs = tuple((item.source.name, item.unit) for item in inputs)
         self.outputs = tuple(outputs)
         self._sources = tuple(inputs)
@@ -215,7 +217,8 @@ class ChainStream(Stream):
     """
 
     def __init__(self, wiring: Wiring, inputs: Sequence[Input]) -> None:
-        self._running, self._emg = Running(wiring.chain, LIVE_BLOCK), wiring.emg
+        self._running = Running(wiring.chain, LIVE_BLOCK)
+        self._emg = wiring.emg
         self._guarded = wiring.chain.guard is not None
         # The first calls of a compiled function are slow, and must not fall in a live run.
         list(self._running(np.zeros((3 * LIVE_BLOCK, len(inputs)))))
@@ -226,11 +229,14 @@ class ChainStream(Stream):
         self._running.reset()
         self._watched = dict(enumerate(self._emg))
         self._envelopes: list[np.ndarray] = []
-        self._unjudged, self._log = 0, FailureLog()
+        self._unjudged = 0
+        self._log = FailureLog()
         self._missing_when_judged = self.missing.copy()
 
     def _advance(self, block: np.ndarray) -> np.ndarray:
-        outputs, statuses, notices = [], [], list[Notice]()
+        outputs = []
+        statuses = []
+        notices = list[Notice]()
         for instants in self._running(block):
             outputs.append(instants.outputs)
             statuses.append(np.asarray(instants.health))
@@ -249,7 +255,9 @@ class ChainStream(Stream):
         return np.concatenate(outputs)
 
     def _judged(self) -> list[Notice]:
-        envelopes, self._envelopes, self._unjudged = np.concatenate(self._envelopes), [], 0
+        envelopes = np.concatenate(self._envelopes)
+        self._envelopes = []
+        self._unjudged = 0
         working = np.percentile(envelopes, LEVELS[1], axis=0) if len(envelopes) else None
         # The envelope of a missing signal dies away, which says nothing of its scale.
         counts = zip(self.inputs, self.missing - self._missing_when_judged, strict=True)

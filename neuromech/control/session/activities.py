@@ -35,8 +35,11 @@ class Targets:
     """A centre-out task on one axis, which goes on to the next target as each is held or missed."""
 
     def __init__(self, task: CentreOut, axis: int, rate: float) -> None:
-        self.task, self.axis, self.trial = task, axis, 0
-        self._targets, self._rate = task.targets()[:, 0], rate
+        self.task = task
+        self.axis = axis
+        self.trial = 0
+        self._targets = task.targets()[:, 0]
+        self._rate = rate
         self._shown_for = self._held_for = 0
         self._positions: list[np.ndarray] = []
         self._shown: list[np.ndarray] = []
@@ -53,7 +56,8 @@ class Targets:
 
     def follow(self, outputs: np.ndarray) -> np.ndarray:
         """Take the limb's next (time, axis) outputs, and give the target that each was shown."""
-        position, shown = outputs[:, [self.axis]], np.full((len(outputs), 1), self.target)
+        position = outputs[:, [self.axis]]
+        shown = np.full((len(outputs), 1), self.target)
         self._positions.append(position)
         self._shown.append(shown)
         outside = np.flatnonzero(~self.task.within(position, shown))
@@ -63,7 +67,9 @@ class Targets:
         self._shown_for += len(shown)
         hold, timeout = self.task.samples(self._rate)
         if self._held_for >= hold or self._shown_for >= timeout:
-            self.trial, self._shown_for, self._held_for = self.trial + 1, 0, 0
+            self.trial = self.trial + 1
+            self._shown_for = 0
+            self._held_for = 0
         return shown
 
     def result(self) -> TaskResult:

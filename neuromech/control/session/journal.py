@@ -16,7 +16,8 @@ class Journal:
         folder.mkdir(parents=True, exist_ok=True)
         names = (folder / f"{stem}-{number}.csv" for number in itertools.count(1))
         self.path = next(path for path in names if not path.exists())
-        self.count, self._rate = 0, rate
+        self.count = 0
+        self._rate = rate
         self._row = "%.12g" + ",%.9g" * len(columns) + "\n"
         self._file = self.path.open("x", encoding="utf-8", newline="")
         self._file.write(rows_csv([["time (s)", *columns]]))

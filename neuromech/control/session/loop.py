@@ -79,7 +79,10 @@ class Session:
 
     def __post_init__(self) -> None:
         self.labels = _distinct([self.source.labels[place] for place in self.electrodes])
-        self.phase, self.receiving, self.progress, self.message = Phase.WATCHING, False, 0.0, ""
+        self.phase = Phase.WATCHING
+        self.receiving = False
+        self.progress = 0.0
+        self.message = ""
         self.limb: Limb | None = None
         self.position = np.zeros(len(self.axes))
         self.cue, self.next_cue = np.zeros((2, len(self.axes)))
@@ -88,7 +91,8 @@ class Session:
         self.notices: Sequence[Notice] = ()
         self._missing_for = np.zeros(len(self.labels), int)
         self.recent: collections.deque[np.ndarray] = collections.deque()
-        self._recent_count, self._cues = 0, np.zeros((0, len(self.axes)))
+        self._recent_count = 0
+        self._cues = np.zeros((0, len(self.axes)))
         self._journal: Journal | None = None
         self._earlier: Fit | None = None
         self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -137,7 +141,8 @@ class Session:
                 while not self._requests.empty():
                     self._requests.get()()
                 if time.monotonic() > asked_at + 1.0:
-                    self.notices, asked_at = self.warnings(), time.monotonic()
+                    self.notices = self.warnings()
+                    asked_at = time.monotonic()
                 if self._ending.is_set():
                     break
         finally:
@@ -183,7 +188,9 @@ class Session:
         stem = "synthetic-" * isinstance(self.source, SyntheticPerson) + stem
         self._missing_for[:] = 0
         self._journal = Journal(self.folder, stem, [*emg, *further_columns], self.source.rate)
-        self.phase, self.progress, self.message = phase, 0.0, ""
+        self.phase = phase
+        self.progress = 0.0
+        self.message = ""
 
     def _close_journal(self) -> None:
         if self._journal is not None:
@@ -200,7 +207,8 @@ class Session:
     def _settle(self, message: str) -> None:
         if self.limb is not None and self.phase != Phase.TARGETS:
             self.limb.stream.reset()
-        self.phase, self.message = Phase.CONTROLLING if self.limb else Phase.WATCHING, message
+        self.phase = Phase.CONTROLLING if self.limb else Phase.WATCHING
+        self.message = message
 
     def _calibrate(self, *, afresh: bool) -> None:
         if self.phase not in (Phase.WATCHING, Phase.CONTROLLING) or not self.can_calibrate:
@@ -220,14 +228,16 @@ class Session:
         journal.add(emg[: len(cues)], cues)
         self.progress = journal.count / len(self._cues)
         in_a_second = min(journal.count + round(self.source.rate), len(self._cues) - 1)
-        self.cue, self.next_cue = cues[-1], self._cues[in_a_second]
+        self.cue = cues[-1]
+        self.next_cue = self._cues[in_a_second]
         self._missing_for = (self._missing_for + len(emg)) * is_missing(emg).all(axis=0)
         if self._missing_for.max() > _LONGEST_GAP * self.source.rate:
             name = self.labels[self._missing_for.argmax()].name
             self._stop(f'"{name}" gives no samples, so the calibration was broken off.')
         elif journal.count == len(self._cues):
             self._close_journal()
-            self.phase, self.progress = Phase.FITTING, 0.0
+            self.phase = Phase.FITTING
+            self.progress = 0.0
             self._fitting = threading.Thread(target=self._fit, args=(journal.path, self._earlier))
             self._fitting.start()
 
@@ -266,7 +276,8 @@ class Session:
 
     def _take(self, limb: Limb) -> None:
         sinks.connect(self.outputs_to, limb.stream)
-        self.limb, self.scores = limb, None
+        self.limb = limb
+        self.scores = None
         self._settle("")
 
     def _aim(self, axis: int) -> None:

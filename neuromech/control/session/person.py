@@ -23,12 +23,14 @@ class SyntheticPerson(Paced):
         if axes > MOST_AXES:
             raise InputError(f"The synthetic person has {MOST_AXES} axes, not {axes}.")
         super().__init__(speed)
-        self.labels, self.rate = tuple(Label(f"emg_{n}", "mV") for n in range(1, 9)), RATE
+        self.labels = tuple(Label(f"emg_{n}", "mV") for n in range(1, 9))
+        self.rate = RATE
         self.description = "A synthetic person" + f", at {speed:g} times life's speed" * (
             speed != 1.0
         )
         self._full_effort = raw_emg(np.ones((31_013, 8)), RATE, np.random.default_rng(seed))
-        self._count, self._axes = 0, axes
+        self._count = 0
+        self._axes = axes
         self._wanted, self._correction = np.zeros(axes), np.zeros(axes)
         self._seen: np.ndarray | None = None
         self._aims = collections.deque([np.zeros(MOST_AXES)] * round(_REACTION_SECONDS * RATE))
@@ -49,5 +51,6 @@ class SyntheticPerson(Paced):
             error = (self._wanted - self._seen) * (self._wanted != 0.0)
             self._correction += _CORRECTION * count / RATE * error
         efforts = _FULL_EFFORT * np.stack([aims, -aims], axis=2).clip(0.0).reshape(count, 4)
-        rows, self._count = self._count + np.arange(count), self._count + count
+        rows = self._count + np.arange(count)
+        self._count = self._count + count
         return under_a_ring(efforts) * self._full_effort[rows % len(self._full_effort)]

@@ -185,7 +185,8 @@ class CentreOut:
         if len(changes) > 2 * MAX_TRIALS:
             raise InputError(f"The target changes {len(changes):,} times. It must rest in a trial.")
         needed, allowed = self.samples(rate)
-        reaches, origin = [], None
+        reaches = []
+        origin = None
         for first, end in zip([0, *changes], [*changes, len(shown)], strict=True):
             if not lit[first]:
                 continue

@@ -41,8 +41,10 @@ class _Muscles:
 
     def __init__(self, user: "SimulatedUser", rate: float, *, envelopes: bool) -> None:
         self.rest, self.maximum = (np.asarray(v, float) for v in (user.rest, user.maximum))
-        self.count, self._rate = max(1, round(TICK * rate)), rate
-        self._effort, self._at = np.zeros(len(self.rest)), 0
+        self.count = max(1, round(TICK * rate))
+        self._rate = rate
+        self._effort = np.zeros(len(self.rest))
+        self._at = 0
         length = round(_NOISE_SECONDS * rate)
         frequency = np.fft.rfftfreq(length, 1.0 / rate)
         white = np.random.default_rng(user.seed).normal(size=(length, len(self.rest)))
@@ -64,7 +66,8 @@ class _Muscles:
         steps = np.arange(1, self.count + 1)
         fading = np.exp(-steps / (self._rate * _MUSCLE_TIME))[:, None]
         level = effort + (self._effort - effort) * fading
-        self._effort, self._at = level[-1], self._at + self.count
+        self._effort = level[-1]
+        self._at = self._at + self.count
         carrier = self._carrier.take(self._at + steps, axis=0, mode="wrap")
         return carrier * (self.rest + level * (self.maximum - self.rest))
 
@@ -83,7 +86,8 @@ class _Skill:
         shares = along / np.maximum(along.max(axis=1, keepdims=True), 1e-12)
         # Where more effort gains nothing, the least that gets as far is used.
         rising = np.maximum.accumulate(np.pad(shares, ((0, 0), (1, 0))), axis=1)
-        self._curves, self._reaches = rising + 1e-9 * _PRACTICE_EFFORTS[None], farthest.T
+        self._curves = rising + 1e-9 * _PRACTICE_EFFORTS[None]
+        self._reaches = farthest.T
         # The rows below the reaches choose about the least effort among those that would do.
         costs = [np.interp(0.5, curve, _PRACTICE_EFFORTS) for curve in self._curves]
         self._system = np.vstack([self._reaches, 0.02 * np.diag(costs)])
@@ -217,14 +221,16 @@ class SimulatedUser:
         stream.reset()
         skill = _Skill(settle, len(muscles.rest))
         aim = goal = np.zeros(task.dimensions)
-        late, (needed, allowed) = round(self.reaction / tick), task.samples(stream.rate)
+        late = round(self.reaction / tick)
+        needed, allowed = task.samples(stream.rate)
         seen = collections.deque([settle(skill.plan(aim)[0])], maxlen=late + 1)
         positions, shown = [], []
         for target in task.targets():
             held = 0
             for now in range(math.ceil(allowed / muscles.count)):
                 if now == late:
-                    aim, goal = aim + task.shares(target) - goal, task.shares(target)
+                    aim = aim + task.shares(target) - goal
+                    goal = task.shares(target)
                 elif not late <= now < 2 * late + _PATIENCE / tick:
                     aim = aim + self.gain * tick * (goal - seen[0])
                 effort, expected = skill.plan(aim)

@@ -68,7 +68,8 @@ def run_study(
             scheduler=scheduler,
             progress=lambda done: progress(_FITTING_SHARE * done),
         )
-        fits, failures = cohort.fits, dict(cohort.failures)
+        fits = cohort.fits
+        failures = dict(cohort.failures)
     measured = {}
     for count, (name, subject) in enumerate(study.subjects.items(), 1):
         if name not in failures:
@@ -92,7 +93,8 @@ def _joints(subject: Participant, fit: Fit | None, recording: Recording) -> list
             raise InputError(f'{recording.name}: left and right both name "{subject.left}".')
         return moving_joints(recording, [subject.left, subject.right])
     prediction = fit.predict(recording)
-    rate, start = 1.0 / np.diff(prediction.time).mean(), float(prediction.time[0])
+    rate = 1.0 / np.diff(prediction.time).mean()
+    start = float(prediction.time[0])
     model = Channel("the model's angle", prediction.predicted, rate, prediction.unit, start)
     on_left = subject.phantom.side == "left"
     sides = (model, recording[subject.right]) if on_left else (recording[subject.left], model)
@@ -108,7 +110,8 @@ def _measure(subject: Participant, fit: Fit | None, protocol: Protocol) -> Measu
         limbs = {"intact": 1 - modelled, "model": modelled}
     for instruction in INSTRUCTIONS:
         for take in getattr(subject, instruction):
-            recording, track = take.open(), protocol.starting(take.start)
+            recording = take.open()
+            track = protocol.starting(take.start)
             joints = _joints(subject, fit, recording)
             relative = phase_between(joints[0], joints[1], recording.name)
             for tempo in track.tempos:

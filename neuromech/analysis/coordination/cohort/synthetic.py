@@ -78,7 +78,8 @@ def _trial(
     instruction: str,
     number: int,
 ) -> Recording:
-    model, body = load_model("subtalar"), np.random.default_rng([seed, 1])
+    model = load_model("subtalar")
+    body = np.random.default_rng([seed, 1])
     usual = model.parameters
     varied = {n: usual[n] * body.uniform(0.7, 1.3) for n in model.bounds if n.endswith(_VARIED)}
     model = model.with_parameters(varied)
