@@ -210,6 +210,8 @@ def test_stream_reads_a_serial_port(cued_fit, person, tmp_path):
             device.settimeout(60.0)
             while device.recv(99).split(b",")[-1] != b"2\n":
                 pass
+            # A block is sent before it is written, so only the next one shows that it is on disk.
+            device.recv(99)
     os.close(port)
     rows = np.loadtxt(tmp_path / "stream.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(rows[:1000, 1:3], offline.push(samples), atol=1e-8)
