@@ -26,6 +26,8 @@ LARGEST_SAMPLE = 1e12
 # A lost envelope is held for this many seconds, and then counts as a relaxed muscle.
 LONGEST_HOLD = 0.1
 Sample = Float[Array, " column"]
+# Each column's last good sample, and for how many samples it has been missing.
+Held = tuple[Sample, Sample]
 
 
 class Scale(NamedTuple):
@@ -36,6 +38,7 @@ class Scale(NamedTuple):
     limit: float = math.inf
 
     def __call__(self, values: Array) -> Array:
+        """The values in the new unit."""
         return jnp.clip(self.gain * values + self.offset, -self.limit, self.limit)
 
 
@@ -64,11 +67,11 @@ class Channels(eqx.Module):
         others = np.full(0 if measured is None else len(measured.gain), math.inf)
         return cls(np.append(holds, others), pairs, measured)  # type: ignore[arg-type]
 
-    def rest(self) -> Tree:
+    def rest(self) -> tuple[np.ndarray, ...]:
         """Each column's last good sample, and for how many samples it has been missing."""
         return (np.zeros(len(self.longest_hold)),) * 2
 
-    def step(self, state: Tree, sample: Sample) -> tuple[Tree, Signals, Array]:
+    def step(self, state: Held, sample: Sample) -> tuple[Held, Signals, Array]:
         """The next state, the EMG signals, and the other inputs."""
         held, missing_for = state
         good = jnp.abs(sample) <= LARGEST_SAMPLE
@@ -82,7 +85,7 @@ class Channels(eqx.Module):
             return state, signals, held[:0]
         return state, signals, self.measured(held[-len(self.measured.gain) :])
 
-    def lost(self, state: Tree) -> Bool[Array, " channel"]:
+    def lost(self, state: Held) -> Bool[Array, " channel"]:
         """Which EMG signals lacked their latest sample."""
         plus = take(state[1], [column for column, _ in self.electrodes])
         return plus + take(state[1], [minus or column for column, minus in self.electrodes]) > 0.0
@@ -94,15 +97,15 @@ class Instant(NamedTuple):
     outputs: Outputs
     excitation: Excitation
     frame: Frame
-    """The newest complete one."""
+    """The newest complete frame."""
     frames: Scalar
-    """How many this sample completed."""
+    """How many frames this sample completed."""
     status: Scalar
     """The limb's `Status` so far."""
     health: Scalar
     """The guard's `Health`."""
     faults: Float[Array, " channel"]
-    """Its `Fault` of each electrode."""
+    """The guard's `Fault` of each electrode."""
 
 
 class _Bin(NamedTuple):
@@ -156,7 +159,8 @@ class Chain(eqx.Module):
 
     def rest(self) -> State:
         """The state before the first sample."""
-        count, dtype = len(self.channels.electrodes), self.channels.longest_hold.dtype
+        count = len(self.channels.electrodes)
+        dtype = self.channels.longest_hold.dtype
         front_end, drive = as_state((self.front_end.rest(count), self.drive.rest()), dtype)
 
         def through() -> tuple[Frame, Excitation]:
@@ -175,29 +179,37 @@ class Chain(eqx.Module):
         channels, signals, measured = self.channels.step(state.channels, sample)
         timing = Timing(state.begun == 0.0, state.bin.samples == 0.0)
         front_end, features = self.front_end.step(state.front_end, signals, timing)
-        guard, faults, health = None, jnp.zeros_like(signals), jnp.zeros_like(state.begun)
+        guard = None
+        faults = jnp.zeros_like(signals)
+        health = jnp.zeros_like(state.begun)
         if self.guard is not None and state.guard is not None:
             guard = self.guard.step(state.guard, signals, self.channels.lost(channels), features[0])
-            faults, health = guard[1].faults, jnp.asarray(guard[1].health)
+            faults = guard[1].faults
+            health = jnp.asarray(guard[1].health)
         take_frame = functools.partial(self._take_frame, measured, faults > 0.0, health)
-        filling, before, frames, elapsed = state.bin, state.framed, jnp.ones_like(state.begun), 0.0
+        filling = state.bin
+        before = state.framed
+        frames = jnp.ones_like(state.begun)
+        elapsed = 0.0
         if self.front_end.bins is None:
             after = take_frame(before, features)
         else:
             bins, samples = self.front_end.bins
             elapsed = (filling.phase + 0.5 * bins) / samples
             frames = jnp.floor((filling.phase + bins) / samples)
-            count, total, after = filling.samples + 1.0, filling.total + features, before
+            count = filling.samples + 1.0
+            total = filling.total + features
+            after = before
             for number in range(self.front_end.most_frames):
                 after = jax.lax.cond(frames > number, take_frame, _unchanged, after, total / count)
-            kept = jax.tree.map(lambda x: jnp.where(frames > 0.0, 0.0, x), (count, total))
-            filling = _Bin(filling.phase + bins - frames * samples, *kept)
+            carried = jax.tree.map(lambda x: jnp.where(frames > 0.0, 0.0, x), (count, total))
+            filling = _Bin(filling.phase + bins - frames * samples, *carried)
         outputs = self.limb.outputs(before.limb, after.limb, elapsed)
         outputs = outputs if self.units is None else self.units(outputs)
         status = self.limb.status(after.limb)
-        seen = Instant(outputs, after.excitation, after.frame, frames, status, health, faults)
+        instant = Instant(outputs, after.excitation, after.frame, frames, status, health, faults)
         state = State(jnp.ones_like(state.begun), channels, front_end, guard, filling, after)
-        return state, as_state(seen, sample.dtype)
+        return state, as_state(instant, sample.dtype)
 
     def _take_frame(
         self, measured: Array, failed: Array, health: Scalar, state: _Framed, frame: Frame

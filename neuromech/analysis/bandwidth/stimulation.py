@@ -38,7 +38,8 @@ class Modulation(NamedTuple):
 
 
 def _run(actuator: Actuator, pulse_width: np.ndarray, target: np.ndarray) -> Trajectory:
-    bench, commands = ActuatorBench(actuator, name="actuator"), np.stack([pulse_width, target], 1)
+    bench = ActuatorBench(actuator, name="actuator")
+    commands = np.stack([pulse_width, target], 1)
     run = simulate(bench, commands, rate=RATE, outputs=("tendon_force", "fitness"))
     require_finite(run, bench)
     return jax.device_get(run)
@@ -52,7 +53,8 @@ def _bench(actuator: Actuator, pulse_width: np.ndarray, target: np.ndarray) -> n
 
 def _bouts(levels: np.ndarray, on: float, off: float) -> tuple[np.ndarray, np.ndarray]:
     """A signal that holds each level for `on` s, and the rows of each bout's latter half."""
-    held, period = round(on * RATE), round((on + off) * RATE)
+    held = round(on * RATE)
+    period = round((on + off) * RATE)
     signal = np.outer(levels, np.arange(period) < held).ravel()
     return signal, period * np.arange(len(levels))[:, None] + np.arange(held // 2, held)
 
@@ -65,7 +67,14 @@ def sustained_force(actuator: Actuator, seconds: float) -> np.ndarray:
 
 
 def fatigue_time(actuator: Actuator) -> float:
-    """Seconds of continuous 1 ms pulses until force is 75% of its peak; infinite past 5 min."""
+    """Simulate Song's fatigue test: continuous 1 ms pulses to an isometric actuator.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The time in s until force has fallen to 75% of its peak; infinite if that takes over 5 min.
+    """
     for seconds in (30.0, 300.0):
         force = sustained_force(actuator, seconds)
         peak = int(force.argmax())
@@ -76,23 +85,37 @@ def fatigue_time(actuator: Actuator) -> float:
 
 
 def force_left(actuator: Actuator) -> float:
-    """The last of 22 contractions over the strongest: 1 s each, at rising widths, 10 s apart."""
+    """Simulate Song's 22 contractions at rising pulse widths, of 1 s each and 10 s apart.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The last contraction's steady force as a share of the strongest one's.
+    """
     widths, rows = _bouts(_RISING_WIDTHS, 1.0, 10.0)
     steady = _bench(actuator, widths, np.zeros_like(widths))[rows].mean(axis=1)
     return float(steady[-1] / steady.max())
 
 
 def force_control_slope(actuator: Actuator) -> float:
-    """Force made over force asked for: the slope through 30, 50 and 70% of the maximum.
+    """Measure how well an actuator makes the force that is asked for.
 
-    Each level starts fresh and has ten periods of 0.83 s. The target is on for the first half of
-    each, which is assumed, and force is the mean over the latter half of that time.
+    It is asked for 30, 50 and 70% of its maximum. Each level starts fresh and has ten periods of
+    0.83 s. The target is on for the first half of each, which is assumed, and force is the mean
+    over the latter half of that time.
+
+    Args:
+        actuator: The stimulated muscle, such as a PMI's `actuator`.
+
+    Returns:
+        The slope of the force made against the force asked for, which is 1 for perfect control.
     """
-    made = []
+    forces = []
     for level in _TARGETS:
         target, rows = _bouts(np.full(10, level), 0.5 * _CONTROL_PERIOD, 0.5 * _CONTROL_PERIOD)
-        made.append(_bench(actuator, np.zeros_like(target), target)[rows].mean())
-    return float(np.polyfit(_TARGETS, made, 1)[0])
+        forces.append(_bench(actuator, np.zeros_like(target), target)[rows].mean())
+    return float(np.polyfit(_TARGETS, forces, 1)[0])
 
 
 def as_pmi(model: Model) -> PMI:
@@ -103,8 +126,20 @@ def as_pmi(model: Model) -> PMI:
 
 
 def afferent_modulation(pmi: PMI, protocol: Protocol = PROTOCOL) -> Modulation:
-    """The antagonist during the latter half of 1 s of pulses, at 0, 0.5, 1, 1.5 and 2 ms."""
-    actuator, count = as_pmi(pmi).actuator, round(RATE)
+    """Stimulate a PMI's actuator in open loop, and read the relaxed antagonist that it stretches.
+
+    The pulses last 0, 0.5, 1, 1.5 and 2 ms, or at most the actuator's widest. Each width is held
+    for 1 s, of which the latter half is averaged.
+
+    Args:
+        pmi: The construct.
+        protocol: Gives the spindle.
+
+    Returns:
+        The pulse widths in s, with the strain and the firing rate in impulses/s at each.
+    """
+    actuator = as_pmi(pmi).actuator
+    count = round(RATE)
     widths = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width)
     strains, rates = [], []
     for width in widths:
@@ -124,24 +159,29 @@ def modulation_taus(pmi: PMI, protocol: Protocol = PROTOCOL, seed: int = 0) -> t
     """
     from scipy import stats
 
-    actuator, count, cycles = as_pmi(pmi).actuator, round(RATE), 10
-    widths, fitness = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width), []
+    actuator = as_pmi(pmi).actuator
+    count = round(RATE)
+    cycles = 10
+    widths = np.minimum(_MODULATION_WIDTHS, actuator.max_pulse_width)
+    fitness = []
     for width in widths:
         pulses, rows = _bouts(np.full(cycles, width), 1.0, 10.0)
         fitness.append(_run(actuator, pulses, 0.0 * pulses).fitness[rows[:, 0] - count // 2])
-    rng, widths = np.random.default_rng(seed), np.repeat(widths, cycles)
-    able = np.concatenate(fitness) * (1.0 + _SCATTER * rng.standard_normal(len(widths)))
+    rng = np.random.default_rng(seed)
+    widths = np.repeat(widths, cycles)
+    capacity = np.concatenate(fitness) * (1.0 + _SCATTER * rng.standard_normal(len(widths)))
     # A cycle runs on its own, with as much of the nerve blocked as the muscle has lost.
     values = {
         "actuator.force_gain": 0.0,
         "controller.bias": np.maximum(widths - actuator.threshold, 0.0),
-        "actuator.block.peripheral": 1.0 - (1.0 - actuator.block.peripheral) * able / able.max(),
+        "actuator.block.peripheral": 1.0
+        - (1.0 - actuator.block.peripheral) * capacity / capacity.max(),
     }
-    found = responses(pmi, values, np.zeros(count), protocol)
-    lengths = found.lengths[count // 2 :, :, 1].mean(axis=0)
+    response = responses(pmi, values, np.zeros(count), protocol)
+    lengths = response.lengths[count // 2 :, :, 1].mean(axis=0)
     spikes = [
         sum(map(len, spike_trains(rates, rate=RATE, seed=int(rng.integers(2**31)), fibers=60)))
-        for rates in np.nan_to_num(found.rates[count // 2 :, :, 1].T)
+        for rates in np.nan_to_num(response.rates[count // 2 :, :, 1].T)
     ]
     strain, afferent = (float(stats.kendalltau(widths, y).statistic) for y in (lengths, spikes))
     return strain, afferent
@@ -150,7 +190,17 @@ def modulation_taus(pmi: PMI, protocol: Protocol = PROTOCOL, seed: int = 0) -> t
 def fading(
     model: Model, protocol: Protocol = PROTOCOL, *, repeats: int = 75, passive: bool = False
 ) -> np.ndarray:
-    """The bandwidth of each of `repeats` dorsiflexions and plantarflexions made without a pause."""
+    """Follow the bandwidth while both movements are repeated without a pause.
+
+    Args:
+        model: An intact joint or a surgical construct.
+        protocol: The movements, and the spindle that reads them.
+        repeats: How many times dorsiflexion and plantarflexion are made, up to 1000.
+        passive: Move the relaxed limb by a load, in place of effort.
+
+    Returns:
+        Each repeat's bandwidth in impulses/s, as (repeat,).
+    """
     if not isinstance(repeats, int) or not 1 <= repeats <= _MOST_REPEATS:
         raise InputError(
             f"repeats must be a whole number from 1 to {_MOST_REPEATS}, not {repeats}."

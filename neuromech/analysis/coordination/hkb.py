@@ -19,7 +19,9 @@ def simulate_hkb(
     initial: float = 0.0,
     seed: int = 0,
 ) -> np.ndarray:
-    """The relative phase in rad, not wrapped, by Euler-Maruyama steps of
+    """Simulate the relative phase of two limbs with the noisy Haken-Kelso-Bunz model.
+
+    It takes Euler-Maruyama steps of
 
         dφ = (detuning - a sin φ - 2 b sin 2φ) dt + sqrt(noise) dW.
 
@@ -31,8 +33,12 @@ def simulate_hkb(
         detuning: The difference of the two sides' own frequencies, in rad/s.
         initial: The first phase, in rad.
         seed: The same seed gives the same course.
+
+    Returns:
+        The relative phase in rad at each sample of `ratio`, not wrapped.
     """
-    ratios, step = finite(ratio, "The ratio b / a"), 1.0 / positive(rate, "The rate")
+    ratios = finite(ratio, "The ratio b / a")
+    step = 1.0 / positive(rate, "The rate")
     finite([noise, detuning, initial], "The list of noise, detuning and initial phase")
     if noise < 0.0:
         raise InputError(f"The noise cannot be negative, and is {noise:g}.")
@@ -40,7 +46,8 @@ def simulate_hkb(
     if fastest * step > 0.5:
         raise InputError(f"This coupling needs a rate of at least {2.0 * fastest:.3g} Hz.")
     kicks = math.sqrt(noise * step) * np.random.default_rng(seed).standard_normal(len(ratios))
-    course, phase = [], initial
+    course = []
+    phase = initial
     for share, kick in zip(ratios.tolist(), kicks.tolist(), strict=True):
         course.append(phase)
         pull = coupling * (math.sin(phase) + 2.0 * share * math.sin(2.0 * phase))

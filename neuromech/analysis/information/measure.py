@@ -4,7 +4,7 @@ The limb is that of the closed loop, with no corrections. docs/information.md ha
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax.typing import ArrayLike
@@ -37,26 +37,33 @@ CORNER, PLAN_SIZE, LOAD_SIZE = 2.0, 0.5, 0.35
 # Variants whose runs are held at once: with three runs each, they fill one block.
 _GROUP = 5
 _MOSTLY = 0.99
+PerVariant = float | np.ndarray
 
 
 @as_result
 class Information(NamedTuple):
-    """In bits/s. From `batch_information`, each field but the frequencies has a first axis more."""
+    """What a limb's afferents tell of its movement and of a load, in bits/s.
 
-    movement: Any
+    From `batch_information`, each field but the frequencies is an array with a first axis over the
+    variants.
+    """
+
+    movement: PerVariant
     """What the spikes of both muscles tell of the joint's angle."""
-    beyond_command: Any
+    beyond_command: PerVariant
     """What they tell of the angle's distance from the one that the command predicts."""
-    load: Any
+    load: PerVariant
     """What they tell of a torque on the limb, while the commands stay level."""
-    command: Any
+    command: PerVariant
     """What the command tells of the angle, with no afferents at all."""
-    coherence: Any
+    coherence: np.ndarray
     """(measure, frequency), for those four."""
-    frequency_hz: Any
-    within_range: Any
+    frequency_hz: np.ndarray
+    """The frequencies of `coherence`, in Hz."""
+    within_range: PerVariant
     """The share of the time for which the joint stayed between its end stops."""
-    status: Any
+    status: int | np.ndarray
+    """The worst `Status` code of the runs."""
 
 
 def information(model: Model, *, seconds: float = SECONDS, seed: int = 0) -> Information:
@@ -72,38 +79,47 @@ def information(model: Model, *, seconds: float = SECONDS, seed: int = 0) -> Inf
         Bits/s, and the coherences that they come from.
     """
     loop = closed_loop(model)
-    (result,) = measure(loop, [{}], seconds, (seed,))[0]
-    note_doubts(result, loop)
-    return result
+    (measured,) = measure(loop, [{}], seconds, (seed,))[0]
+    note_doubts(measured, loop)
+    return measured
 
 
 def batch_information(
     model: Model, parameters: Mapping[str, ArrayLike], *, seconds: float = SECONDS, seed: int = 0
 ) -> Information:
-    """`information` of many variants, with one value for each under the names of `model`.
+    """Measure the information in the afferents of many variants of one limb.
 
-    A variant that failed has NaN.
+    Args:
+        model: An intact joint, a surgical construct or a `Loop`.
+        parameters: Dotted names of `model`, each with one value for each variant in SI units.
+        seconds: The trial's length in s, at least 40.
+        seed: The seed of the movement, the load and all noise, which the variants share.
+
+    Returns:
+        What `information` gives, with a first axis over the variants. A variant that failed has
+        NaN.
     """
     results = measure(closed_loop(model), variants_of(model, parameters), seconds, (seed,))
     stacked = Information(*map(np.array, zip(*(whole for (whole,) in results), strict=True)))
     return stacked._replace(frequency_hz=FREQUENCIES)
 
 
-def note_doubts(result: Information, loop: Loop) -> None:
+def note_doubts(measured: Information, loop: Loop) -> None:
     """Stop at a run that failed, and warn of one that pressed on its end stops."""
-    note_status(result.status, loop)
-    if result.within_range < _MOSTLY:
+    note_status(measured.status, loop)
+    if measured.within_range < _MOSTLY:
         note(
             "past_end_stops",
-            f'"{loop.name}" spent {1.0 - result.within_range:.0%} of the time past its end stops, '
-            "which then shape the information. Lower the swing or the load of its loop.",
+            f'"{loop.name}" spent {1.0 - measured.within_range:.0%} of the time past its end '
+            "stops, which then shape the information. Lower the swing or the load of its loop.",
         )
 
 
 def inputs_of(seconds: float, seed: Sequence[int]) -> np.ndarray:
     """A loop's inputs: a Gaussian plan, load and motor noise. Spikes are drawn afterwards."""
     check_trial(seconds, seed, _SHORTEST)
-    rng, count = np.random.default_rng([*seed, 0]), SETTLING + round(seconds * RATE)
+    rng = np.random.default_rng([*seed, 0])
+    count = SETTLING + round(seconds * RATE)
 
     def lagged(*time_constants: float) -> np.ndarray:
         noise = rng.standard_normal(count)
@@ -124,21 +140,22 @@ def measure(
     seed: Sequence[int],
     parts: Sequence[tuple[float, float]] = ((0.0, 1.0),),
 ) -> list[list[Information]]:
-    """By variant and part. Each part of the trial runs between two shares of its length."""
+    """The information by variant and part. A part runs between two shares of the trial's length."""
     inputs = inputs_of(seconds, seed)
     loop = loop.with_parameters({"gains": np.zeros(np.shape(loop.gains))})
     known = {name: float(value) for name, value in loop.parameters.items() if not np.ndim(value)}
     results = []
     for first in range(0, len(variants), _GROUP):
-        group, rows = variants[first : first + _GROUP], []
+        group = variants[first : first + _GROUP]
+        rows = []
         for variant in group:
             row = {name: known[name] for name in ("swing", *UNDISTURBED)} | dict(variant)
             planned = row | dict.fromkeys(UNDISTURBED, 0.0)
             rows += [row | {"load": 0.0}, planned, row | {"swing": 0.0}]
         run = run_rows(loop, rows, inputs, ("angle", "firing"))
         for index, variant in enumerate(group):
-            three = {name: values[3 * index : 3 * index + 3] for name, values in run.items()}
-            results.append(_read(loop, known | dict(variant), three, inputs, seed, parts))
+            variant_runs = {name: values[3 * index : 3 * index + 3] for name, values in run.items()}
+            results.append(_read(loop, known | dict(variant), variant_runs, inputs, seed, parts))
     return results
 
 
@@ -152,7 +169,8 @@ def _read(
 ) -> list[Information]:
     """From a variant's three runs: moving, the same as planned, and under the load."""
     (angle, planned, loaded), (moving, foreseen, holding) = run["angle"], run["firing"]
-    fibers, variability = round(values["person.fibers"]), values["person.variability"]
+    fibers = round(values["person.fibers"])
+    variability = values["person.variability"]
     seeds = iter(np.random.default_rng([*seed, 1]).integers(2**31, size=4).tolist())
     felt, held = (
         np.stack([_spiking(rates, fibers, variability, next(seeds)) for rates in pair.T], axis=1)
@@ -165,13 +183,14 @@ def _read(
         "command": (angle, planned),
     }
     tables = [spectra(np.column_stack(pairs[name]), RATE) for name in MEASURES]
-    stops, angles = end_stops(loop.limb), np.stack([angle, loaded])
+    stops = end_stops(loop.limb)
+    angles = np.stack([angle, loaded])
     within = 1.0 if stops is None else np.mean((angles > stops.lower) & (angles < stops.upper))
     results = []
     for part in parts:
         first, last = (round(share * tables[0].shape[1]) for share in part)
-        each = [estimate(t[:, first:last, 0], t[:, first:last, 1:]) for t in tables]
-        bits, coherences = zip(*each, strict=True)
+        estimates = [estimate(t[:, first:last, 0], t[:, first:last, 1:]) for t in tables]
+        bits, coherences = zip(*estimates, strict=True)
         rest = (np.array(coherences), FREQUENCIES, float(within), run["status"].max())
         results.append(Information._make((*bits, *rest)))
     return results

@@ -35,23 +35,27 @@ class VuFeatures(FrontEnd):
     names: tuple[str, ...] = eqx.field(static=True)
 
     def rest(self, channels: int) -> Tree:
+        """The band-pass's state, if there is one, and the previous sample: zeros."""
         return self.band_pass and self.band_pass.rest(channels), np.zeros((1, channels))
 
     def step(self, state: Tree, signals: Signals, timing: Timing) -> tuple[Tree, Frame]:
-        (passing, previous), passed = state, signals[None]
+        """One sample's absolute value, and its part in the waveform length of its bin."""
+        band_state, previous = state
+        passed = signals[None]
         if self.band_pass is not None:
-            passing, passed = self.band_pass.step(passing, passed, timing.first)
+            band_state, passed = self.band_pass.step(band_state, passed, timing.first)
         assert self.bins is not None
         length = jnp.where(timing.opens_bin, 0.0, jnp.abs(passed - previous) * self.bins[1])
         features = {"mav": jnp.abs(passed), "wl": length}
-        return (passing, passed), jnp.concatenate([features[name] for name in self.names])
+        return (band_state, passed), jnp.concatenate([features[name] for name in self.names])
 
 
 def vu_features(
     rate: float, width: int, names: tuple[str, ...] = NAMES, *, envelopes: bool = False
 ) -> tuple[FrontEnd, dict[str, float]]:
     """The front end for bins of `width` samples, and the delay of each of its stages in s."""
-    sections, half = None if envelopes else band_pass(rate), (width - 1) / (2.0 * rate)
+    sections = None if envelopes else band_pass(rate)
+    half = (width - 1) / (2.0 * rate)
     typical = _TYPICAL_FREQUENCY * min(1.0, rate / FULL_RATE)
     delays = {"band-pass": group_delay(sections, typical, rate)}
     delays |= {"bin": half, "hold until the next bin": half}

@@ -69,7 +69,8 @@ class Position:
 
     def _factor(self, unit: str) -> float | None:
         for si_unit in ("rad", "m", "V"):
-            theirs, ours = units.factor(unit, si_unit), units.factor(self.unit, si_unit)
+            theirs = units.factor(unit, si_unit)
+            ours = units.factor(self.unit, si_unit)
             if theirs and ours:
                 return theirs / ours
         return 1.0 if unit == self.unit else None
@@ -116,19 +117,20 @@ class Bins:
         samples.check_emg(emg, recording.name, envelopes=recipe.envelopes)
         measured = None
         if channels:
-            pieces, time = checks.complete_between(channels, extent, recording.name), samples.time
+            pieces = checks.complete_between(channels, extent, recording.name)
+            time = samples.time
             columns = [np.interp(time, piece.time, piece.values) for piece in pieces]
             measured = recipe.binned(np.column_stack(columns)).mean(axis=1)
         return cls(tuple(emg), tuple(positions), recipe, samples, measured, recording)
 
     @property
     def name(self) -> str:
-        """The recording's."""
+        """The recording's name."""
         return self.recording.name
 
     @functools.cached_property
     def features(self) -> np.ndarray:
-        """(bin, feature)."""
+        """The features as (bin, feature)."""
         return self.recipe(self.samples.values)
 
     @classmethod
@@ -151,8 +153,8 @@ class Bins:
         ]
         if features is None:
             features = NAMES[:1] if envelopes else NAMES
-        given = features.split(",") if isinstance(features, str) else features
-        names = tuple(dict.fromkeys(name.strip().casefold() for name in given))
+        requested = features.split(",") if isinstance(features, str) else features
+        names = tuple(dict.fromkeys(name.strip().casefold() for name in requested))
         rate = channels[0].source.find(recording).known_rate
         width = round(bin * rate) if math.isfinite(bin * rate) else 0
         return cls.read(recording, channels, positions, Features(rate, width, names, envelopes))
@@ -174,6 +176,8 @@ class Bins:
         return np.asarray(within.all(axis=1)), np.asarray(~within.any(axis=1))
 
     def decoded(self, predicted: np.ndarray, positions: Sequence[Position] = ()) -> Decoded:
-        """Estimates for these bins, beside what was measured; by default of those positions."""
-        labels = tuple((own.source.name, own.unit) for own in positions or self.positions)
+        """Estimates for these bins beside what was measured, labelled by `positions` if given."""
+        labels = tuple(
+            (position.source.name, position.unit) for position in positions or self.positions
+        )
         return Decoded(self.time, self.recipe.seconds, predicted, self.measured, labels=labels)

@@ -47,6 +47,15 @@ class Gap:
 class Stream(abc.ABC):
     """A causal chain from raw samples to outputs, which keeps its state between blocks.
 
+    `open_stream` makes one from a fit, an ankle controller or a decoder.
+
+    Args:
+        inputs: The channels that it reads, in the order of a block's columns.
+        outputs: The name and unit of each output.
+        rate: Samples per second.
+        envelopes: Whether the EMG comes as envelopes, not raw.
+        delays: The delay in s of each stage, by its name.
+
     Attributes:
         rate: Samples per second.
         inputs: The name and unit of each column of a block, in order.
@@ -75,7 +84,9 @@ class Stream(abc.ABC):
         envelopes: bool,
         delays: Mapping[str, float],
     ) -> None:
-        self.rate, self.envelopes, self.delays = checked_rate(rate), envelopes, dict(delays)
+        self.rate = checked_rate(rate)
+        self.envelopes = envelopes
+        self.delays = dict(delays)
         self.inputs = tuple((item.source.name, item.unit) for item in inputs)
         self.outputs = tuple(outputs)
         self._sources = tuple(inputs)
@@ -101,11 +112,17 @@ class Stream(abc.ABC):
         self._restart()
 
     def push(self, block: ArrayLike) -> np.ndarray:
-        """The outputs as (time, output), a row for each sample of a (time, input) block.
+        """Advance the stream by a block of samples.
 
-        A table's columns are found by their names, and converted from the units in those.
-        A sample that is not a finite number is replaced by its channel's last good one, and
-        noted in `missing` and `gaps`. The first one also raises a `DataWarning`.
+        A sample that is not a finite number is replaced by its channel's last good one, and noted
+        in `missing` and `gaps`. The first one also raises a `DataWarning`.
+
+        Args:
+            block: (time, input) samples in the order and the units of `inputs`, or a single row. A
+                table's columns are found by their names, and converted from the units in those.
+
+        Returns:
+            The outputs as (time, output), with a row for each sample, in the units of `outputs`.
         """
         samples = self._shaped(block)
         self.statuses = np.zeros(len(samples))
@@ -127,17 +144,24 @@ class Stream(abc.ABC):
             )
         return outputs
 
-    def samples(self, recording: Any) -> np.ndarray:
-        """A recording's channels as the block that `push` takes, in the units that it expects."""
-        recording = as_recording(recording)
-        found = gather(self._sources, recording)
-        if not same_rate(found.rate, self.rate):
-            raise InputError(
-                f"{recording.name} is at {found.rate:g} Hz, but the stream at {self.rate:g} Hz."
-            )
-        return found.values
+    def samples(self, recording: object) -> np.ndarray:
+        """Take the stream's channels out of a recording, as a block for `push`.
 
-    def _by_name(self, columns: Mapping[str, Any]) -> np.ndarray:
+        Args:
+            recording: A file or a `Recording` at the stream's rate.
+
+        Returns:
+            (time, input) samples in the units of `inputs`, with NaN where one is missing.
+        """
+        recording = as_recording(recording)
+        gathered = gather(self._sources, recording)
+        if not same_rate(gathered.rate, self.rate):
+            raise InputError(
+                f"{recording.name} is at {gathered.rate:g} Hz, but the stream at {self.rate:g} Hz."
+            )
+        return gathered.values
+
+    def _by_name(self, columns: Mapping[str, ArrayLike]) -> np.ndarray:
         places, scales = located(self._sources, tuple(map(label, columns)), self.rate, "The block")
         values = list(columns.values())
         return (
@@ -182,7 +206,7 @@ class Stream(abc.ABC):
         self.gaps.extend(sorted(opened, key=lambda gap: gap.start))
 
 
-def _is_named(row: Any) -> bool:
+def _is_named(row: object) -> bool:
     return any(isinstance(key, str) for key in getattr(row, "index", ()))
 
 
@@ -193,7 +217,8 @@ class ChainStream(Stream):
     """
 
     def __init__(self, wiring: Wiring, inputs: Sequence[Input]) -> None:
-        self._running, self._emg = Running(wiring.chain, LIVE_BLOCK), wiring.emg
+        self._running = Running(wiring.chain, LIVE_BLOCK)
+        self._emg = wiring.emg
         self._guarded = wiring.chain.guard is not None
         # The first calls of a compiled function are slow, and must not fall in a live run.
         list(self._running(np.zeros((3 * LIVE_BLOCK, len(inputs)))))
@@ -204,21 +229,24 @@ class ChainStream(Stream):
         self._running.reset()
         self._watched = dict(enumerate(self._emg))
         self._envelopes: list[np.ndarray] = []
-        self._unjudged, self._log = 0, FailureLog()
+        self._unjudged = 0
+        self._log = FailureLog()
         self._missing_when_judged = self.missing.copy()
 
     def _advance(self, block: np.ndarray) -> np.ndarray:
-        outputs, statuses, notices = [], [], list[Notice]()
-        for seen in self._running(block):
-            outputs.append(seen.outputs)
-            statuses.append(np.asarray(seen.health))
-            if changes := self._log.add(seen):
+        outputs = []
+        statuses = []
+        notices = list[Notice]()
+        for instants in self._running(block):
+            outputs.append(instants.outputs)
+            statuses.append(np.asarray(instants.health))
+            if changes := self._log.add(instants):
                 names = [item.label for item in self._emg]
                 notices += live_notices(changes, names, self.rate)
                 self.failing = {names[c]: f.name.lower() for c, f in self._log.faults.items()}
                 self.status = self._log.health.name.lower()
-            self._envelopes.append(completed(seen)[:, 0])
-            self._unjudged += len(seen.outputs)
+            self._envelopes.append(completed(instants)[:, 0])
+            self._unjudged += len(instants.outputs)
             if self._unjudged >= _WATCHED_SECONDS * self.rate:
                 notices += self._judged()
         self.statuses = np.concatenate(statuses)
@@ -227,7 +255,9 @@ class ChainStream(Stream):
         return np.concatenate(outputs)
 
     def _judged(self) -> list[Notice]:
-        envelopes, self._envelopes, self._unjudged = np.concatenate(self._envelopes), [], 0
+        envelopes = np.concatenate(self._envelopes)
+        self._envelopes = []
+        self._unjudged = 0
         working = np.percentile(envelopes, LEVELS[1], axis=0) if len(envelopes) else None
         # The envelope of a missing signal dies away, which says nothing of its scale.
         counts = zip(self.inputs, self.missing - self._missing_when_judged, strict=True)
