@@ -19,7 +19,7 @@ from neuromech.analysis.coordination.cohort.study import (
 from neuromech.analysis.coordination.profiles import LEAST_MOVEMENTS, VelocityProfiles
 from neuromech.errors import ComputationError, InputError
 from neuromech.fitting import Fit, Study, fit_cohort
-from neuromech.fitting.cohort.run import caught_warnings
+from neuromech.fitting.isolation import caught_warnings
 from neuromech.notices import note
 from neuromech.signals import Channel, Recording
 from neuromech.signals.spans import inside
