@@ -147,5 +147,6 @@ def _is_closed_pipe(error: OSError) -> bool:
 
 
 def _fail(message: str, status: int) -> int:
-    console.say(f"error: {message}")
+    # A mistake in input gets one message.
+    console.fail(message, one_line=status == 2)
     return status

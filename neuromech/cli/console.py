@@ -29,7 +29,7 @@ def say(text: str) -> None:
 
 @contextlib.contextmanager
 def gathering_warnings() -> Iterator[None]:
-    """Hold warnings back until the input has proved usable, so that an error stands alone."""
+    """Hold warnings back until the input has proved usable. See `fail` for input that is not."""
     _warnings.clear()
     _silenced.clear()
     with warnings.catch_warnings():
@@ -58,6 +58,23 @@ def flush_warnings() -> list[Notice]:
             say(f"warning: {notice}")
             _warnings[notice] = True
     return notices
+
+
+def fail(message: str, *, one_line: bool) -> None:
+    """Print an error, with the warnings that are still held back, since they may explain it.
+
+    Args:
+        message: What went wrong.
+        one_line: Append the warnings to the message, the gravest first. Otherwise each gets a line
+            before it.
+    """
+    # This one speaks of results that were never written.
+    silence("earlier_files")
+    if not one_line:
+        flush_warnings()
+    waiting = [n for n, printed in _warnings.items() if not printed and n.code not in _silenced]
+    waiting.sort(key=lambda notice: -notice.severity)
+    say(" ".join([f"error: {message}", *(f"[warning: {notice}]" for notice in waiting)]))
 
 
 def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> None:

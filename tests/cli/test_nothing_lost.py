@@ -75,6 +75,21 @@ def test_files_of_one_name_are_told_apart_by_their_folders(refused):
     assert "two/a.csv, line 5" in refused("fit", "one/a.csv", "two/a.csv")
 
 
+def test_a_command_that_fails_still_tells_what_reading_inferred(cli, refused, monkeypatch):
+    Path("a.csv").write_text("time,TA,SOL\n0,1,\n0.1,2,\n0.2,4,\n")
+    (warning,) = cli("inspect", "a.csv", "--json").json["warnings"]
+    assert "SOL" in warning
+    for others in ([], ["a.csv"]):
+        assert f"[warning: {warning}]" in refused("fit", "a.csv", *others)
+
+    def fails(*_):
+        raise nm.ComputationError("It diverged.")
+
+    monkeypatch.setattr("neuromech.signals.quality.faults.summarise", fails)
+    result = cli("inspect", "a.csv")
+    assert (result.status, result.err) == (1, f"warning: {warning}\nerror: It diverged.\n")
+
+
 def lines_for(count):
     return SampleLines([EmgInput("g", Source(f"c{i}"), "") for i in range(count)], rate=1000.0)
 
