@@ -28,7 +28,7 @@ class Connections:
     serial: str | None = None
     """Read a line for each sample from this serial port, such as COM3 or /dev/ttyACM0."""
     baud: int | None = None
-    """Of the serial port. By default 115200."""
+    """The speed of the serial port. By default 115200."""
     to_lsl: str | None = None
     """Send the outputs as a Lab Streaming Layer stream of this name."""
     udp: str | None = None

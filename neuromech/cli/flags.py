@@ -1,7 +1,7 @@
 """Flags that follow from the declarations in `neuromech.options`."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from cyclopts import Parameter
@@ -11,28 +11,42 @@ T = TypeVar("T")
 _FORMER = ("sign", "dropouts")
 
 
-def _flagged(options: Any) -> Iterator[tuple[str, dataclasses.Field]]:
+def _flagged(options: type) -> Iterator[tuple[str, dataclasses.Field]]:
     for field in dataclasses.fields(options):
         if flag := field.metadata["flag"]:
             yield field.name if flag is True else flag, field
 
 
 def flags_of(
-    options: type, *, group: str, only: Sequence[str] | None = None, eq: bool = True
+    options: type,
+    *,
+    group: str,
+    only: Sequence[str] | None = None,
+    reworded: Mapping[str, str] | None = None,
+    eq: bool = True,
 ) -> Callable[[type[T]], type[T]]:
-    """Make a class a group of flags: its own fields, and all of `options` or `only` some."""
+    """Make a class a group of flags, from its own fields and from declared options.
+
+    Args:
+        options: A dataclass whose fields are declared with `option`.
+        group: The flags' heading in the help.
+        only: The options to take, if not all.
+        reworded: The help of those that mean something else to this command, by name.
+        eq: Whether instances with equal flags are equal.
+    """
 
     def with_flags(cls: type[T]) -> type[T]:
         for name, field in _flagged(options):
             if only is None or name in only:
                 declared = field.metadata
                 takes = declared["text"] or (str | None if declared["parse"] else field.type)
+                meaning = (reworded or {}).get(name, declared["help"])
                 cls.__annotations__[name] = Annotated[
-                    takes, Parameter(help=declared["help"], show=name not in _FORMER)
+                    takes, Parameter(help=meaning, show=name not in _FORMER)
                 ]
                 setattr(cls, name, field.default)
-        made = dataclasses.dataclass(frozen=True, kw_only=True, eq=eq)(cls)
-        return Parameter(name="*", group=group)(made)
+        frozen = dataclasses.dataclass(frozen=True, kw_only=True, eq=eq)(cls)
+        return Parameter(name="*", group=group)(frozen)
 
     return with_flags
 

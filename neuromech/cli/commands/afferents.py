@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -33,13 +33,18 @@ _SONGS: str = _Unnamed("ii")
 class Sensing:
     """The movements, and how their afferents are read."""
 
-    spindle: str = _SONGS
-    """The afferent: ii, ia, adapting, force, mileusnic-ii, mileusnic-ia, or the spindle.toml that
-    the command spindle wrote. Unless one is named, the information takes adapting."""
+    spindle: Annotated[
+        str,
+        Parameter(
+            help="The afferent: ii, ia, adapting, force, mileusnic-ii, mileusnic-ia, or the "
+            "spindle.toml that the command spindle wrote. Unless one is named, the "
+            "information takes adapting."
+        ),
+    ] = _SONGS
     spindle_scale: float | None = None
     """The spindle's rates as a share of the animal's. By default a person's."""
     effort: float | None = None
-    """Of the working muscles in Song's movements, up to 1, which is the default."""
+    """The effort of the working muscles in Song's movements, up to 1, which is the default."""
     cocontraction: float | None = None
     """The other muscle's effort, as a share of that. By default 0."""
     load: float | None = None
@@ -62,9 +67,9 @@ class Spiking:
     fibers: int = 60
     """Afferent fibres of each muscle."""
     variability: float = 0.2
-    """Of a fibre's intervals between spikes: 0 is a clock and 1 is Poisson."""
+    """The variability of a fibre's intervals between spikes: 0 is a clock and 1 is Poisson."""
     seed: int = 0
-    """Of the movements and the noise."""
+    """The seed of the movements and the noise."""
     seeds: int = 3
     """How many trials each case gets, for the intervals."""
 
@@ -94,9 +99,9 @@ class Measured:
     fascicle: str | None = None
     """Their fascicle lengths, in the same order."""
     dorsiflexion: str | None = None
-    """One span per cycle, such as 2:4,6:8. By default each burst of EMG is a cycle."""
+    """The span of each cycle of dorsiflexion, such as 2:4,6:8. By default each burst of EMG."""
     plantarflexion: str | None = None
-    """Likewise."""
+    """The same for plantarflexion."""
     rest: str | None = None
     """The span that gives the rest lengths. By default the quiet before the first cycle."""
     length_unit: str | None = None
@@ -122,6 +127,7 @@ def afferents(
 ) -> None:
     """Compare the afferent signal of an intact ankle, a standard amputation, an AMI and a PMI.
 
+    AMI is the agonist-antagonist myoneural interface; PMI the proprioceptive mechanoneural one.
     Information is in bits/s. Bandwidth is a range of firing rates in impulses/s (Song 2023).
     Writes afferents.json, traces.csv and report.html.
 

@@ -24,7 +24,7 @@ def export_c(
     no heap and nothing but libm. This is research software, not a medical device.
 
     Args:
-        source: A fit.json that can stream, a controller.json, a kalman.json or a wiener.json.
+        source: A fit.json that stream takes, a controller.json, a kalman.json or a wiener.json.
         rate: The samples per second that the code will be given. A decoder knows its own.
         initial_angle: Where a phantom joint starts, in the unit of the fitted angle.
         name: What the files, the types and the functions start with.

@@ -28,7 +28,8 @@ def feedback(
 
     Args:
         model: An edited model file, which replaces the built-in of its kind. May be repeated.
-        variability: Of a fibre's intervals between spikes: 0 is a clock and 1 is Poisson.
+        variability: The variability of a fibre's intervals between spikes: 0 is a clock and 1 is
+            Poisson.
         fibers: Afferent fibres of each muscle.
         delay: Seconds from a spindle to the cord and back to a muscle.
         motor_noise: Each command's standard deviation, as a share of that command.
@@ -36,7 +37,7 @@ def feedback(
         spindle: adapting, which was fitted to nerves; ii, ia, force, mileusnic-ii, mileusnic-ia;
             or the spindle.toml that the command spindle wrote.
         spindle_scale: That spindle's rates as a share of the animal's.
-        seed: Of the noise.
+        seed: The seed of the noise.
         seeds: On how many unseen noises each case is scored, for the intervals.
     """
     if seed < 0:

@@ -36,7 +36,12 @@ def fit(
 ) -> None:
     """Fit a muscle-driven joint to EMG and a joint angle or cues, for one subject or a cohort.
 
-    Writes fit.json, trajectory.csv and report.html. A cohort or a genetic search that was
+    There are three kinds of fit. Labelled EMG: --agonist and --antagonist, or --emg, with --angle.
+    Electrodes without labels: --electrodes with --angle. Cues, for a person with no angle to
+    measure: --electrodes with --cue or --movements.
+
+    Writes fit.json, trajectory.csv and report.html. A cohort gets these for each subject under
+    subjects/, beside its cohort.csv and report.html. A cohort or a genetic search that was
     interrupted resumes when the same command is run again.
 
     Args:
@@ -44,18 +49,20 @@ def fit(
         more_files: Further trials of the same subject, which share one normalisation.
         agonist: The EMG of one direction: a name or @3, or several with commas between.
         antagonist: The EMG of the other direction.
-        angle: The joint angle's channel, or several with commas between.
+        angle: The joint angle's channel, or several with commas between. Not for cues.
         emg: EMG for single muscles of the model, as MUSCLE=CHANNEL with commas between.
-        electrodes: EMG channels without labels, such as @1-10 or emg_*, in place of all those.
-            How they drive the muscles is learned, and each angle gets a pair of its own.
+        electrodes: EMG channels without labels, such as @1-10 or emg_*, in place of --agonist,
+            --antagonist and --emg. How they drive the muscles is learned, and each angle or cued
+            axis gets a pair of muscles. With cues, by default the channels named emg*.
         earlier: An earlier day's fit.json, which may be given several times. Its channels, axes
-            and signal flags are taken over. It is kept, adapted or blended, or a fresh fit is
-            made, whichever does best on a part of the training that it did not see.
+            and signal flags are taken over. It is kept, adapted or (for electrodes and cues)
+            blended, or a fresh fit is made, whichever does best on a part of the training that it
+            did not see.
         ring: With --from, the electrodes that form a ring, in their order around the limb.
         train: The span to fit, such as 12:15 (s), 0:50% or repetition=1-5. The rest is scored as
-            unseen.
-        model: A built-in model or a TOML file. By default hinge; limb for electrodes, and
-            cued-limb for cues. subtalar is Shu's.
+            unseen. By default all is fitted.
+        model: A built-in model or a TOML file. By default hinge for labelled EMG (or phantom, with
+            under 5 s of training), limb for electrodes, and cued-limb for cues. subtalar is Shu's.
     """
     if file.suffix.casefold() == ".toml":
         changed = (signals, trust, reading) != (SIGNALS, TRUST, READING)
@@ -109,9 +116,10 @@ def demo(
     searching: Searching = SEARCHING,
     output: Output = OUTPUT,
 ) -> None:
-    """Fit the first half of a synthetic subject, and score the unseen half.
+    """Fit a part of a synthetic subject's recording, and score the unseen rest.
 
-    Also writes the generated recording, synthetic_subject.csv, to try other commands on.
+    Writes the files of fit, and the generated recording to try other commands on. Without --cues
+    that is synthetic_subject.csv, with labelled EMG and an angle, and its first half is fitted.
 
     Args:
         cues: Take a person with no angle to measure, who follows cues, and fit two of three

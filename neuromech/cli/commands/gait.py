@@ -21,9 +21,13 @@ class Stepping:
 
     ground_force: str | None = None
     """The channel of the vertical force under the foot."""
-    events: str | None = None
-    """Instead, a table with the columns contact and toe_off (s), or two of the file's events.
-    By default a C3D file's foot strikes on the angle's side."""
+    events: Annotated[
+        str | None,
+        Parameter(
+            help="Instead, a table with the columns contact and toe_off (s), or two of the file's "
+            "events. By default a C3D file's foot strikes on the angle's side."
+        ),
+    ] = None
     threshold: float | None = None
     """The force that marks contact, in the channel's unit. By default 3% of the peak."""
     all_cycles: bool = False

@@ -54,7 +54,7 @@ def live(
         cue: A replay's cues, as for fit.
         movements: What a replay's labels mean, as for fit.
         speed: How many times as fast as life a replay or the synthetic person runs.
-        port: By default any that is free.
+        port: The page's port on this computer. By default any that is free.
         stdout: Print a line of outputs for each sample. The address then goes to standard error.
         out: The folder for recordings and fits. What it holds already is never replaced.
     """

@@ -53,13 +53,15 @@ def stream(
     This is research software, not a medical device.
 
     Args:
-        source: A fit.json made with --causal, a controller.json, a kalman.json or a wiener.json.
-        file: A recording to replay. By default standard input, a line to a sample.
+        source: A fit.json, a controller.json, a kalman.json or a wiener.json. A fit to labelled
+            raw EMG must be made with --causal, and none with --own-floor or an imposed angle.
+        file: A recording to replay. Without it, --lsl or --serial, samples come from standard
+            input, a line to a sample.
         channels: The channels to read, in the source's order, if their names differ.
         initial_angle: Where a phantom joint starts, in the unit of the fitted angle.
         block: Samples to push at a time in a replay.
         realtime: Replay at the speed of the recording.
-        out: Write stream.csv into this folder, and not to standard output.
+        out: Write stream.csv into this folder, and not to standard output. --json does so too.
         force: Replace an earlier stream.csv there.
     """
 
