@@ -21,7 +21,7 @@ def deliver(
     """Write the files, among them the report, and print the result."""
     from neuromech.storage.atomic import write_files
 
-    write_files(folder, output.with_figures(files))
+    write_files(folder, output.with_figures(folder, files))
     lines = [*lines, f"Report: {folder / REPORT}"]
     console.finish({**result, "out": folder}, lines, json=output.json)
 

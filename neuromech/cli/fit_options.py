@@ -14,10 +14,7 @@ from neuromech.options.signals import SignalOptions
 if TYPE_CHECKING:
     from neuromech.fitting import Method
 
-Positive = Annotated[
-    Literal["agonist", "antagonist"] | None,
-    Parameter(help="The muscles that raise the measured angle. By default detected in training."),
-]
+Side = Literal["agonist", "antagonist"]
 
 
 def sign_of(positive: str | None, former: int | None) -> int | None:
@@ -31,7 +28,13 @@ def sign_of(positive: str | None, former: int | None) -> int | None:
 class Signals:
     """What the user knows about the signals, and which to fit."""
 
-    positive: Positive = None
+    positive: Annotated[
+        Side | None,
+        Parameter(
+            help="The muscles that raise the measured angle. By default detected in training, or "
+            "the agonist for electrodes and for an anatomical model. Not for cues."
+        ),
+    ] = None
 
     def resolve(self, reading: Reading) -> SignalOptions:
         """The library's options, with the maximum-contraction file read."""
@@ -46,19 +49,40 @@ class Signals:
 class Searching:
     """The fitting method and its settings."""
 
-    method: Literal["lm", "adam", "lbfgs", "ga"] | None = None
-    """Levenberg-Marquardt (the default), Adam, L-BFGS or the genetic algorithm. The drive of
-    electrodes is always learned by Adam; any other that is named then searches the limb again."""
+    method: Annotated[
+        Literal["lm", "adam", "lbfgs", "ga"] | None,
+        Parameter(
+            help="Levenberg-Marquardt (the default for labelled EMG), Adam, L-BFGS or the genetic "
+            "algorithm. The drive of electrodes is always learned by Adam; another method "
+            "that is named then searches the limb again. Cues take only Adam."
+        ),
+    ] = None
     seed: int | None = None
     """The same seed gives the same result. By default 0."""
-    step: float | None = None
-    """The search's time step in s. By default 0.004; predictions take 0.001. Not for electrodes."""
-    starts: int | None = None
-    """Starting points of a gradient method."""
-    iterations: int | None = None
-    """Most iterations of a gradient method."""
+    step: Annotated[
+        float | None,
+        Parameter(
+            help="The search's time step in s. By default 0.004, or 0.01 if the motion is imposed; "
+            "predictions take 0.001. Labelled EMG only."
+        ),
+    ] = None
+    starts: Annotated[
+        int | None,
+        Parameter(
+            help="Starting points: by default 24 for lm, and 6 for adam and lbfgs. Where Adam "
+            "learns a drive for electrodes or cues, the networks that are averaged: by "
+            "default 4."
+        ),
+    ] = None
+    iterations: Annotated[
+        int | None,
+        Parameter(
+            help="Most iterations: by default 60 for lm, 200 for lbfgs, and 300 for adam and for "
+            "the drive of electrodes or cues."
+        ),
+    ] = None
     learning_rate: float | None = None
-    """Of Adam."""
+    """Adam's learning rate. By default 0.03, or 0.02 for the drive of electrodes or cues."""
     population: int | None = None
     """Members of the genetic algorithm's population. By default 5000."""
     generations: int | None = None
@@ -92,10 +116,15 @@ class Trust:
     """A recording to predict and score but not to fit. May be given several times."""
     cross_validate: str | None = None
     """Also fit without each of this many stretches of the training data, or "trials"."""
-    profile: str | None = None
-    """Parameters along which to profile the cost, with commas between them."""
+    profile: Annotated[
+        str | None,
+        Parameter(
+            help="Parameters along which to profile the cost, with commas between them. Labelled "
+            "EMG only."
+        ),
+    ] = None
     no_uncertainty: bool = False
-    """Skip the intervals and the prediction band."""
+    """Skip the intervals and the prediction band, which a fit to cues never has."""
 
     @property
     def folds(self) -> int | str | None:

@@ -72,7 +72,8 @@ def fit_and_write(
             console.warn(text)
         said = tuple(console.flush_warnings())
         found = dataclasses.replace(found, warnings=said, synthetic=generated is not None)
-        write_files(folder, output.with_figures(fit_files(found, **extras)) | dict(generated or {}))
+        files = output.with_figures(folder, fit_files(found, **extras))
+        write_files(folder, {**files, **(generated or {})})
     if checkpoint is not None:
         forget(folder)
     lines = describe_fit(found)

@@ -2,12 +2,13 @@
 
 import contextlib
 import dataclasses
+import io
 import itertools
 import re
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 from cyclopts import Parameter
 
@@ -22,12 +23,18 @@ if TYPE_CHECKING:
 held = contextlib.ExitStack()
 """What the running command holds, and gives up at its end."""
 _COMMON_FILES = ("fit.json", "trajectory.csv", "report.html")
+_FIGURES = "figures"
+T = TypeVar("T")
 
 Json = Annotated[bool, Parameter(help="Print one JSON object on standard output.")]
 FORMER = Parameter(show=False)
 """Marks a spelling that still works, but that the help no longer offers."""
 Scheduler = Annotated[
-    str | None, Parameter(help="A Dask scheduler's address. By default all local cores or devices.")
+    str | None,
+    Parameter(
+        help="A Dask scheduler's address, for a study or a sweep. By default it runs here, "
+        "on all cores or devices."
+    ),
 ]
 
 
@@ -37,19 +44,34 @@ class Output:
     """Where results go."""
 
     out: Path | None = None
-    """The folder for the results. By default a new one under neuromech-results/."""
+    """The folder for the results. By default one under neuromech-results/, named for the input."""
     force: bool = False
     """Replace earlier results in that folder."""
     json: bool = False
     """Print one JSON object on standard output."""
     figures: Literal["svg", "pdf", "png"] | None = None
-    """Also write each figure of the report as a file of this kind."""
+    """If a report is written, also write each of its figures to figures/ as a file of this kind."""
 
-    def with_figures(self, files: Mapping[str, Any]) -> dict[str, Any]:
-        """The files of a result, and those of its figures if they are wanted."""
-        from neuromech.report.page import with_figures
+    def with_figures(self, folder: Path, files: Mapping[str, T]) -> dict[str, T | bytes]:
+        """The files of a result, and those of its report's figures if they are wanted.
 
-        return with_figures(files, self.figures)
+        Args:
+            folder: Where the files will be written. The figures' folder is made in it.
+            files: The content of each file, by name.
+        """
+        from neuromech.report.page import Html
+
+        contents: dict[str, T | bytes] = dict(files)
+        pages = [page for page in files.values() if self.figures and isinstance(page, Html)]
+        for page in pages:
+            for number, (name, draw) in enumerate(page.figures.items(), 1):
+                buffer = io.BytesIO()
+                draw().savefig(buffer, format=self.figures, dpi=300)
+                (folder / _FIGURES).mkdir(parents=True, exist_ok=True)
+                contents[f"{_FIGURES}/{name}.{self.figures}"] = buffer.getvalue()
+                # Scripts written for release f7b5320 look for the figure by its number.
+                contents[f"figure-{number}.{self.figures}"] = buffer.getvalue()
+        return contents
 
     def resumable(self, default: str) -> Path:
         """The folder of a run that the same command must find again."""

@@ -55,7 +55,9 @@ def predict(
     decoded, title = joined(list(trials.values())), listing(trials, most=3)
     page = decoded_page(decoded, decoder.kind, title, console.flush_warnings())
     table = columns_csv_pieces(decoded_columns(decoded))
-    write_files(folder, output.with_figures({"trajectory.csv": table, report_name(folder): page}))
+    write_files(
+        folder, output.with_figures(folder, {"trajectory.csv": table, report_name(folder): page})
+    )
     each = [Scores(None, None, None, None)] * len(decoder.positions)
     if decoded.measured is not None:
         each = decoded.each()

@@ -28,7 +28,7 @@ def fit_study(
     from neuromech.fitting import Study, fit_cohort
     from neuromech.fitting.cohort.study_file import study_from_table
     from neuromech.report.fit.cohort import cohort_page
-    from neuromech.report.fit.files import fit_files
+    from neuromech.report.fit.files import report_files
 
     settings = {name: value for name, value in vars(searching).items() if value is not None}
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):
@@ -47,8 +47,10 @@ def fit_study(
             force=output.force,
             scheduler=scheduler,
             progress=progress,
-            subject_files=fit_files,
-            cohort_files=lambda cohort: output.with_figures({"report.html": cohort_page(cohort)}),
+            subject_files=report_files,
+            cohort_files=lambda cohort: output.with_figures(
+                folder, {"report.html": cohort_page(cohort)}
+            ),
         )
     summary = cohort.summary()
     rows = (

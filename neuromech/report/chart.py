@@ -5,19 +5,20 @@ the fit, for every subject of a cohort.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup, escape
 
-from neuromech.report.palette import GREY, INK, SHADE, shortened, thin
+from neuromech.report.palette import GREY, INK, LINE_COLOURS, SHADE, shortened, thin
 
 WIDTH = 960
 _LEFT, _RIGHT, _LEGEND_ROW, _GAP, _FOOT = 72, 16, 18, 12, 40
 # Lines are drawn in whole tenths of a pixel, which keeps their text short.
 _FINE = 10
-_MOST_LEGEND_ROWS = 3
+# A legend's key and the gaps around it, and a wide letter of its name, in pixels.
+_KEY_ROOM, _LETTER = 46, 7.0
 
 
 class Line(NamedTuple):
@@ -31,6 +32,23 @@ class Line(NamedTuple):
     margin: np.ndarray | None = None
     scales: bool = True
     """Whether a zoomed view makes room for it."""
+    dashed: bool = False
+
+
+def distinct_lines(x: np.ndarray, curves: Mapping[str, np.ndarray], width: float) -> list[Line]:
+    """A line for each named curve, such that no two keys of their legend look alike.
+
+    Each colour serves once solid and once dashed. Any further curves are grey, under one key.
+    """
+    looks = [(colour, dashed) for dashed in (False, True) for colour in LINE_COLOURS]
+    lines = [
+        Line(name, x, y, colour, width, dashed=dashed)
+        for (name, y), (colour, dashed) in zip(curves.items(), looks, strict=False)
+    ]
+    further = [Line("", x, y, GREY, width) for y in list(curves.values())[len(lines) :]]
+    if further:
+        further[0] = further[0]._replace(name=f"{len(further)} more")
+    return lines + further
 
 
 class Scale(NamedTuple):
@@ -81,9 +99,16 @@ class Chart(NamedTuple):
 
 def element(tag: str, text: str = "", /, **attributes: object) -> Markup:
     """One SVG element. Its text and its attributes are escaped."""
-    shown = {k: round(v, 1) if isinstance(v, float) else v for k, v in attributes.items()}
-    pairs = "".join(f' {name.replace("_", "-")}="{escape(v)}"' for name, v in shown.items())
-    return Markup(f"<{tag}{pairs}>{escape(text)}</{tag}>")
+    pairs = "".join(
+        f' {name.replace("_", "-")}="{_attribute(value)}"' for name, value in attributes.items()
+    )
+    return Markup(f"<{tag}{pairs}>{escape(text) if text else ''}</{tag}>")
+
+
+def _attribute(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 1)
+    return value if isinstance(value, int) else escape(value)
 
 
 def picture(parts: Sequence[Markup], height: float) -> Markup:
@@ -102,9 +127,13 @@ def chart(
     parts: list[Markup] = []
     width, top = WIDTH - _LEFT - _RIGHT, 0.0
     for panel in panels:
-        named = [line for line in panel.lines if line.name]
-        keys = [(line.name, line.colour, line.margin is not None) for line in named]
-        keys += [(shade_name, GREY, True)] if shaded and panel is panels[-1] else []
+        keys = [
+            _Key(line.name, line.colour, line.margin is not None, line.dashed)
+            for line in panel.lines
+            if line.name
+        ]
+        if shaded and panel is panels[-1]:
+            keys.append(_Key(shade_name, GREY, area=True))
         legend, rows = _legend(keys, top)
         top += rows * _LEGEND_ROW + 6
         inside = [
@@ -122,19 +151,27 @@ def chart(
     return picture(parts, top - _GAP + _FOOT + 4)
 
 
-def _legend(keys: Sequence[tuple[str, str, bool]], top: float) -> tuple[list[Markup], int]:
+class _Key(NamedTuple):
+    name: str
+    colour: str
+    area: bool
+    dashed: bool = False
+
+
+def _legend(keys: Sequence[_Key], top: float) -> tuple[list[Markup], int]:
+    """The elements of a legend that starts at the height `top`, and how many rows it takes."""
     parts: list[Markup] = []
     x, row = float(_LEFT), 1
-    for name, colour, filled in keys:
-        room = 42 + 6.6 * len(name := shortened(name))
+    for key in keys:
+        name = shortened(key.name)
+        room = _KEY_ROOM + _LETTER * len(name)
         if x + room > WIDTH:
             x, row = float(_LEFT), row + 1
-        if row > _MOST_LEGEND_ROWS:
-            return parts, _MOST_LEGEND_ROWS
-        y, thick = top + row * _LEGEND_ROW - 8, 10 if filled else 2
-        key = {"fill": colour, "opacity": "0.2" if filled else "1"}
-        parts.append(element("rect", x=x, y=y - thick / 2, width=20, height=thick, **key))
-        parts.append(element("text", name, x=x + 26, y=y + 4))
+        y = top + row * _LEGEND_ROW - 8
+        look = {"stroke_width": 10, "opacity": "0.2"} if key.area else {"stroke_width": 3}
+        dashes = {"stroke_dasharray": "6 2"} if key.dashed else {}
+        parts.append(element("path", d=f"M{x:.0f} {y:.0f}h22", stroke=key.colour, **look, **dashes))
+        parts.append(element("text", name, x=x + 28, y=y + 4))
         x += room
     return parts, row if keys else 0
 
@@ -152,6 +189,8 @@ def _path(line: Line, across: Scale, panel: Panel, width: int) -> Markup:
     if line.margin is not None:
         return element("polygon", points=points, fill=line.colour, opacity="0.18")
     look = {"stroke": line.colour, "stroke_width": _FINE * line.width, "stroke_linejoin": "round"}
+    if line.dashed:
+        look["stroke_dasharray"] = f"{6 * _FINE} {3 * _FINE}"
     return element("polyline", points=points, fill="none", **look)
 
 

@@ -133,13 +133,23 @@ def phase_files(
         axis.plot(*palette.thin(joint.time, scaled), linewidth=0.8, label=named)
     axis.set(xlabel="time (s)", ylabel="angle (SD)")
     style.legend_above(axis)
-    page.figure(figure, "The two joints, each about its mean and in its standard deviations.")
-    page.figure(phase_figure(found), "Each half cycle. Grey is symmetric, and orange parallel.")
+    page.figure(
+        "joints", figure, "The two joints, each about its mean and in its standard deviations."
+    )
+    page.figure(
+        "relative-phase",
+        phase_figure(found),
+        "Each half cycle. Grey is symmetric, and orange parallel.",
+    )
     if bands:
         by_tempo = {"": {tempo: band.phase for tempo, band in bands.items()}}
-        page.figure(tempo_figure(by_tempo), "15° histograms of each band's half cycles.")
+        page.figure(
+            "by-tempo", tempo_figure(by_tempo), "15° histograms of each band's half cycles."
+        )
     caption = "The cumulative distribution, with its 95% band by Greenwood's formula."
-    page.figure(distribution_figure({"": {"all half cycles": found.phase}}), caption)
+    page.figure(
+        "distribution", distribution_figure({"": {"all half cycles": found.phase}}), caption
+    )
     columns = {
         "time (s)": found.time,
         "relative_phase (deg)": np.degrees(found.phase),
@@ -155,7 +165,7 @@ def profile_files(
     page = Page(
         f"Velocity profiles in {name}", "A movement lasts while above 3% of its peak speed."
     )
-    page.warnings(warnings).figure(profile_figure(found), PROFILE_CAPTION)
+    page.warnings(warnings).figure("velocity-profiles", profile_figure(found), PROFILE_CAPTION)
     page.table(*profile_table(found)).items(tests)
     columns = {}
     for joint, own in found.items():

@@ -114,12 +114,13 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
             tiles[title] = float(np.median(scores))
     page.tiles(tiles).warnings(warnings).heading("Modes")
 
-    def add(figure: Any, caption: str) -> None:
+    def add(name: str, figure: Figure, caption: str) -> None:
         if found.synthetic:
             figure.suptitle("synthetic data", x=0.995, ha="right", fontsize=9, color=GREY)
-        page.figure(figure, label + caption)
+        page.figure(name, figure, label + caption)
 
     add(
+        "modes",
         shares_figure(found),
         "Each subject's spread in symmetric trials and off-mode shares; mean ± SEM.",
     )
@@ -136,12 +137,17 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
         if found.phases(group, task, tempos[0])
     }
     add(
+        "by-tempo",
         figures.tempo_figure(surfaces, columns=max(2, min(len(groups), 4))),
         "15° histograms by tempo.",
     )
     page.heading("Distributions under the symmetric instruction")
     panels = {f"{t:g} Hz": {g: pooled(g, "symmetric", t) for g in groups} for t in tempos}
-    add(figures.distribution_figure(panels), "With 95% bands by Greenwood's formula.")
+    add(
+        "distributions",
+        figures.distribution_figure(panels),
+        "With 95% bands by Greenwood's formula.",
+    )
     if found.distributions:
         page.text(
             "Kolmogorov-Smirnov tests. P comes from reassigning whole subjects. The pooled P takes "
@@ -156,7 +162,11 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
     for tempo in found.study.protocol.profile_tempos:
         if sets := {", ".join(key): own for key, own in found.profiles(tempo).items()}:
             page.heading(f"Velocity profiles at {tempo:g} Hz")
-            add(figures.profile_figure(sets, columns=5), figures.PROFILE_CAPTION)
+            add(
+                f"velocity-profiles-{tempo:g}-Hz",
+                figures.profile_figure(sets, columns=5),
+                figures.PROFILE_CAPTION,
+            )
             page.table(*figures.profile_table(sets)).items(
                 f"Bartlett's test of the {row['sets']}: pooled P = {row['p_pooled']:.2g}."
                 for row in found.bartlett

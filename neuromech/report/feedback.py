@@ -124,7 +124,7 @@ def files(found: Findings, warnings: Sequence[str] = ()) -> dict[str, str]:
         f"Simulated, without vision. {person_sentence(found.person)}",
     )
     page.items(verdict(found)).warnings(warnings)
-    page.figure(removed_figure(found), f"Predicted. {intervals_note(found)}")
+    page.figure("error-removed", removed_figure(found), f"Predicted. {intervals_note(found)}")
     page.table(*errors_table(found)).text(KEY)
     page.text(
         "Every limb moves the same joint with the same noise, and every case has gains optimised "
@@ -138,7 +138,9 @@ def files(found: Findings, warnings: Sequence[str] = ()) -> dict[str, str]:
     )
     page.table(*effects_table(found)).heading("Traces")
     page.figure(
-        traces_figure(found), "The last 10 s of one trial. Grey is the same limb without afferents."
+        "traces",
+        traces_figure(found),
+        "The last 10 s of one trial. Grey is the same limb without afferents.",
     )
     return {
         "feedback.json": stored("feedback", found.summary()),

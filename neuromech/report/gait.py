@@ -119,22 +119,26 @@ def gait_files(
     caption = "Mean ± 1 SD over cycles; the dotted line is toe-off."
     if walk.moment is not None:
         caption += " The loop starts at the dot, and generates energy where it runs anticlockwise."
-    page.figure(ankle_figure({name: walk}), caption)
-    page.figure(phases_figure(walk), "Each cycle's change of angle, and the mean ± SEM.")
+    page.figure("ankle", ankle_figure({name: walk}), caption)
+    page.figure("phases", phases_figure(walk), "Each cycle's change of angle, and the mean ± SEM.")
     page.table(*table)
     if force is not None:
         caption = "The ground force. Shading marks the stance of each cycle that was used."
-        page.heading("Steps").figure(steps_figure(force, cycles), caption)
+        page.heading("Steps").figure("steps", steps_figure(force, cycles), caption)
     if legs is not None:
         sides = {
             n: {"this leg": own, "other leg": other} for n, (own, other) in legs.joints.items()
         }
-        page.heading("Symmetry").figure(overlay_figure(sides), "Each leg over its own cycles.")
+        page.heading("Symmetry").figure(
+            "symmetry", overlay_figure(sides), "Each leg over its own cycles."
+        )
         rows = ([joint, *own.values()] for joint, own in legs.summary()["joints"].items())
         page.table(["joint", "symmetry (%)", "range (deg)", "other leg's range (deg)"], rows)
     if obstacle is not None:
         caption = "The steps over and after the obstacle, against the others."
-        page.heading("Obstacle").figure(overlay_figure({"ankle": obstacle.angles}), caption)
+        page.heading("Obstacle").figure(
+            "obstacle", overlay_figure({"ankle": obstacle.angles}), caption
+        )
     averages = {"cycle (%)": _PERCENT}
     for title, values in _curves(walk).items():
         averages |= {

@@ -117,7 +117,7 @@ def comparison_files(
     """The files of `neuromech compare`."""
     page = Page(f"Groups in {name}", "Two-sided tests, with one value for each subject.")
     figure = groups_figure({own.measure: own.cells for own in found[:_MOST_PANELS]})
-    page.warnings(warnings).figure(figure, "Every subject, and the mean ± SEM.")
+    page.warnings(warnings).figure("groups", figure, "Every subject, and the mean ± SEM.")
     page.table(*comparison_table(found))
     page.text("Holm-Šidák adjusts the pairs within one measure and level, not across measures.")
     if any(own.anova for own in found):
@@ -139,7 +139,7 @@ def association_files(
     page = Page(f"Correlations in {name}", f"Against {found[0].against}; P is two-sided.")
     header, rows = association_table(found)
     page.warnings(warnings).figure(
-        association_figure(found[:_MOST_PANELS]), "Each dot is a subject."
+        "correlations", association_figure(found[:_MOST_PANELS]), "Each dot is a subject."
     )
     return {
         "correlations.csv": rows_csv([header, *rows]),

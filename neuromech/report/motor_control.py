@@ -63,7 +63,7 @@ def decoder_figure(decoder: IntentDecoder, muscles: Sequence[str]) -> Figure:
         axis.set_xticks(range(len(ticks)), map(style.label, ticks), rotation=90 * (len(ticks) > 5))
     weights.set_ylabel("weight")
     directions.set_ylabel("mean activation")
-    style.legend_above(weights, 4)
+    style.legend_above(weights)
     degrees = np.degrees(list(decoder.margins.values()))
     margins.bar(
         list(decoder.margins), degrees, color=np.where(degrees > 0, palette.GREY, palette.RED)
@@ -110,6 +110,7 @@ def synergy_files(
     page = Page(f"Muscle synergies in {name}", patterns.processing)
     page.tiles({"synergies": found.rank, "VAF": found.vaf, "muscles": len(patterns.muscles)})
     page.warnings(warnings).figure(
+        "synergies",
         synergy_figure(found, patterns.muscles, patterns.time),
         "Weights have length 1, and the synergy that contributes most is first.",
     )
@@ -119,7 +120,11 @@ def synergy_files(
     ranks.set(xlabel="synergies", ylabel="VAF", xticks=list(found.vaf_by_rank))
     _weights(muscles, 0, found.muscle_vaf, patterns.muscles)
     muscles.set_ylabel("VAF")
-    page.figure(figure, "Variance accounted for by each rank that was tried, and in each muscle.")
+    page.figure(
+        "variance",
+        figure,
+        "Variance accounted for by each rank that was tried, and in each muscle.",
+    )
     titles = _names(found.rank)
     rows = ([m, *w] for m, w in zip(patterns.muscles, found.weights.T.tolist(), strict=True))
     clock = {} if patterns.time is None else {"time": patterns.time}
@@ -160,19 +165,23 @@ def assessment_files(
     page = Page(f"Motor control in {name}", patterns.processing)
     page.tiles(headlines(found)).warnings(warnings).heading("The four movements")
     caption = "Synergies, their use in each movement, and margins: a positive one is distinct."
-    page.figure(decoder_figure(found.decoder, found.muscles), caption)
+    page.figure("movements", decoder_figure(found.decoder, found.muscles), caption)
     if found.circles:
         caption = "Intent while drawing circles. Moving both axes at once follows the diamond."
-        page.heading("Two axes at once").figure(alpha_figure(found.circles), caption)
+        page.heading("Two axes at once").figure("circles", alpha_figure(found.circles), caption)
     if found.time_limits:
         figure, axes = style.panels(1, 2, height=2.6)
         for axis, score in zip(axes, ("performance", "economy"), strict=True):
             limits = [f"{row['limit']:g}" for row in found.time_limits]
             axis.plot(limits, [row[score] for row in found.time_limits], "o-")
             axis.set(xlabel="time limit (s)", ylabel=score, ylim=(0, 1.05))
-        page.heading("Under time limits").figure(figure, "Means over each limit's trials.")
+        page.heading("Under time limits").figure(
+            "time-limits", figure, "Means over each limit's trials."
+        )
         page.table(*limit_table(found))
     if found.perception:
         caption = "The position felt against the position intended."
-        page.heading("Perception").figure(perception_figure(found.perception), caption)
+        page.heading("Perception").figure(
+            "perception", perception_figure(found.perception), caption
+        )
     return {"motor-control.json": to_json(found.document()), "report.html": page.html()}

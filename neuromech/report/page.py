@@ -3,10 +3,11 @@
 import base64
 import contextlib
 import functools
-import io
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
+from urllib.parse import quote
 
 from markupsafe import Markup
 
@@ -16,15 +17,26 @@ from neuromech.report.ranking import ranked
 from neuromech.version import __version__
 
 if TYPE_CHECKING:
+    from jinja2 import Template
     from matplotlib.figure import Figure
 
 # The points for each second that a zoomed view keeps.
 _SMOOTH_RATE, _RAW_RATE = 200.0, 4000.0
+# A page with this many sections starts with a list of them.
+_SECTIONS_FOR_CONTENTS = 4
 # A header and its rows.
-Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
+Table = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
-def show(value: Any) -> str:
+class Link(NamedTuple):
+    """A cell of a table that leads to another file."""
+
+    text: str
+    path: str
+    """From the page's folder, with / between its parts."""
+
+
+def show(value: object) -> str:
     """A value as a reader wants it: three significant digits, and a dash for none."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
@@ -34,53 +46,58 @@ def show(value: Any) -> str:
 
 
 def titled(name: str, unit: str) -> str:
-    """A column's or an axis's name."""
+    """A column's or an axis's name, with its unit in brackets if it has one."""
     return f"{name} ({unit})" if unit else name
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+def text_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Lines with the cells in columns."""
     cells = [list(header), *([show(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
+def _unused_slug(text: str, taken: Iterable[str]) -> str:
+    """Text as the name of a file or an anchor, which differs from the `taken` ones in any case."""
+    stem = re.sub(r"[^\w]+", "-", text).strip("-")[:60] or "untitled"
+    folded = {name.casefold() for name in taken}
+    slug, number = stem, 1
+    while slug.casefold() in folded:
+        number += 1
+        slug = f"{stem}-{number}"
+    return slug
+
+
 class Html(str):
-    """A page's text. `figures` draws each of its pictures with Matplotlib."""
+    """A page's text, which can also give its pictures as Matplotlib figures."""
 
-    figures: Sequence[Callable[[], "Figure"]] = ()
+    figures: Mapping[str, Callable[[], "Figure"]]
+    """What draws each picture, by a name that suits a file, from the top of the page down."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
         return str, (str(self),)
-
-
-def with_figures(files: Mapping[str, Any], kind: str | None) -> dict[str, Any]:
-    """The files, and each figure of a page among them as a file of this `kind`."""
-    found = dict(files)
-    for content in files.values() if kind else ():
-        for number, draw in enumerate(getattr(content, "figures", ()), 1):
-            buffer = io.BytesIO()
-            draw().savefig(buffer, format=kind, dpi=300)
-            found[f"figure-{number}.{kind}"] = buffer.getvalue()
-    return found
 
 
 class Page:
     """A report, built from top to bottom. Each method returns the page."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
-        self.title, self.subtitle = title, subtitle
-        self._blocks: list[tuple[str, Any]] = []
-        self._figures: list[Callable[[], Figure]] = []
+        self.title = title
+        self.subtitle = subtitle
+        self._blocks: list[tuple[str, object]] = []
+        self._headings: dict[str, str] = {}
+        self._figures: dict[str, Callable[[], Figure]] = {}
         self._zooms = False
 
-    def _add(self, kind: str, content: Any) -> Self:
+    def _add(self, kind: str, content: object) -> Self:
         self._blocks.append((kind, content))
         return self
 
     def heading(self, text: str) -> Self:
         """Start a section."""
-        return self._add("heading", text)
+        anchor = _unused_slug(text.lower(), self._headings)
+        self._headings[anchor] = text
+        return self._add("heading", (anchor, text))
 
     def text(self, text: str) -> Self:
         """A paragraph."""
@@ -111,29 +128,30 @@ class Page:
         """A bulleted list."""
         return self._add("items", list(texts))
 
-    def tiles(self, figures: Mapping[str, Any]) -> Self:
+    def tiles(self, numbers: Mapping[str, object]) -> Self:
         """Headline numbers by label."""
-        return self._add("tiles", [(label, show(value)) for label, value in figures.items()])
+        return self._add("tiles", [(label, show(value)) for label, value in numbers.items()])
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Self:
-        """A table of text and numbers."""
-        return self._add("table", (header, [[show(cell) for cell in row] for row in rows]))
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Self:
+        """A table of text, numbers and links."""
+        return self._add("table", (header, [[_cell(value) for value in row] for row in rows]))
 
-    def figure(self, figure: "Figure", caption: str, zoom: Chart | None = None) -> Self:
-        """A Matplotlib figure, embedded as a picture. `zoom` has its traces, if they are long."""
+    def figure(self, name: str, figure: "Figure", caption: str, zoom: Chart | None = None) -> Self:
+        """A Matplotlib figure, embedded as a picture.
+
+        Args:
+            name: What its file is called, where figures are written as files.
+            figure: The figure.
+            caption: The text under it.
+            zoom: Its traces, which a reader can zoom if they are long.
+        """
         from neuromech.report.style import png
 
-        self._figures.append(lambda: figure)
-        picture = Markup('<img src="data:image/png;base64,{}" alt="{}">')
-        encoded = base64.b64encode(png(figure)).decode()
-        return self._picture(picture.format(encoded, caption), caption, zoom, _RAW_RATE)
+        image = Markup('<img src="data:image/png;base64,{}" alt="{}">')
+        image = image.format(base64.b64encode(png(figure)).decode(), caption)
+        return self.drawing(name, image, caption, lambda: figure, _zoom_data(zoom, _RAW_RATE))
 
-    def drawing(self, svg: str, caption: str, figure: Callable[[], "Figure"]) -> Self:
-        """A picture in SVG, and what draws the same with Matplotlib."""
-        self._figures.append(figure)
-        return self._picture(svg, caption)
-
-    def chart(self, drawing: Chart, caption: str) -> Self:
+    def chart(self, name: str, drawing: Chart, caption: str) -> Self:
         """A line chart, without loading Matplotlib. A long one over time can be zoomed."""
 
         def figure() -> "Figure":
@@ -141,24 +159,36 @@ class Page:
 
             return drawn(drawing)
 
-        self._figures.append(figure)
-        return self._picture(chart(*drawing), caption, drawing, _SMOOTH_RATE)
+        traces = _zoom_data(drawing, _SMOOTH_RATE)
+        return self.drawing(name, chart(*drawing), caption, figure, traces)
 
-    def _picture(
-        self, still: str, caption: str, traces: Chart | None = None, rate: float = 0.0
+    def drawing(
+        self,
+        name: str,
+        picture: Markup,
+        caption: str,
+        figure: Callable[[], "Figure"],
+        traces: str = "",
     ) -> Self:
-        data = ""
-        if traces and traces.across.label.startswith("time (s)"):
-            long = traces.across.high - traces.across.low > zoom.SHORTEST_SECONDS
-            data = zoom.zoom_data(traces, rate) if long else ""
-        self._zooms |= bool(data)
-        return self._add("picture", (still, caption, data))
+        """A picture that is ready for the page.
+
+        Args:
+            name: What its file is called, where figures are written as files.
+            picture: An `svg` or `img` element.
+            caption: The text under it.
+            figure: Draws the same with Matplotlib, for that file.
+            traces: The `zoom_data` that replaces the picture in a browser, if any.
+        """
+        self._figures[_unused_slug(name, self._figures)] = figure
+        self._zooms |= bool(traces)
+        return self._add("picture", (picture, caption, traces))
 
     def html(self) -> Html:
         """The page's text."""
         text = _template().render(
             title=self.title,
             subtitle=self.subtitle,
+            contents=self._headings if len(self._headings) >= _SECTIONS_FOR_CONTENTS else {},
             blocks=self._blocks,
             version=__version__,
             zoom=self._zooms and zoom.assets(),
@@ -168,8 +198,22 @@ class Page:
         return page
 
 
+def _cell(value: object) -> str:
+    if isinstance(value, Link):
+        return Markup('<a href="{}">{}</a>').format(quote(value.path), value.text)
+    return show(value)
+
+
+def _zoom_data(traces: Chart | None, rate: float) -> str:
+    """The data of a chart over time that is long enough to need zooming; else nothing."""
+    if traces is None or not traces.across.label.startswith("time (s)"):
+        return ""
+    seconds = traces.across.high - traces.across.low
+    return zoom.zoom_data(traces, rate) if seconds > zoom.SHORTEST_SECONDS else ""
+
+
 @functools.cache
-def _template() -> Any:
+def _template() -> "Template":
     import jinja2
 
     loader = jinja2.PackageLoader("neuromech.report")

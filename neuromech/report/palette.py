@@ -12,12 +12,14 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
     "#56b4e9",
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+# Where a panel has more than six lines, darker colours follow.
+LINE_COLOURS = (*COLOURS, "#332288", "#8c510a", "#005a32", "#882255", "#999933", "#000000")
 INK, GREY, SHADE = "#1c2733", "#8793a0", "#e9eef3"
 
 
-def shortened(text: str) -> str:
-    """A name of at most 60 characters."""
-    return text if len(text) <= 60 else f"{text[:59]}…"
+def shortened(text: str, most: int = 60) -> str:
+    """A name of at most `most` characters."""
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def thin(time: np.ndarray, values: np.ndarray, most: int = 4000) -> tuple[np.ndarray, np.ndarray]:

@@ -108,8 +108,12 @@ def files(fit: SpindleFit, warnings: Sequence[str] = ()) -> dict[str, Content]:
             "of their response is predicted."
         )
     if fitted < len(fit.trials):
-        page.figure(firing_figure(fit, training=False), "Predicted: trials that were not fitted.")
-    page.figure(firing_figure(fit, training=True), "Fitted trials.")
+        page.figure(
+            "firing-unseen",
+            firing_figure(fit, training=False),
+            "Predicted: trials that were not fitted.",
+        )
+    page.figure("firing-fitted", firing_figure(fit, training=True), "Fitted trials.")
     page.heading("The spindle").table(*parameters_table(fit)).text(_LIMITS)
     if fit.force_r2 is not None:
         page.text(

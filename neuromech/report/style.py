@@ -2,20 +2,24 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from neuromech.errors import InputError
 from neuromech.report.palette import COLOURS, GREY, shortened
 
 WIDTH = 9.6
+# A legend's key with its gaps, and a letter of its name, in inches.
+_KEY_ROOM, _LETTER = 0.6, 0.072
 # Within `drawn_on`, the user's axes, which `panels` hands out first.
 lent_axes: ContextVar[tuple[Axes, ...]] = ContextVar("lent_axes", default=())
 
@@ -106,30 +110,45 @@ def label(text: str) -> str:
     return shortened(text).replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
-def legend_above(axis: Any, columns: int = 6) -> None:
-    """A legend in a row over the axes, where it hides no data; or within lent ones."""
+def legend_columns(names: Sequence[str], share: float = 1.0) -> int:
+    """How many keys of a legend fit side by side, over a panel with this share of the width."""
+    # A legend that is wider than a new axes would make the layout squeeze that axes.
+    room = 0.76 * WIDTH * share
+    widths = [_KEY_ROOM + _LETTER * len(shortened(name)) for name in names]
+    return max(1, len(names) if sum(widths) <= room else int(room / max(widths)))
+
+
+def legend_above(axis: Axes) -> None:
+    """A legend over the axes, where it hides no data; or within lent ones."""
+    handles, labels = axis.get_legend_handles_labels()
     if axis in lent_axes.get():
-        _legend_within(axis, *axis.get_legend_handles_labels())
+        _legend_within(axis, handles, labels)
         return
-    axis.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-        borderpad=0,
-    )
+    place = axis.get_subplotspec()
+    columns = legend_columns(labels, 1.0 / place.get_gridspec().ncols if place else 1.0)
+    look = {"frameon": False, "fontsize": 9, "borderpad": 0}
+    _thicken(axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **look))
 
 
 def shared_legend(figure: Figure, axis: Axes) -> None:
     """One panel's legend, in a row over all the panels."""
     handles, labels = axis.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper left", ncols=5, frameon=False, fontsize=9)
+    look = {"ncols": legend_columns(labels), "frameon": False, "fontsize": 9}
+    _thicken(figure.legend(handles, labels, loc="outside upper left", **look))
 
 
-def _legend_within(axis: Axes, handles: Any, labels: Any) -> Any:
+def _legend_within(axis: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> Legend:
     columns = 1 + len(labels) // 4
-    return axis.legend(handles, labels, loc="upper right", ncols=columns, fontsize="x-small")
+    return _thicken(
+        axis.legend(handles, labels, loc="upper right", ncols=columns, fontsize="x-small")
+    )
+
+
+def _thicken(legend: Legend) -> Legend:
+    """Make the keys of thin lines thick enough to show their colours."""
+    for key in legend.get_lines():
+        key.set_linewidth(max(key.get_linewidth(), 2.2))
+    return legend
 
 
 def png(figure: Figure, *, dpi: int = 130) -> bytes:

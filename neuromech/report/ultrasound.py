@@ -65,8 +65,8 @@ def contraction_files(
     """The files of `neuromech ultrasound`. `images` are the arguments of `frames_figure`."""
     page = Page(f"Contraction in {name}", "Changes are in per cent of the value at rest.")
     caption = f"Frames {pairs[0][0]} and {pairs[1][0]}. The region is outlined in orange."
-    page.warnings(warnings).figure(frames_figure(*images), caption)
-    page.figure(change_figure(found), "Each contraction, and the mean ± SEM.")
+    page.warnings(warnings).figure("frames", frames_figure(*images), caption)
+    page.figure("change", change_figure(found), "Each contraction, and the mean ± SEM.")
     columns = {"rest_frame": np.array(pairs[0]), "contracted_frame": np.array(pairs[1])}
     for statistic, change in vars(found).items():
         columns[f"region_{statistic} (%)"] = 100.0 * change.region

@@ -28,6 +28,7 @@ def zoom_data(chart: Chart, rate: float) -> str:
         "label": across.label,
         "ends": [float(across.low), float(across.high)],
         "shaded": np.array(chart.shaded, float).tolist(),
+        "shade_name": chart.shade_name,
         "panels": [_panel(panel, most) for panel in chart.panels],
     }
     return json.dumps(found, separators=(",", ":"))
@@ -40,8 +41,8 @@ def _panel(panel: Panel, most: int) -> dict[str, Any]:
         if line.margin is None:
             lines.append(_line(line, line.y, size))
         else:
-            for side, sign in (("top", 1.0), ("bottom", -1.0)):
-                edge = line._replace(name=f"{line.name}, {side}", width=0.0)
+            for name, sign in ((line.name, 1.0), ("", -1.0)):
+                edge = line._replace(name=name, width=0.0)
                 lines.append(_line(edge, line.y + sign * line.margin, size) | {"band": True})
     step = float(time[-1] - time[0]) / max(len(time) - 1, 1) * max(size // 2, 1)
     head = {"label": panel.scale.label[-160:], "height": panel.height}
@@ -57,8 +58,9 @@ def _line(line: Line, values: np.ndarray, size: int) -> dict[str, Any]:
     step = (high - low) / (_MISSING - 1) or 1.0
     codes = np.where(known, np.round((values - low) / step), _MISSING).astype("<u2")
     look = {"name": shortened(line.name), "colour": line.colour, "width": line.width}
+    look |= {"dashed": line.dashed, "scales": line.scales}
     packed = base64.b64encode(codes.tobytes()).decode()
-    return look | {"scales": line.scales, "low": low, "step": step, "codes": packed}
+    return look | {"low": low, "step": step, "codes": packed}
 
 
 @functools.cache

@@ -99,7 +99,8 @@ def test_the_built_in_models_meet_their_calibration_targets(cli, tmp_path, shows
     assert by_hand == pytest.approx(found["ami"]["bandwidth"], abs=1e-3)
     page = (tmp_path / "out/report.html").read_text()
     assert (page.count("<img"), "two people" in page) == (6, False)
-    assert page.index("coherence") < page.index("bandwidth")
+    body = page.partition("</nav>")[2]
+    assert body.index("coherence") < body.index("bandwidth")
     assert keeps_the_format("out/afferents.json", "afferents-v1.json")
 
 

@@ -57,7 +57,8 @@ def test_fit_writes_its_files_and_predict_repeats_it(cli, refused, write, column
 
     page = Path("out/report.html").read_text()
     assert page.count("<figure><svg") >= 3
-    assert not re.search(r"<script|(src|href)=\"(?!data:)", page)
+    assert '<a href="#convergence">Convergence</a>' in page
+    assert not re.search(r"<script|(src|href)=\"(?!data:|#)", page)
 
     renamed = {"TibPost (mV)": None, "TP (uV)": 1e3 * columns["TibPost (mV)"], "Angle (deg)": None}
     blind = (write(renamed, "blind.csv"), "--agonist", "TP")

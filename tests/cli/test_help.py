@@ -1,6 +1,7 @@
 """The commands' help, former spellings, and users' own parts."""
 
 import json
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import neuromech as nm
 from neuromech import plugins
 from neuromech.cli import catalogue
 from neuromech.cli.app import all_commands, build_app
+from neuromech.fitting import LBFGS, Adam, DriveLearner, LevenbergMarquardt, preparing
 
 EXAMPLES = {name: text for job in catalogue.JOBS.values() for name, text in job.items()}
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -38,6 +40,38 @@ def test_each_help_has_an_example_that_parses_and_no_former_spelling(cli, name):
         assert former not in text
 
 
+def flag_helps(command):
+    app = build_app(command)
+    arguments = app[command].assemble_argument_collection(parse_docstring=True)
+    return {argument.name: argument.parameter.help or "" for argument in arguments}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_no_flags_help_breaks_where_its_source_does(name):
+    assert [text for text in flag_helps(name).values() if "\n" in text] == []
+
+
+def test_the_help_of_fit_says_which_flags_a_learned_drive_refuses():
+    helps = flag_helps("fit")
+    for name in (*preparing._FOR_LABELLED, "profile", "step"):
+        assert "Labelled EMG only." in helps[f"--{name.replace('fascicles', 'fascicle')}"], name
+    for name in preparing._FOR_ANGLES:
+        assert "Not for cues." in helps[f"--{name.replace('sign', 'positive').replace('_', '-')}"]
+
+
+def test_the_help_gives_the_methods_own_defaults():
+    helps = flag_helps("fit")
+    for setting in ("starts", "iterations", "learning_rate"):
+        stated = re.findall(r"\d+(?:\.\d+)?", helps[f"--{setting.replace('_', '-')}"])
+        methods = (LevenbergMarquardt(), Adam(), LBFGS(), DriveLearner())
+        assert set(stated) == {str(getattr(m, setting)) for m in methods if hasattr(m, setting)}
+
+
+def test_the_help_of_predict_takes_its_defaults_from_the_fit():
+    helps = flag_helps("predict")
+    assert all("By default the fit's." in helps[flag] for flag in ("--neutral", "--positive"))
+
+
 def test_a_former_spelling_gives_the_same(cli):
     files = (SAMPLES / "fit-v1.json", SAMPLES / "trial.csv")
     old, new = (
@@ -51,7 +85,9 @@ def test_a_prediction_gets_a_report_and_replaces_no_other(cli):
     files = (SAMPLES / "fit-v2.json", SAMPLES / "trial.csv")
     cli("predict", *files, "--out", "own", "--figures", "pdf")
     assert "<title>Prediction of trial.csv" in Path("own/report.html").read_text()
-    assert Path("own/figure-1.pdf").read_bytes().startswith(b"%PDF")
+    figure = Path("own/figures/prediction-trial.pdf").read_bytes()
+    assert figure.startswith(b"%PDF")
+    assert Path("own/figure-1.pdf").read_bytes() == figure
     Path("own/report.html").write_text("a fit's")
     cli("predict", *files, "--out", "own", "--force")
     assert (Path("own/report.html").read_text(), Path("own/prediction.html").exists()) == (

@@ -61,10 +61,16 @@ def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
     page.wait_for_timeout(200)
     value = page.locator(".u-series", has_text="measured").locator(".u-value").inner_text()
     assert float(value) == pytest.approx(30.0 + 10.0 * np.sin(300.0), abs=0.2)
+    assert page.locator(".u-series", has_text="90% band").locator(".u-value").inner_text() == "±1.0"
+    assert area.bounding_box() == box
     area.dblclick()
     page.wait_for_timeout(200)
     assert shown() == pytest.approx([0.0, 600.0], abs=0.01)
     assert page.locator(".u-label", has_text=name).count() == 1
+    legend = page.locator(".u-legend").last
+    keys = [key.inner_text() for key in legend.locator(".u-label").all() if key.is_visible()]
+    assert keys == ["90% band", "measured", "model", "training span"]
+    assert legend.bounding_box()["y"] < area.bounding_box()["y"]
     assert page.locator(".warning").all_inner_texts() == said[:0:-1]
     assert not page.get_by_text("x is read as deg.").is_visible()
     assert faults == []

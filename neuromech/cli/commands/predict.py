@@ -2,11 +2,13 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
 
 from neuromech.cli import console, muscle_files, saved_decoder
 from neuromech.cli.delivery import report_name
-from neuromech.cli.fit_options import Positive, sign_of
+from neuromech.cli.fit_options import Side, sign_of
 from neuromech.cli.flags import flags_of
 from neuromech.cli.options import OUTPUT, READING, Output, Reading
 from neuromech.errors import InputError
@@ -22,26 +24,38 @@ if TYPE_CHECKING:
     SignalOptions,
     group="Where this recording differs from the fit's",
     only=("envelopes", "allow_clipping", "neutral", "sign", "angle_unit", "own_floor"),
+    reworded={
+        "envelopes": "Insist that the fit was made from envelopes. It knows that by itself.",
+        "allow_clipping": "Changes nothing: clipped EMG is predicted, with a warning.",
+        "neutral": "The measured angle at which the model's is zero, in the unit of the fitted "
+        "angle. By default the fit's. Not for cues.",
+        "own_floor": "Remove this recording's own resting EMG level, not that of the training.",
+    },
 )
 class Differences:
     """Changes to a fit's stored preprocessing."""
 
     agonist: str | None = None
-    """The agonist's channels."""
+    """The agonist's channels, for a fit to labelled EMG."""
     antagonist: str | None = None
-    """The antagonist's channels."""
+    """The antagonist's channels, likewise."""
     electrodes: str | None = None
     """All the EMG channels, in the fit's order."""
     angle: str | None = None
     """The angle's channel, or one for each axis."""
     cue: str | None = None
-    """The same for a fit to cues."""
-    positive: Positive = None
+    """The cue's channel, or one for each axis, for a fit to cues."""
+    positive: Side | None = None
+    """The muscles that raise the measured angle. By default the fit's. Not for cues."""
     carried: float | None = None
-    """The mass in kg that the limb holds now, for a fit that was given its own."""
-    recalibrate: str | None = None
-    """A span, such as 0:20, from which to make a new day's fit, as fit --from does. The rest is
-    scored, and that fit is kept as recalibrated.json."""
+    """The mass in kg that the limb holds now, for a fit that was made with --carried."""
+    recalibrate: Annotated[
+        str | None,
+        Parameter(
+            help="A span, such as 0:20, from which to make a new day's fit, as fit --from does. "
+            "The rest is scored, and that fit is kept as recalibrated.json."
+        ),
+    ] = None
     ring: str | None = None
     """With --recalibrate, the electrodes that form a ring, in their order around the limb."""
 
@@ -98,9 +112,10 @@ def predict(
     reading: Reading = READING,
     output: Output = OUTPUT,
 ) -> None:
-    """Predict recordings with a stored fit, processed as the fit's data was.
+    """Predict recordings with a stored fit or decoder, processed as its own data was.
 
-    Writes trajectory.csv and report.html, and gives R² if the recording has the angle.
+    Writes trajectory.csv and report.html, and gives R² if the recording has the fitted angle, cue
+    or moment. Of the flags for what differs, a decoder takes --electrodes, --angle and --envelopes.
 
     Args:
         fit_file: A fit.json, or a decoder's kalman.json or wiener.json.
@@ -150,7 +165,7 @@ def predict(
     source_text = " ".join([source_text, *lines])
     files[report] = prediction_page(predictions, source_text, console.flush_warnings(), behaviour)
     table = columns_csv_pieces(prediction_columns(predictions))
-    write_files(folder, output.with_figures({"trajectory.csv": table, **files}))
+    write_files(folder, output.with_figures(folder, {"trajectory.csv": table, **files}))
     lines += muscle_files.write(folder, fit, first)
 
     def unseen(all_scores: dict[str, float | None]) -> dict[str, float | None]:

@@ -1,7 +1,6 @@
 """`neuromech sweep`."""
 
 from pathlib import Path
-from typing import Any
 
 from neuromech.cli import console
 from neuromech.cli.options import OUTPUT, Output, Scheduler
@@ -12,23 +11,26 @@ from neuromech.process import tune_process
 def sweep(file: Path, /, *, scheduler: Scheduler = None, output: Output = OUTPUT) -> None:
     """Simulate a model over ranges of its parameters. The same command resumes.
 
-    Writes results/ (one Parquet data set), report.html and sensitivity.csv.
+    Writes results/ (one Parquet data set), report.html and, with Sobol indices, sensitivity.csv.
 
     Args:
         file: The sweep's TOML file.
     """
     tune_process()
+    from neuromech.storage.documents import read_toml
     from neuromech.sweeps import SweepResult, load_sweep, run_sweep
+    from neuromech.sweeps.summary import MetricSummary, summarise
 
-    study, folder = load_sweep(file), output.resumable(f"sweep-{file.stem}")
-    summaries: list[Any] = []
+    study = load_sweep(file)
+    from_fit = read_toml(file)["model"].casefold().endswith(".json")
+    folder = output.resumable(f"sweep-{file.stem}")
+    summaries: list[MetricSummary] = []
 
-    def report(result: SweepResult) -> dict[str, str]:
+    def report(result: SweepResult) -> dict[str, str | bytes]:
         from neuromech.report.sweep import sweep_files
-        from neuromech.sweeps.summary import summarise
 
         summaries.extend(summarise(result))
-        return output.with_figures(sweep_files(result, summaries))
+        return output.with_figures(folder, sweep_files(result, summaries, from_fit=from_fit))
 
     with console.progress(f"Sweeping {study.size:,} points", quiet_start=True) as progress:
         result = run_sweep(

@@ -70,6 +70,7 @@ def comparison_files(
     page.table(*text.systems_table(comparison)).text(text.KEY)
     if comparison.map is not None:
         page.figure(
+            "surgery-map",
             figures.map_figure(comparison.map),
             "Predicted, with the same scar in both and fresh actuators. Each cell gives the two "
             "ends of the interval of the PMI's bandwidth less the AMI's. Blue: the PMI gives more "
@@ -79,6 +80,7 @@ def comparison_files(
         )
     if comparison.amplitudes and comparison.sizing:
         page.heading("The size of the movement").figure(
+            "movement-size",
             figures.amplitudes_figure(comparison.amplitudes),
             "Predicted. Bands are the intervals. A load reaches only the intact limb and the PMI, "
             "by design. The relaxed foot hangs on one end stop, and a large load drives it into "
@@ -103,15 +105,19 @@ def comparison_files(
     )
     page.table(*text.spindles_table(comparison))
     page.heading("Traces")
-    for passive, cause in ((False, "by effort"), (True, "by a load on the relaxed limb")):
+    for name, passive, cause in (
+        ("traces-by-effort", False, "by effort"),
+        ("traces-under-load", True, "by a load on the relaxed limb"),
+    ):
         caption = (
             f"Predicted: dorsiflexion, then plantarflexion, {cause}. Steady states are shaded. The "
             "foot starts at a right angle, which sets the rest lengths, and drops until it is "
             "driven."
         )
-        page.figure(figures.traces_figure(comparison, passive=passive), caption)
+        page.figure(name, figures.traces_figure(comparison, passive=passive), caption)
     page.heading("The PMI's actuator").table(*text.fatigue_table(comparison))
     page.figure(
+        "actuator",
         figures.actuator_figure(comparison),
         "Left: isometric force under 1 ms pulses, whose fall to 75% is calibrated in the built-in "
         "models. Middle, predicted: bandwidth while the two movements repeat without a pause. "
@@ -153,8 +159,14 @@ def estimate_files(
     )
     page.warnings(warnings).text(text.estimate_verdict(estimate)).text(_MEANING)
     page.table(*text.estimate_table(estimate)).heading("Recording")
-    page.figure(figures.recording_figure(estimate), "Cycles are shaded; rest lengths are dotted.")
-    page.heading("Mean cycle").figure(figures.cycle_figure(estimate), "The steady state is shaded.")
+    page.figure(
+        "recording",
+        figures.recording_figure(estimate),
+        "Cycles are shaded; rest lengths are dotted.",
+    )
+    page.heading("Mean cycle").figure(
+        "mean-cycle", figures.cycle_figure(estimate), "The steady state is shaded."
+    )
     return {
         "afferents.json": stored("afferent-estimate", {"subject": subject}),
         "traces.csv": columns_csv(columns),

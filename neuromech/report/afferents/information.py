@@ -94,6 +94,7 @@ def coherence_figure(comparison: Comparison) -> Figure:
 def add_to(page: Page, comparison: Comparison) -> None:
     """The report's section on information."""
     page.heading("What the afferents carry, in bits per second").figure(
+        "information",
         coherence_figure(comparison),
         "Above: the coherence of both muscles' spikes with the joint's angle, with its distance "
         "from the angle that the command predicts, and with a load. Bands span the cases. Below: "

@@ -75,7 +75,9 @@ def _page(found: Comparison, warnings: Sequence[str]) -> str:
     page.warnings(warnings).heading("Estimates")
     afresh = " They start afresh in each of the numbered trials." * several
     caption = f"The filters were trained on the shaded span only.{afresh}"
-    page.figure(estimates_figure(found), caption, decoded_chart(found.decoded, found.training))
+    page.figure(
+        "estimates", estimates_figure(found), caption, decoded_chart(found.decoded, found.training)
+    )
     page.heading("Scores").table(*score_table(found))
     page.text(
         "CC (correlation), RMSE and jitter (sign changes of the velocity) are on the unseen bins. "
@@ -148,7 +150,7 @@ def decoded_page(decoded: Decoded, kind: str, name: str, warnings: Sequence[str]
         page.tiles(dict(zip(("R²", "CC", "RMSE", "jitter (1/s)"), decoded.scores(), strict=True)))
     chart = decoded_chart({kind: decoded})
     caption = "A span that was trained on would count too."
-    return page.figure(drawn(chart), caption, chart).warnings(warnings).html()
+    return page.figure("prediction", drawn(chart), caption, chart).warnings(warnings).html()
 
 
 def estimates_figure(found: Comparison) -> Figure:

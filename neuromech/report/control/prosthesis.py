@@ -31,9 +31,9 @@ def prosthesis_files(
     source = "measured" if controller.angle else "simulated"
     if run.time[-1] - run.time[0] > 2.0 * _CLOSE_UP_SECONDS:
         near = np.abs(run.time - run.time.mean()) <= 0.5 * _CLOSE_UP_SECONDS
-        page.figure(drawn(run_chart(run, near, source)), "The middle of the recording.")
+        page.figure("close-up", drawn(run_chart(run, near, source)), "The middle of the recording.")
     whole = run_chart(run, slice(None), source)
-    page.figure(drawn(whole), "The whole recording.", whole)
+    page.figure("whole-recording", drawn(whole), "The whole recording.", whole)
     page.heading("Calibration").items(describe_calibration(controller))
     return {
         "controller.json": controller_json(controller),

@@ -22,7 +22,9 @@ def stability_files(decoder: Decoder, found: Days, warnings: Sequence[str]) -> d
         f"A {decoder.kind.capitalize()} filter on later days", f"Trained on {decoder.trained_on}."
     )
     page.warnings(warnings).figure(
-        days_figure(found), "Recalibrated is a decoder of that day, by ten-fold cross-validation."
+        "days",
+        days_figure(found),
+        "Recalibrated is a decoder of that day, by ten-fold cross-validation.",
     )
     page.heading("Trends without recalibration").items(describe_trends(found))
     page.heading("Scores").table(*day_table(found))

@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from neuromech.analysis.groups.cohort import Measure, compare_cohort, least_p
 from neuromech.errors import listing
@@ -12,10 +12,13 @@ from neuromech.fitting.cohort.outcome import Cohort
 from neuromech.fitting.results.advice import POOR
 from neuromech.notices import Notice, Severity
 from neuromech.parameters import spec_of
-from neuromech.report import palette, style
-from neuromech.report.curves import hide
+from neuromech.report import palette
+from neuromech.report.fit.groups import Panels, group_figure, group_picture
 from neuromech.report.fit.text import REPEATABILITY
-from neuromech.report.page import Page
+from neuromech.report.page import Link, Page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 24
 _TITLES = {
@@ -25,28 +28,27 @@ _TITLES = {
 }
 
 
-def group_figure(comparisons: Sequence[Measure], columns: int) -> Figure:
-    """Each subject's value by group, with the group's median."""
-    rows = -(-len(comparisons) // columns)
-    figure, axes = style.panels(rows, columns, height=0.4 + 1.9 * rows)
-    for axis, (name, groups, *_) in zip(axes, comparisons, strict=False):
-        for position, values in enumerate(groups.values()):
-            if len(values):
-                spread = np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
-                colour = palette.COLOURS[position % len(palette.COLOURS)]
-                axis.plot(position + spread, values, "o", ms=4, color=colour, alpha=0.8)
-                axis.hlines(np.median(values), position - 0.3, position + 0.3, color=palette.INK)
-        axis.set_xticks(range(len(groups)), [style.label(group) for group in groups])
-        axis.set_xlim(-0.6, len(groups) - 0.4)
-        title = "\n".join(name.removeprefix("muscles.").rsplit(".", 1))
-        axis.set_title(style.label(_TITLES.get(name, title)), fontsize=9)
-    hide(axes[len(comparisons) :])
-    return figure
+def _panels(measures: Sequence[Measure]) -> Panels:
+    """The measures' values by title. A parameter's owner and its name take a line each."""
+    panels = {}
+    for measure in measures:
+        two_lines = "\n".join(measure.name.removeprefix("muscles.").rsplit(".", 1))
+        panels[_TITLES.get(measure.name, two_lines)] = measure.values
+    return panels
 
 
-def scores_figure(cohort: Cohort) -> Figure:
+def _add_groups(
+    page: Page, name: str, measures: Sequence[Measure], columns: int, caption: str
+) -> None:
+    panels = _panels(measures)
+    page.drawing(
+        name, group_picture(panels, columns), caption, lambda: group_figure(panels, columns)
+    )
+
+
+def scores_figure(cohort: Cohort) -> "Figure":
     """Each subject's scores by group."""
-    return group_figure([c for c in compare_cohort(cohort) if c.name in _TITLES], 3)
+    return group_figure(_panels([c for c in compare_cohort(cohort) if c.name in _TITLES]), 3)
 
 
 def _with_unit(cohort: Cohort, measure: Measure) -> Measure:
@@ -100,12 +102,12 @@ def cohort_page(cohort: Cohort) -> str:
         page.warnings([Notice("too_few_subjects", message, Severity.SERIOUS)])
     if comparisons:
         page.heading("Groups")
-        page.figure(group_figure(scores, 3), "Each dot is a subject, and the line the median.")
+        _add_groups(page, "scores", scores, 3, "Each dot is a subject, and the line the median.")
         others = [_with_unit(cohort, c) for c in comparisons if c.name not in _TITLES]
         vague = {c.name for c in others if c.determined is not None and c.determined < 0.5}
         if shown := [c for c in others if c.name not in vague][:_MOST_PANELS]:
             caption = "The traits and parameters that most subjects' data determine."
-            page.figure(group_figure(shown, 4), caption)
+            _add_groups(page, "traits-and-parameters", shown, 4, caption)
         page.text(
             "Medians by group. P is from the Mann-Whitney test (Kruskal-Wallis for more than two "
             "groups), corrected over all rows by Holm's method; it needs three subjects in every "
@@ -119,10 +121,11 @@ def cohort_page(cohort: Cohort) -> str:
         page.table(["", *comparisons[0].values, "P", ""], rows)
     if any(fit.uncertainty and fit.uncertainty.repeatability for fit in cohort.fits.values()):
         page.text(REPEATABILITY)
-    page.heading("Subjects")
+    page.heading("Subjects").text("A subject's name leads to its own report, under subjects/.")
+    folders = study.folders
     rows = (
         [
-            name,
+            Link(name, f"subjects/{folders[name]}/report.html") if name in cohort.fits else name,
             s["group"],
             s["status"].replace("_", " "),
             *(s[score] for score in _TITLES),
@@ -130,8 +133,7 @@ def cohort_page(cohort: Cohort) -> str:
         ]
         for name, s in subjects.items()
     )
-    page.table(["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], rows)
-    return page.text("Each subject's own report is in its folder under subjects/.").html()
+    return page.table(["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], rows).html()
 
 
 def _median(values: np.ndarray) -> float | None:

@@ -1,16 +1,18 @@
 """The figures of a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from neuromech.fitting import Fit, Prediction, Profile
+from neuromech.models import Model
+from neuromech.models.limb import PAIR
 from neuromech.models.space import Space
-from neuromech.parameters import spec_of
+from neuromech.parameters import entries, entry, spec_of
 from neuromech.report import palette
-from neuromech.report.chart import Chart, Line, Panel, Scale, element, picture
+from neuromech.report.chart import Chart, Line, Panel, Scale, distinct_lines, element, picture
 from neuromech.report.page import show
 from neuromech.signals.roles import cues
 
@@ -20,24 +22,36 @@ if TYPE_CHECKING:
 _ROW, _BAR_START, _BAR_LENGTH, _MOST_ROWS = 20, 360, 460, 400
 
 
+def shown_units(model: Model, names: Iterable[str]) -> dict[str, tuple[str, float]]:
+    """The unit in which each of these parameters is shown, and the factor from SI to it."""
+    parameters = entries(model)
+    return {name: palette.in_degrees(entry(parameters, name)[1].unit) for name in names}
+
+
+def _named_excitations(predictions: Sequence[Prediction]) -> dict[str, np.ndarray]:
+    """A trial's excitations by the user's own words: their channels, or else their axes."""
+    first = predictions[0]
+    excitations = {name: values for p in predictions for name, values in p.excitation.items()}
+    if first.learned and len(excitations) == len(PAIR) * len(predictions) > len(PAIR):
+        names = (f"{prediction.label} {muscle}" for prediction in predictions for muscle in PAIR)
+        return dict(zip(names, excitations.values(), strict=True))
+    # One channel may drive several muscles.
+    return {first.sources.get(name, name): values for name, values in excitations.items()}
+
+
 def trial_chart(predictions: Sequence[Prediction]) -> Chart:
     """One trial: its excitations, and each signal with its prediction."""
-    predictions = [own.rescaled(*palette.in_degrees(own.unit)) for own in predictions]
-    first, time = predictions[0], predictions[0].time
-    excitations = {name: values for own in predictions for name, values in own.excitation.items()}
-    # One channel may drive several muscles.
-    named = {first.sources.get(name, name): values for name, values in excitations.items()}
-    lines = [
-        Line(name, time, values, palette.COLOURS[number % len(palette.COLOURS)], 0.9)
-        for number, (name, values) in enumerate(named.items())
-    ]
-    title, panels = "learned drive" if first.learned else "EMG excitation", []
+    predictions = [p.rescaled(*palette.in_degrees(p.unit)) for p in predictions]
+    first = predictions[0]
+    time = first.time
+    lines = distinct_lines(time, _named_excitations(predictions), 0.9)
+    title = "learned drive" if first.learned else "EMG excitation"
+    panels = []
     if lines:
         panels.append(
             Panel(Scale(title, 0.0, 1.05 * max(line.y.max() for line in lines)), lines, 120)
         )
     for prediction in predictions:
-        middle, margin = prediction.predicted, prediction.margin
         wanted = "cue, as followed" if prediction.unit == cues.UNIT else "measured"
         lines = [
             Line(name, time, values, colour, width, scales=name in (wanted, "model"))
@@ -53,8 +67,10 @@ def trial_chart(predictions: Sequence[Prediction]) -> Chart:
         main = [line.y for line in lines if line.scales]
         low, high = min(y.min() for y in main), max(y.max() for y in main)
         room = 0.15 * (high - low) + 1e-9
-        if margin is not None:
-            lines.insert(0, Line("90% band", time, middle, palette.RED, margin=margin))
+        if (margin := prediction.margin) is not None:
+            lines.insert(
+                0, Line("90% band", time, prediction.predicted, palette.RED, margin=margin)
+            )
         label = f"{prediction.label} ({prediction.unit})"
         panels.append(Panel(Scale(label, low - room, high + room), lines, 230))
     edges = np.flatnonzero(np.diff(first.training, prepend=False, append=False)).reshape(-1, 2)
@@ -84,18 +100,36 @@ class Place(NamedTuple):
     bars: list[tuple[float, float, str]]
 
 
+def _interval_shares(
+    space: Space, values: Mapping[str, float], intervals: Mapping[str, Sequence[float]]
+) -> dict[str, list[float]]:
+    """The two ends of each interval, as shares of the way between its parameter's bounds."""
+    shares: dict[str, list[float]] = {name: [] for name in space.names if name in intervals}
+    # Relative bounds rest on the other parameters, which must keep their fitted values for them.
+    for relative in (False, True):
+        names = [name for name in shares if space.bounds[name].relative == relative]
+        for end in (0, 1):
+            point = space.encode({**values, **{name: intervals[name][end] for name in names}})
+            by_name = dict(zip(space.names, point.clip(0.0, 1.0).tolist(), strict=True))
+            for name in names:
+                shares[name].append(by_name[name])
+    return shares
+
+
 def _places(fit: Fit) -> Iterator[Place]:
-    space, values, known = Space(fit.model), fit.parameters, fit.uncertainty
-    for row, (name, share) in enumerate(
-        zip(space.names[:_MOST_ROWS], space.start.tolist(), strict=False)
-    ):
+    space = Space(fit.model)
+    values = fit.parameters
+    units = shown_units(fit.model, values)
+    intervals = _interval_shares(
+        space, values, fit.uncertainty.intervals if fit.uncertainty else {}
+    )
+    undetermined = {*fit.at_bounds, *(fit.uncertainty.undetermined if fit.uncertainty else ())}
+    for name, share in zip(space.names[:_MOST_ROWS], space.start.tolist(), strict=False):
         bars = [(0.0, 1.0, palette.SHADE)]
-        if known is not None and name in known.intervals:
-            ends = [space.encode(values | {name: end})[row] for end in known.intervals[name]]
-            low, high = np.clip(ends, 0.0, 1.0).tolist()
-            vague = name in known.undetermined or name in fit.at_bounds
-            bars.append((low, high, palette.GREY if vague else palette.SKY))
-        unit, factor = palette.in_degrees(spec_of(fit.model, name).unit)
+        if name in intervals:
+            low, high = intervals[name]
+            bars.append((low, high, palette.GREY if name in undetermined else palette.SKY))
+        unit, factor = units[name]
         colour = palette.RED if name in fit.at_bounds else palette.INK
         yield Place(name, f"{show(values[name] * factor)} {unit}", share, colour, bars)
 

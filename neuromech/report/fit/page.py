@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from neuromech.fitting import Fit, Profile
 from neuromech.fitting.trust import traits
 from neuromech.models.space import Space
-from neuromech.parameters import spec_of
-from neuromech.report import palette
 from neuromech.report.fit import control, figures
 from neuromech.report.fit.prediction import add_trials
 from neuromech.report.fit.text import (
@@ -24,9 +22,10 @@ from neuromech.report.page import Page, show
 def fit_page(fit: Fit, *, profiles: Sequence[Profile] = ()) -> str:
     """The report's HTML."""
     trials = list(dict.fromkeys(prediction.trial for prediction in fit.predictions))
+    free_count = len(fit.parameters)
     page = Page(
         f"Fit of {trials[0]}" if len(trials) == 1 else f"Fit of {len(trials)} trials",
-        f"Model {fit.model.name}, {len(fit.parameters) or 'no'} free parameters. "
+        f"Model {fit.model.name}, {free_count or 'no'} free parameters. "
         f"Method {fit.method}, seed {fit.seed}. {SYNTHETIC * fit.synthetic}",
     )
     in_band = {"in the 90% band": fit.coverage and f"{fit.coverage:.0%}"}
@@ -58,13 +57,14 @@ def fit_page(fit: Fit, *, profiles: Sequence[Profile] = ()) -> str:
         numbered = ((number, *scores) for number, scores in enumerate(folds, 1))
         page.table(("Fold", "Model R²", "Linear baseline R²"), [*numbered, together])
     control.add_reliance(page, fit.reliance)
-    if fit.parameters:
+    if free_count:
         _add_parameters(page, fit, profiles)
     if fit.preprocessing is not None:
         page.heading("Signal processing").items(describe_signals(fit.preprocessing))
     if not control.is_kept(fit):
         page.heading("Convergence")
-        page.chart(figures.convergence_chart(fit), "The best cost so far, on a log scale.")
+        caption = "The best cost so far, on a log scale."
+        page.chart("convergence", figures.convergence_chart(fit), caption)
     return page.html()
 
 
@@ -88,6 +88,7 @@ def _add_parameters(page: Page, fit: Fit, profiles: Sequence[Profile]) -> None:
     page.text(counted)
     with page.folded(f"All {len(fit.parameters)} parameters"):
         page.drawing(
+            "parameters",
             figures.bounds_picture(fit),
             "Each parameter within its bounds, on the scale of the search. A 90% interval, where "
             "there is one, is blue if the data determine it and grey if not. A red dot ended on a "
@@ -100,6 +101,7 @@ def _add_parameters(page: Page, fit: Fit, profiles: Sequence[Profile]) -> None:
             page.text("A slack length's bounds move with its fibres; these are the widest.")
     for profile in profiles:
         page.chart(
+            f"profile-{profile.parameter}",
             figures.profile_chart(fit, profile),
             "The least cost at each value, with all other parameters fitted again. The data allow "
             "the values at which it stays under the grey line.",
@@ -107,13 +109,17 @@ def _add_parameters(page: Page, fit: Fit, profiles: Sequence[Profile]) -> None:
 
 
 def _parameter_rows(fit: Fit) -> Iterator[tuple[object, ...]]:
-    known, space = fit.uncertainty, Space(fit.model)
-    for (name, value), ends in zip(fit.parameters.items(), space.limits.T.tolist(), strict=True):
-        unit, factor = palette.in_degrees(spec_of(fit.model, name).unit)
-        remarks = ["undetermined"] if known and name in known.undetermined else []
+    values = fit.parameters
+    units = figures.shown_units(fit.model, values)
+    intervals = fit.uncertainty.intervals if fit.uncertainty else {}
+    undetermined = fit.uncertainty.undetermined if fit.uncertainty else ()
+    limits = Space(fit.model).limits.T.tolist()
+    for (name, value), its_limits in zip(values.items(), limits, strict=True):
+        unit, factor = units[name]
+        remarks = ["undetermined"] if name in undetermined else []
         remarks += [f"on its {fit.at_bounds[name]} bound"] if name in fit.at_bounds else []
         interval, bounds = (
-            " to ".join(show(factor * end) for end in own)
-            for own in (known.intervals.get(name, ()) if known else (), ends)
+            " to ".join(show(factor * end) for end in ends)
+            for ends in (intervals.get(name, ()), its_limits)
         )
         yield name, factor * value, interval or None, unit, bounds, ", ".join(remarks)

@@ -1,5 +1,6 @@
 """`report.html` of a prediction, and the trials that a fit's report shows in the same way."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from neuromech.fitting.results.behaviour import Behaviour
@@ -10,17 +11,31 @@ from neuromech.report.fit.text import verdict
 from neuromech.report.page import Page
 
 _MOST_TRIALS = 12
+_SUFFIX = r"\.[A-Za-z]\w*$"
 
 
 def add_trials(
-    page: Page, predictions: Sequence[Prediction], trials: Sequence[str], rest: str = "All unseen."
+    page: Page,
+    predictions: Sequence[Prediction],
+    trials: Sequence[str],
+    *,
+    name: str = "trial",
+    unfitted: str = "All unseen.",
 ) -> None:
-    """A figure for each trial. `rest` is the caption of one that has no fitted span."""
+    """Add a figure for each of some trials.
+
+    Args:
+        page: The report.
+        predictions: Those of all trials.
+        trials: The names of the trials to show.
+        name: What the names of the figures' files start with.
+        unfitted: The caption of a trial that has no fitted span.
+    """
     for trial in trials[:_MOST_TRIALS]:
         first, *_ = shown = [p for p in predictions if p.trial == trial]
-        role = "The model was fitted to the shaded span only." if first.training.any() else rest
+        role = "The model was fitted to the shaded span only." if first.training.any() else unfitted
         role += " The excitations are learned, and are not measurements of muscles." * first.learned
-        page.chart(trial_chart(shown), f"{trial}. {role}")
+        page.chart(f"{name}-{re.sub(_SUFFIX, '', trial)}", trial_chart(shown), f"{trial}. {role}")
     if len(trials) > _MOST_TRIALS:
         page.text(f"The other {len(trials) - _MOST_TRIALS} trials are in trajectory.csv.")
 
@@ -45,12 +60,12 @@ def prediction_page(
     tiles |= control.behaviour_tiles(behaviour)
     page.tiles({name: value for name, value in tiles.items() if value is not None})
     caption = "A span that was fitted would count too."
-    add_trials(page, predictions, [first], caption)
+    add_trials(page, predictions, [first], name="prediction", unfitted=caption)
     page.warnings(warnings)
     control.add_behaviour(page, behaviour)
     for field in ("axis", "trial"):
         if len(each := scores_by(field, predictions)) > 1:
             rows = ((name, own["r2_test"], own["baseline_r2_test"]) for name, own in each.items())
             page.table((field.capitalize(), "R²", "Linear baseline"), rows)
-    add_trials(page, predictions, others, caption)
+    add_trials(page, predictions, others, name="prediction", unfitted=caption)
     return page.html()

@@ -142,11 +142,10 @@ def describe_uncertainty(fit: Fit) -> list[str]:
     known = fit.uncertainty
     if known is None:
         return []
-    determined = [
-        name for name in fit.parameters if name not in (*known.undetermined, *fit.at_bounds)
-    ]
+    names = list(fit.parameters)
+    determined = [name for name in names if name not in (*known.undetermined, *fit.at_bounds)]
     lines = [
-        f"The recording determines {len(determined)} of the {len(fit.parameters)} parameters"
+        f"The recording determines {len(determined)} of the {len(names)} parameters"
         + (f": {listing(determined, most=6)}." if determined else ".")
     ]
     if not known.intervals:

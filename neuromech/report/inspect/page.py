@@ -83,6 +83,6 @@ def inspect_files(
     for remark in text.remarks(recording, found):
         page.text(remark)
     return {
-        "report.html": page.figure(figure, caption, _traces(found)).html(),
+        "report.html": page.figure("channels", figure, caption, _traces(found)).html(),
         "channels.png": style.png(figure),
     }

@@ -25,17 +25,46 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
     }
   };
 
+  // A key is a stroke in the line's colour and dashes, or a patch for a band.
+  const keyOf = ({ colour, band, dashed }) => {
+    if (band) return `${colour}33`;
+    return dashed ? `repeating-linear-gradient(90deg, ${colour} 0 6px, #fff 6px 8px)` : colour;
+  };
+  // As in the still picture, the legend stands above its panel and has one key for each name.
+  const arrangeLegend = (plot, panel) => {
+    const legend = plot.root.querySelector(".u-legend");
+    const [time, ...rows] = legend.querySelectorAll(".u-series");
+    plot.root.querySelector(".u-wrap").before(legend);
+    time.classList.add("time");
+    for (const [index, line] of panel.lines.entries()) {
+      if (!line.name) rows[index].classList.add("unlisted");
+      if (line.band) rows[index].classList.add("area");
+    }
+    if (chart.shaded.length && panel === chart.panels.at(-1)) {
+      const span = rows[0].cloneNode(true);
+      span.className = "u-series area";
+      span.querySelector(".u-marker").style.background = "#e9eef3";
+      span.querySelector(".u-label").textContent = chart.shade_name;
+      time.parentNode.append(span);
+    }
+  };
+
   for (const panel of chart.panels) {
     const last = panel === chart.panels.at(-1);
     const values = panel.lines.map(numbers);
     const times = values[0].map((_, i) => panel.start + i * panel.step);
-    const series = panel.lines.map((line) => ({
+    const series = panel.lines.map((line, index) => ({
       label: line.name,
       stroke: line.band ? `${line.colour}44` : line.colour,
       width: line.width,
       auto: line.scales,
       points: { show: false },
-      value: (_, value) => (value === null ? "" : value.toPrecision(4)),
+      dash: line.dashed ? [6, 3] : [],
+      value: (_, value, __, sample) => {
+        if (value === null || !line.name) return "";
+        // A band is two lines: its top, which has the name, and then its bottom.
+        return line.band ? `±${(Math.abs(value - values[index + 1][sample]) / 2).toPrecision(2)}` : value.toPrecision(4);
+      },
     }));
     const band = panel.lines.findIndex((line) => line.band) + 1;
     // A label that the axis has no room for stands above the panel.
@@ -44,7 +73,8 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
       title: long ? panel.label : undefined,
       width: holder.clientWidth,
       height: panel.height + (last ? 60 : 20),
-      series: [{ label: chart.label, value: (_, x) => (x === null ? "" : x.toFixed(3)) }, ...series],
+      series: [{ label: "", value: (_, x) => (x === null ? "" : `at ${x.toFixed(3)} s`) }, ...series],
+      legend: { markers: { width: 0, fill: (_, index) => (index ? keyOf(panel.lines[index - 1]) : "none") } },
       bands: band ? [{ series: [band, band + 1], fill: `${panel.lines[band - 1].colour}2e` }] : [],
       scales: { x: { time: false, min: chart.ends[0], max: chart.ends[1] } },
       axes: [
@@ -56,6 +86,7 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
       hooks: { drawClear: [shade], setScale: [follow] },
     };
     plots.push(new uPlot(options, [times, ...values], holder));
+    arrangeLegend(plots.at(-1), panel);
   }
   holder.nextElementSibling.append(" Drag to zoom, double-click to go back, and click a name to hide its line.");
 }

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from neuromech.report import palette
-from neuromech.report.chart import Chart, Line, Panel, Scale
+from neuromech.report.chart import Chart, Panel, Scale, distinct_lines
 from neuromech.results import View
 
 MOST_PANELS = 12
@@ -25,12 +24,8 @@ def as_html(view: View) -> str:
 
 def panel(title: str, x: Any, lines: Mapping[str, Any], height: int = 150) -> Panel:
     """Named lines on a scale that Matplotlib chooses."""
-    colours = palette.COLOURS
-    own = [
-        Line(name, np.asarray(x), np.asarray(y, float), colours[i % len(colours)], 1.0)
-        for i, (name, y) in enumerate(lines.items())
-    ]
-    return Panel(Scale(title, 0.0, 0.0), own, height)
+    curves = {name: np.asarray(y, float) for name, y in lines.items()}
+    return Panel(Scale(title, 0.0, 0.0), distinct_lines(np.asarray(x), curves, 1.0), height)
 
 
 def figure_of(across: str, *panels: Panel, log: bool = False) -> Any:
