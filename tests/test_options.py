@@ -12,7 +12,7 @@ from neuromech.cli.flags import flags_of, parsed
 from neuromech.cli.options import READING
 from neuromech.fitting import SignalOptions
 from neuromech.fitting.solve import METHODS
-from neuromech.options.declaration import option
+from neuromech.options.declaration import keywords_of, option
 from neuromech.options.text import numbers
 
 
@@ -49,6 +49,25 @@ def test_read_documents_each_of_its_keywords():
     assert all(f"    {name}: " in nm.read.__doc__ for name in inspect.signature(nm.read).parameters)
     with pytest.raises(TypeError, match="rat"):
         nm.read("trial.csv", rat=1.0)
+
+
+def test_keywords_are_described_among_the_arguments_and_before_the_result():
+    @dataclasses.dataclass(kw_only=True)
+    class Options:
+        gain: float | None = option("In V.")
+
+    @keywords_of(Options)
+    def read(source, **options):
+        """Read.
+
+        Args:
+            source: A path.
+
+        Returns:
+            Samples.
+        """
+
+    assert read.__doc__.endswith("source: A path.\n    gain: In V.\n\nReturns:\n    Samples.")
 
 
 def test_each_search_flag_is_a_setting_of_some_method():

@@ -25,9 +25,9 @@ def all_commands(asked: str = "") -> list[Callable[..., None]]:
     """The function of every command, or only of those in a module named as the one `asked` for."""
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     if (name := asked.replace("-", "_")) in modules:
-        own = importlib.import_module(f"{commands.__name__}.{name}").COMMANDS
-        if any(command.__name__ == name for command in own):
-            return list(own)
+        functions = importlib.import_module(f"{commands.__name__}.{name}").COMMANDS
+        if any(command.__name__ == name for command in functions):
+            return list(functions)
     return [
         command
         for module in modules
@@ -45,16 +45,16 @@ def build_app(asked: str = "") -> cyclopts.App:
         help_format="plaintext",
         help_epilogue="Start with: neuromech demo. For any command: neuromech COMMAND --help.",
     )
-    known = {command.__name__.replace("_", "-"): command for command in all_commands(asked)}
+    by_name = {command.__name__.replace("_", "-"): command for command in all_commands(asked)}
     for place, (job, examples) in enumerate(catalogue.JOBS.items()):
         group = cyclopts.Group(job, sort_key=place)
         for rank, (name, example) in enumerate(examples.items()):
-            if name in known:
-                known[name].__doc__ = _flowing(known[name].__doc__ or "")
+            if name in by_name:
+                by_name[name].__doc__ = _flowing(by_name[name].__doc__ or "")
                 epilogue = f"Example: neuromech {name} {example}" + _PLUGIN * (
                     name in catalogue.WITH_MODELS
                 )
-                app.command(known[name], group=group, sort_key=rank, help_epilogue=epilogue)
+                app.command(by_name[name], group=group, sort_key=rank, help_epilogue=epilogue)
     other = cyclopts.Group("Help", sort_key=len(catalogue.JOBS))
     app["--help"].group = app["--version"].group = other
     return app
@@ -72,16 +72,17 @@ def _flowing(docstring: str) -> str:
 
 def _without_plugins(tokens: list[str]) -> list[str]:
     """Load each --plugin, which any command takes, and give the other tokens."""
-    kept, rest = [], iter(tokens)
+    others = []
+    rest = iter(tokens)
     for token in rest:
         flag, joined, name = token.partition("=")
         if flag != "--plugin":
-            kept.append(token)
+            others.append(token)
         elif name := name if joined else next(rest, ""):
             plugins.load(name)
         else:
             raise InputError("--plugin takes a Python file or the name of a module.")
-    return kept
+    return others
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

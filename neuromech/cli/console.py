@@ -6,7 +6,6 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 from neuromech.errors import DataWarning
 from neuromech.notices import Notice, as_notice
@@ -77,7 +76,7 @@ def fail(message: str, *, one_line: bool) -> None:
     say(" ".join([f"error: {message}", *(f"[warning: {notice}]" for notice in waiting)]))
 
 
-def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> None:
+def finish(result: Mapping[str, object], lines: Iterable[str], *, json: bool) -> None:
     """Print a command's result: one JSON object, or lines for a person."""
     from neuromech.storage.documents import to_json
 
@@ -87,7 +86,7 @@ def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> No
     print(text, end="", flush=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Lines with the cells in columns."""
     from neuromech.report.page import text_table
 

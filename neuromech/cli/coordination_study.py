@@ -29,26 +29,26 @@ def coordination_study(file: Path, *, scheduler: str | None, output: Output) -> 
     with console.progress(
         f"Analysing {len(study.subjects)} subjects", quiet_start=True
     ) as progress:
-        found = run_study(
+        findings = run_study(
             study,
             out=folder,
             force=output.force,
             scheduler=scheduler,
             progress=progress,
         )
-    summary = found.summary()
-    for name, reason in found.failures.items():
+    summary = findings.summary()
+    for name, reason in findings.failures.items():
         note("subject_failed", f"{name} failed and is left out: {reason}", Severity.SERIOUS)
-    if noted := sum(bool(own["warnings"]) for own in summary["subjects"].values()):
+    if warned := sum(bool(subject["warnings"]) for subject in summary["subjects"].values()):
         note(
             "subject_warnings",
-            f"The report ends with further warnings, for {noted} of the subjects.",
+            f"The report ends with further warnings, for {warned} of the subjects.",
         )
-    header, rows = primary_table(found)
-    lines = [*conclusion(found), *(console.table(header, rows) if rows else ())]
-    deliver(folder, study_files(found, console.flush_warnings()), summary, lines, output)
-    if found.failures:
+    header, rows = primary_table(findings)
+    lines = [*conclusion(findings), *(console.table(header, rows) if rows else ())]
+    deliver(folder, study_files(findings, console.flush_warnings()), summary, lines, output)
+    if findings.failures:
         raise ComputationError(
-            f"{len(found.failures)} of {len(study.subjects)} subjects failed; "
+            f"{len(findings.failures)} of {len(study.subjects)} subjects failed; "
             "the results are of the others."
         )

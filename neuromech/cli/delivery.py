@@ -3,18 +3,21 @@
 import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from neuromech.cli import console
 from neuromech.cli.options import Output
+
+if TYPE_CHECKING:
+    from neuromech.storage.atomic import Content
 
 REPORT = "report.html"
 
 
 def deliver(
     folder: Path,
-    files: Mapping[str, Any],
-    result: Mapping[str, Any],
+    files: Mapping[str, "Content"],
+    result: Mapping[str, object],
     lines: Iterable[str],
     output: Output,
 ) -> None:

@@ -38,10 +38,10 @@ class Signals:
 
     def resolve(self, reading: Reading) -> SignalOptions:
         """The library's options, with the maximum-contraction file read."""
-        given = parsed(self, SignalOptions)
-        given["mvc"] = given["mvc"] and reading.alone().open(given["mvc"])
-        given["sign"] = sign_of(self.positive, given["sign"])
-        return SignalOptions(**given)
+        keywords = parsed(self, SignalOptions)
+        keywords["mvc"] = keywords["mvc"] and reading.alone().open(keywords["mvc"])
+        keywords["sign"] = sign_of(self.positive, keywords["sign"])
+        return SignalOptions(**keywords)
 
 
 @Parameter(name="*", group="Search")
@@ -101,10 +101,10 @@ class Searching:
         from neuromech.fitting.default import DEFAULT_METHOD
         from neuromech.fitting.solve import method_named
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        given.pop("seed", None)
-        given.pop("step", None)
-        return method_named(given.pop("method", DEFAULT_METHOD), **given)
+        settings = {name: value for name, value in vars(self).items() if value is not None}
+        settings.pop("seed", None)
+        settings.pop("step", None)
+        return method_named(settings.pop("method", DEFAULT_METHOD), **settings)
 
 
 @Parameter(name="*", group="Trust")
@@ -138,4 +138,6 @@ class Trust:
         return [name.strip() for name in (self.profile or "").split(",") if name.strip()]
 
 
-SIGNALS, SEARCHING, TRUST = Signals(), Searching(), Trust()
+SIGNALS = Signals()
+SEARCHING = Searching()
+TRUST = Trust()

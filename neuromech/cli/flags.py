@@ -53,10 +53,11 @@ def flags_of(
 
 def parsed(flags: object, options: type) -> dict[str, Any]:
     """What a group of all the flags of `options` holds, as the keywords of that class."""
-    found = {}
+    keywords = {}
     for name, field in _flagged(options):
-        value, parse = getattr(flags, name), field.metadata["parse"]
+        value = getattr(flags, name)
+        parse = field.metadata["parse"]
         if parse:
             value = parse(value, f"--{name.replace('_', '-')}") if value else None
-        found[field.name] = value
-    return found
+        keywords[field.name] = value
+    return keywords

@@ -28,7 +28,7 @@ _USUAL_AXES = "knee=extend/flex,ankle=up/down"
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
-    """The flags, with the fit of --from."""
+    """The flags of `neuromech live` that choose its source, with the fit of --from."""
 
     file: Path | None
     connections: Connections
@@ -42,7 +42,8 @@ class Setup:
 
     def opened(self) -> dict[str, Any]:
         """The fields of a `Session` that depend on the source."""
-        device, piped = self.connections.has_source(file=bool(self.file)), str(self.file) == "-"
+        device = self.connections.has_source(file=bool(self.file))
+        piped = str(self.file) == "-"
         replayed = self.file is not None and not piped
         if (self.cue or self.movements) and not replayed:
             raise InputError("--cue and --movements are for a replay. A person is told --axes.")
@@ -52,7 +53,8 @@ class Setup:
             return self._replay()
         axes = self._axes()
         if device or piped:
-            rate, comma = self.reading.live_rate(), self.reading.decimal == "comma"
+            rate = self.reading.live_rate()
+            comma = self.reading.decimal == "comma"
             source = (
                 self.connections.source(rate, decimal_comma=comma)
                 if device
@@ -78,12 +80,12 @@ class Setup:
         recipe = self.fit and self.fit.preprocessing
         if self.fit and not (recipe and recipe.angle.cue):
             raise InputError("--from takes a fit to cues. neuromech stream runs any other.")
-        given = assignments(self.axes or _USUAL_AXES)
+        directions = assignments(self.axes or _USUAL_AXES)
         named = {
             name: Axis(name, *words.split("/")) if words.count("/") == 1 else Axis(name)
-            for name, words in given.items()
+            for name, words in directions.items()
         }
-        unclear = any(words.count("/") != 1 and words != name for name, words in given.items())
+        unclear = any(words.count("/") != 1 and words != name for name, words in directions.items())
         if unclear or "" in named or len(named) > MAX_AXES:
             raise InputError(f"--axes takes up to {MAX_AXES} joints, such as {_USUAL_AXES}.")
         if not recipe:
@@ -95,28 +97,31 @@ class Setup:
 
     def _replay(self) -> dict[str, Any]:
         assert self.file is not None
-        recording, cues = self.reading.open(self.file), list[AngleInput]()
+        recording = self.reading.open(self.file)
+        cues = list[AngleInput]()
         if self.cue or self.movements or any(channel.labels for channel in recording.channels):
             options = SignalOptions(cue=self.cue, movements=self.movements)
             cues = naming.cue_inputs(recording, options, 1.0)
         if cues and self.axes:
             raise InputError("A replay's axes are those of its cues, so it takes no --axes.")
-        named = self.electrodes or (self.fit and [item.source.name for item in self.fit.inputs])
+        named = self.electrodes or (
+            self.fit and [electrode.source.name for electrode in self.fit.inputs]
+        )
         emg = emg_inputs(recording, naming.electrodes_of(recording, named or None, cues), ELECTRODE)
         samples = gathering.gather([*emg, *cues], recording)
         signals, poses = np.split(samples.values, [len(emg)], axis=1)
-        labels = [Label(item.source.name, item.unit) for item in emg]
+        labels = [Label(electrode.source.name, electrode.unit) for electrode in emg]
         source = sources.Replay(signals, labels, samples.rate, recording.name, self.speed or 1.0)
-        axes = [_of_the_file(cue, recording) for cue in cues] if cues else self._axes()
+        axes = [_axis_in_files_words(cue, recording) for cue in cues] if cues else self._axes()
         if self.fit and [axis.name for axis in axes] != [axis.name for axis in self._axes()]:
             raise InputError(f"The cues are not for the fit's axes: {listing(self.fit.axes)}.")
         fields = {"source": source, "electrodes": list(range(len(emg))), "axes": axes}
         return fields | {"recorded_cues": poses if cues else None}
 
 
-def _of_the_file(item: AngleInput, recording: Recording) -> Axis:
+def _axis_in_files_words(cued: AngleInput, recording: Recording) -> Axis:
     """An axis with the file's own words for its directions, where it has any."""
-    assert item.cue is not None
-    words = item.source.find(recording, screened=False).labels
-    sides = zip((item.cue.positive, item.cue.negative), Axis._field_defaults.values(), strict=True)
-    return Axis(item.name, *(words.get(side[0], usual) if side else usual for side, usual in sides))
+    assert cued.cue is not None
+    words = cued.source.find(recording, screened=False).labels
+    sides = zip((cued.cue.positive, cued.cue.negative), Axis._field_defaults.values(), strict=True)
+    return Axis(cued.name, *(words.get(side[0], usual) if side else usual for side, usual in sides))

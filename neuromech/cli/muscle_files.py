@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def check(folder: Path, recipe: object, *, force: bool) -> None:
-    """Refuse to replace such files, if a fit with this preprocessing would write them."""
+    """Refuse to replace earlier .sto files, if a fit with this preprocessing would write them."""
     from neuromech.fitting.results.mechanics import NAMES
     from neuromech.storage.atomic import check_output
 
@@ -18,7 +18,7 @@ def check(folder: Path, recipe: object, *, force: bool) -> None:
 
 
 def write(folder: Path, fit: "Fit", recording: "Recording") -> list[str]:
-    """Write them for one recording, and give a line that says so."""
+    """Write the muscles' .sto files for one recording, and give a line that says so."""
     from neuromech import io
 
     if fit.preprocessing is None or not fit.preprocessing.imposed:

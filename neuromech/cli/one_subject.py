@@ -25,7 +25,16 @@ def fit_and_write(
     trust: Trust = TRUST,
     generated: Mapping[str, str] | None = None,
 ) -> None:
-    """`generated` holds the files of a synthetic subject, to write beside the results."""
+    """Fit a subject, write the results and print their summary.
+
+    Args:
+        subject: The checked recordings.
+        searching: The method and its settings.
+        folder: Where the results go.
+        output: The flags on what to write and print.
+        trust: The flags on cross-validation, profiles and intervals.
+        generated: The recordings of a synthetic subject as CSV text by name, to write too.
+    """
     from neuromech.fitting import cross_validate, profile, solve, validation
     from neuromech.fitting.methods.base import checked_seed
     from neuromech.fitting.profiles import free_index
@@ -33,7 +42,8 @@ def fit_and_write(
     from neuromech.report.fit.text import describe_fit
     from neuromech.storage.atomic import write_files
 
-    method, seed = searching.resolve(), checked_seed(searching.seed or 0)
+    method = searching.resolve()
+    seed = checked_seed(searching.seed or 0)
     solve.task_of(subject.problem).method_for(method)
     muscle_files.check(folder, subject.preprocessing, force=output.force)
     for name in trust.profiled:
@@ -51,7 +61,7 @@ def fit_and_write(
             state = stack.enter_context(workspace(folder, digest, (), force=output.force))
             checkpoint = state / "search.npz"
         with console.progress("Fitting") as progress:
-            found = subject.fit(
+            fit = subject.fit(
                 method=method,
                 seed=seed,
                 progress=progress,
@@ -63,20 +73,20 @@ def fit_and_write(
                 folds = cross_validate(
                     subject, trust.folds, method=method, seed=seed, progress=progress
                 )
-            found = dataclasses.replace(found, cross_validation=folds)
+            fit = dataclasses.replace(fit, cross_validation=folds)
         extras = {}
         if trust.profiled:
             with console.progress("Profiling"):
-                extras["profiles"] = [profile(subject.problem, found, n) for n in trust.profiled]  # type: ignore[arg-type]
-        for text in found.warnings:
+                extras["profiles"] = [profile(subject.problem, fit, n) for n in trust.profiled]  # type: ignore[arg-type]
+        for text in fit.warnings:
             console.warn(text)
-        said = tuple(console.flush_warnings())
-        found = dataclasses.replace(found, warnings=said, synthetic=generated is not None)
-        files = output.with_figures(folder, fit_files(found, **extras))
+        warnings = tuple(console.flush_warnings())
+        fit = dataclasses.replace(fit, warnings=warnings, synthetic=generated is not None)
+        files = output.with_figures(folder, fit_files(fit, **extras))
         write_files(folder, {**files, **(generated or {})})
     if checkpoint is not None:
         forget(folder)
-    lines = describe_fit(found)
-    lines += muscle_files.write(folder, found, subject.recordings[0])
-    result = {**found.summary(), **extras, "out": folder}
+    lines = describe_fit(fit)
+    lines += muscle_files.write(folder, fit, subject.recordings[0])
+    result = {**fit.summary(), **extras, "out": folder}
     console.finish(result, [*lines, f"Report: {folder / 'report.html'}"], json=output.json)

@@ -8,7 +8,7 @@ import re
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -21,10 +21,9 @@ if TYPE_CHECKING:
     from neuromech.signals import Recording
 
 held = contextlib.ExitStack()
-"""What the running command holds, and gives up at its end."""
+"""The folders and devices that the running command holds, which are released at its end."""
 _COMMON_FILES = ("fit.json", "trajectory.csv", "report.html")
 _FIGURES = "figures"
-T = TypeVar("T")
 
 Json = Annotated[bool, Parameter(help="Print one JSON object on standard output.")]
 FORMER = Parameter(show=False)
@@ -52,7 +51,7 @@ class Output:
     figures: Literal["svg", "pdf", "png"] | None = None
     """If a report is written, also write each of its figures to figures/ as a file of this kind."""
 
-    def with_figures(self, folder: Path, files: Mapping[str, T]) -> dict[str, T | bytes]:
+    def with_figures(self, folder: Path, files: Mapping[str, object]) -> dict[str, Any]:
         """The files of a result, and those of its report's figures if they are wanted.
 
         Args:
@@ -61,7 +60,7 @@ class Output:
         """
         from neuromech.report.page import Html
 
-        contents: dict[str, T | bytes] = dict(files)
+        contents = dict(files)
         pages = [page for page in files.values() if self.figures and isinstance(page, Html)]
         for page in pages:
             for number, (name, draw) in enumerate(page.figures.items(), 1):
@@ -82,7 +81,8 @@ class Output:
         from neuromech.storage.atomic import check_output
         from neuromech.storage.claims import TakenError, claimed
 
-        first, names = self.resumable(default), list(names)
+        first = self.resumable(default)
+        names = list(names)
         numbered = (first.with_name(f"{first.name}-{n}") for n in itertools.count(2))
         free_to_choose = self.out is None and not self.force
         for folder in itertools.chain([first], numbered):
@@ -113,7 +113,7 @@ class Output:
 class Reading:
     """How to read recordings. Each field is the option of `neuromech.read` of that name."""
 
-    # Those that commands look at themselves. `flags_of` declares all.
+    # `flags_of` declares all the fields. The type checker is told of those that commands read.
     if TYPE_CHECKING:
         rate: float | None
         decimal: str | None
@@ -142,14 +142,14 @@ class Reading:
 
     def live_rate(self) -> float | None:
         """The rate of samples that come live, to which few of these options apply."""
-        given = [
+        inapplicable = [
             f"--{name.replace('_', '-')}"
             for name, value in vars(self).items()
             if name not in ("rate", "decimal") and value != getattr(READING, name)
         ]
-        if given:
+        if inapplicable:
             raise InputError(
-                f"{listing(given)} applies to a file, not to standard input or a device."
+                f"{listing(inapplicable)} applies to a file, not to standard input or a device."
             )
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f'--decimal takes point or comma, not "{self.decimal}".')
@@ -174,4 +174,5 @@ def unnamed(flags: str, file: Path, recording: "Recording") -> InputError:
 
 
 # Defaults for a command's signature.
-OUTPUT, READING = Output(), Reading()
+OUTPUT = Output()
+READING = Reading()

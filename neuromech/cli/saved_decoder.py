@@ -32,8 +32,8 @@ def predict(
     output: Output,
 ) -> None:
     """Decode recordings. `flags` are the command's own by name, None or False if not given."""
-    given = {name: v for name, v in flags.items() if v is not None and v is not False}
-    if stray := [f"--{name.replace('_', '-')}" for name in given if name not in _APPLICABLE]:
+    stated = {name: v for name, v in flags.items() if v is not None and v is not False}
+    if stray := [f"--{name.replace('_', '-')}" for name in stated if name not in _APPLICABLE]:
         raise InputError(
             f"{decoder_file.name} is a decoder, and only a fit takes {listing(stray)}."
         )
@@ -48,21 +48,22 @@ def predict(
     from neuromech.storage.csv_text import columns_csv_pieces
 
     decoder = load_decoder(decoder_file)
-    if "envelopes" in given and not decoder.features.envelopes:
+    if "envelopes" in stated and not decoder.features.envelopes:
         raise InputError(f"{decoder_file.name} was trained on raw EMG, so it takes no --envelopes.")
-    names = {"emg": given.get("electrodes"), "angle": given.get("angle")}
+    names = {"emg": stated.get("electrodes"), "angle": stated.get("angle")}
     trials = {r.name: decoder.renamed(r, **names).predict(r) for r in uniquely_named(recordings)}
-    decoded, title = joined(list(trials.values())), listing(trials, most=3)
+    decoded = joined(list(trials.values()))
+    title = listing(trials, most=3)
     page = decoded_page(decoded, decoder.kind, title, console.flush_warnings())
     table = columns_csv_pieces(decoded_columns(decoded))
     write_files(
         folder, output.with_figures(folder, {"trajectory.csv": table, report_name(folder): page})
     )
-    each = [Scores(None, None, None, None)] * len(decoder.positions)
+    by_position = [Scores(None, None, None, None)] * len(decoder.positions)
     if decoded.measured is not None:
-        each = decoded.each()
-    pairs = list(zip(decoder.positions, each, strict=True))
-    positions = [{"name": p.source.name, "unit": p.unit, **own._asdict()} for p, own in pairs]
+        by_position = decoded.each()
+    pairs = list(zip(decoder.positions, by_position, strict=True))
+    positions = [{"name": p.source.name, "unit": p.unit, **scores._asdict()} for p, scores in pairs]
     header = ["", "unit", "R²", "CC", "RMSE", "jitter (1/s)"]
     lines = console.table(header, [list(position.values()) for position in positions])
     if decoded.measured is None:
@@ -71,7 +72,9 @@ def predict(
         n: {"r2": None} if d.measured is None else d.scores()._asdict() for n, d in trials.items()
     }
     if len(trials) > 1:
-        lines += console.table(["", "R²"], [[name, own["r2"]] for name, own in by_trial.items()])
-    result = {**mean_scores(each)._asdict(), "positions": positions, "trials": by_trial}
+        lines += console.table(
+            ["", "R²"], [[name, scores["r2"]] for name, scores in by_trial.items()]
+        )
+    result = {**mean_scores(by_position)._asdict(), "positions": positions, "trials": by_trial}
     result["out"] = folder
     console.finish(result, [*lines, f"Prediction: {folder / 'trajectory.csv'}"], json=output.json)

@@ -34,8 +34,8 @@ def fit_study(
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):
         table.pop("search", None)
     table |= {key: settings.pop(key) for key in ("method", "seed", "step") if key in settings}
-    if isinstance(own := table.get("search", {}), dict):
-        table["search"] = own | settings
+    if isinstance(search := table.get("search", {}), dict):
+        table["search"] = search | settings
     study = study_from_table(table, file)
     if model is not None:
         study = Study(**{**vars(study), "model": model})
@@ -64,8 +64,8 @@ def fit_study(
     lines = console.table(
         ["subject", "group", "status", "R² fitted", "R² unseen", "warnings"], rows
     )
-    if made := sum(member.synthetic for member in study.subjects.values()):
-        lines.append(f"{made} of the subjects are synthetic.")
+    if synthetic_count := sum(member.synthetic for member in study.subjects.values()):
+        lines.append(f"{synthetic_count} of the subjects are synthetic.")
     for name, reason in cohort.failures.items():
         note("subject_failed", f"{name} failed: {reason}", Severity.SERIOUS)
     lines.append(f"Report: {folder / 'report.html'}")

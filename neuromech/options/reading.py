@@ -147,7 +147,7 @@ class ReadOptions(Hints):
 
     @property
     def hints(self) -> Hints:
-        """Those that a format's reader gets."""
+        """The options that a format's reader gets."""
         return Hints(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Hints)})
 
 
@@ -159,7 +159,7 @@ def _by_channel(value: object, name: str) -> dict[str, Any]:
         raise InputError(f"{flag(name)} takes a value for each of some channels, not {value!r}.")
     if name == "rates":
         return {keys: positive(rate, flag(name), "Hz") for keys, rate in value.items()}
-    return {keys: (str if name == "units" else float)(item) for keys, item in value.items()}
+    return {keys: (str if name == "units" else float)(setting) for keys, setting in value.items()}
 
 
 def positive(value: object, subject: str, unit: str) -> float:

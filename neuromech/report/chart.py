@@ -52,7 +52,7 @@ def distinct_lines(x: np.ndarray, curves: Mapping[str, np.ndarray], width: float
 
 
 class Scale(NamedTuple):
-    """One direction of a chart."""
+    """The horizontal or the vertical scale of a chart: its label and its two ends."""
 
     label: str
     low: float
@@ -70,14 +70,16 @@ class Scale(NamedTuple):
         """Up to about `most` round values within it."""
         if self.log and self.high > 10.0 * self.low:
             powers = 10.0 ** np.arange(math.floor(math.log10(self.low)), math.log10(self.high))
-            found = np.outer(powers, [1.0, 3.0] if len(powers) <= most // 2 else [1.0]).ravel()
-            found = found[:: -(-len(found) // (most + 1))]
+            candidates = np.outer(powers, [1.0, 3.0] if len(powers) <= most // 2 else [1.0]).ravel()
+            candidates = candidates[:: -(-len(candidates) // (most + 1))]
         else:
             least = (self.high - self.low) / most or 1.0
             steps = 10.0 ** math.floor(math.log10(least)) * np.array([1.0, 2.0, 5.0, 10.0])
             step = steps[steps >= least][0]
-            found = step * np.arange(math.ceil(self.low / step), self.high / step + 1e-9) + 0.0
-        return [value for value in found.tolist() if self.low - 1e-12 <= value <= self.high + 1e-12]
+            candidates = step * np.arange(math.ceil(self.low / step), self.high / step + 1e-9) + 0.0
+        return [
+            value for value in candidates.tolist() if self.low - 1e-12 <= value <= self.high + 1e-12
+        ]
 
 
 class Panel(NamedTuple):
@@ -125,7 +127,8 @@ def chart(
 ) -> Markup:
     """Panels one above the other, with some spans of their common scale shaded."""
     parts: list[Markup] = []
-    width, top = WIDTH - _LEFT - _RIGHT, 0.0
+    width = WIDTH - _LEFT - _RIGHT
+    top = 0.0
     for panel in panels:
         keys = [
             _Key(line.name, line.colour, line.margin is not None, line.dashed)
@@ -179,8 +182,10 @@ def _legend(keys: Sequence[_Key], top: float) -> tuple[list[Markup], int]:
 def _path(line: Line, across: Scale, panel: Panel, width: int) -> Markup:
     x, y = thin(line.x, line.y, 2 * width)
     if line.margin is not None:
-        every = slice(None, None, max(1, len(line.x) // (2 * width)))
-        x, y, margin = line.x[every], line.y[every], line.margin[every]
+        stride = slice(None, None, max(1, len(line.x) // (2 * width)))
+        x = line.x[stride]
+        y = line.y[stride]
+        margin = line.margin[stride]
         x, y = np.append(x, x[::-1]), np.append(y + margin, (y - margin)[::-1])
     places = [width * across.share(x), panel.height * (1.0 - panel.scale.share(y))]
     table = np.column_stack(places)
@@ -195,7 +200,8 @@ def _path(line: Line, across: Scale, panel: Panel, width: int) -> Markup:
 
 
 def _axes(across: Scale, panel: Panel, top: float, *, labelled: bool) -> Iterator[Markup]:
-    bottom, width = top + panel.height, WIDTH - _LEFT - _RIGHT
+    bottom = top + panel.height
+    width = WIDTH - _LEFT - _RIGHT
     strokes = [f"M{_LEFT} {top}V{bottom}H{WIDTH - _RIGHT}"]
     for value in panel.scale.ticks(max(3, panel.height // 36)):
         y = bottom - panel.height * float(panel.scale.share(value))

@@ -1,7 +1,6 @@
 """The report and the tables of a coordination study."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -37,104 +36,119 @@ _TEST_COLUMNS = {
 }
 
 
-def conclusion(found: Findings) -> list[str]:
+def conclusion(findings: Findings) -> list[str]:
     """What the study shows, in sentences."""
     lines = []
-    if made := sum(own.synthetic for own in found.study.subjects.values()):
-        lines.append(f"{made} of the subjects are synthetic: neuromech generated their recordings.")
-    if found.differences:
-        lines.append(f"These groups differ in symmetric coordination: {_pairs(found.differences)}.")
-    elif found.primary:
-        lines.append("No difference in symmetric coordination was found between the groups.")
-    if found.unlike:
+    if synthetic_count := sum(member.synthetic for member in findings.study.subjects.values()):
         lines.append(
-            f"Nothing is concluded for {_pairs(found.unlike)}: a model's own lag can part modelled "
-            "joints from measured ones. Their tests are among the report's further tests."
+            f"{synthetic_count} of the subjects are synthetic: "
+            "neuromech generated their recordings."
         )
-    return lines if found.primary or found.unlike else [*lines, "No groups were compared."]
+    if findings.differences:
+        lines.append(
+            f"These groups differ in symmetric coordination: {_pairs(findings.differences)}."
+        )
+    elif findings.primary:
+        lines.append("No difference in symmetric coordination was found between the groups.")
+    if findings.unlike:
+        lines.append(
+            f"Nothing is concluded for {_pairs(findings.unlike)}: a model's own lag can part "
+            "modelled joints from measured ones. Their tests are among the report's further tests."
+        )
+    return lines if findings.primary or findings.unlike else [*lines, "No groups were compared."]
 
 
 def _pairs(pairs: Sequence[tuple[str, str]]) -> str:
     return "; ".join(map(" and ".join, pairs))
 
 
-def primary_table(found: Findings) -> Table:
+def primary_table(findings: Findings) -> Table:
     """The header and rows of the tests that the conclusion rests on."""
-    return ["measure", *COMPARISON_HEADER], [[m, *describe(test)] for m, test in found.primary]
+    return ["measure", *COMPARISON_HEADER], [[m, *describe(test)] for m, test in findings.primary]
 
 
-def _subject_rows(found: Findings) -> list[list[Any]]:
-    subjects = found.summary()["subjects"]
-    return [[name, *(own[key] for key in _SUBJECT_COLUMNS)] for name, own in subjects.items()]
+def _subject_rows(findings: Findings) -> list[list[object]]:
+    subjects = findings.summary()["subjects"]
+    return [
+        [name, *(subject[key] for key in _SUBJECT_COLUMNS)] for name, subject in subjects.items()
+    ]
 
 
-def study_files(found: Findings, warnings: Sequence[str]) -> dict[str, str]:
+def study_files(findings: Findings, warnings: Sequence[str]) -> dict[str, str]:
     """The files of `neuromech coordination STUDY.toml`."""
     phases = (
-        [name, own.group, found.study.subjects[name].synthetic, *band, round(value, 3)]
-        for name, own in found.subjects.items()
-        for band, phase in own.phases.items()
+        [name, subject.group, findings.study.subjects[name].synthetic, *band, round(value, 3)]
+        for name, subject in findings.subjects.items()
+        for band, phase in subject.phases.items()
         for value in np.degrees(phase).tolist()
     )
     header = ["subject", "group", "synthetic", "instruction", "tempo (Hz)", "relative_phase (deg)"]
     return {
-        "findings.json": FORMAT.text(found.summary()),
-        "subjects.csv": rows_csv([["subject", *_SUBJECT_COLUMNS], *_subject_rows(found)]),
+        "findings.json": FORMAT.text(findings.summary()),
+        "subjects.csv": rows_csv([["subject", *_SUBJECT_COLUMNS], *_subject_rows(findings)]),
         "relative_phase.csv": rows_csv([header, *phases]),
-        "report.html": _page(found, warnings),
+        "report.html": _page(findings, warnings),
     }
 
 
-def shares_figure(found: Findings) -> Figure:
+def shares_figure(findings: Findings) -> Figure:
     """Each subject's spread in symmetric trials, and shares off each mode."""
-    groups = found.groups
+    groups = findings.groups
     shares = {
-        SPREAD: {(g, "all"): np.degrees([own.spread for own in m]) for g, m in groups.items()}
+        SPREAD: {
+            (g, "all"): np.degrees([subject.spread for subject in members])
+            for g, members in groups.items()
+        }
     }
     for task in INSTRUCTIONS:
         cells = {
-            (g, "all"): [own.off_mode(task) for own in members] for g, members in groups.items()
+            (g, "all"): [subject.off_mode(task) for subject in members]
+            for g, members in groups.items()
         }
-        known = {
-            cell: 100.0 * np.array([s for s in own if s is not None]) for cell, own in cells.items()
+        per_cents = {
+            cell: 100.0 * np.array([s for s in values if s is not None])
+            for cell, values in cells.items()
         }
-        if any(own.size for own in known.values()):
-            shares[f"not {task} (%)"] = {cell: own for cell, own in known.items() if own.size}
+        if any(values.size for values in per_cents.values()):
+            shares[f"not {task} (%)"] = {
+                cell: values for cell, values in per_cents.items() if values.size
+            }
     return groups_figure(shares)
 
 
-def _page(found: Findings, warnings: Sequence[str]) -> str:
-    tempos, groups = found.study.protocol.tempos, found.groups
-    label = "Synthetic data. " * found.synthetic
-    page = Page(f"Coordination study {found.study.name}", " ".join(conclusion(found)))
-    fitted = [own.fit for own in found.subjects.values() if own.fit]
-    tiles: dict[str, Any] = {"subjects": len(found.subjects), "fitted": len(fitted)}
+def _page(findings: Findings, warnings: Sequence[str]) -> str:
+    tempos = findings.study.protocol.tempos
+    groups = findings.groups
+    label = "Synthetic data. " * findings.synthetic
+    page = Page(f"Coordination study {findings.study.name}", " ".join(conclusion(findings)))
+    fitted = [subject.fit for subject in findings.subjects.values() if subject.fit]
+    tiles: dict[str, float] = {"subjects": len(findings.subjects), "fitted": len(fitted)}
     for title, key in (("median R², fitted", "r2_train"), ("median R², unseen", "r2_test")):
         if scores := [getattr(fit, key) for fit in fitted if getattr(fit, key) is not None]:
             tiles[title] = float(np.median(scores))
     page.tiles(tiles).warnings(warnings).heading("Modes")
 
     def add(name: str, figure: Figure, caption: str) -> None:
-        if found.synthetic:
+        if findings.synthetic:
             figure.suptitle("synthetic data", x=0.995, ha="right", fontsize=9, color=GREY)
         page.figure(name, figure, label + caption)
 
     add(
         "modes",
-        shares_figure(found),
+        shares_figure(findings),
         "Each subject's spread in symmetric trials and off-mode shares; mean ± SEM.",
     )
-    if found.primary:
-        page.table(*primary_table(found))
+    if findings.primary:
+        page.table(*primary_table(findings))
 
     def pooled(group: str, task: str, tempo: float) -> np.ndarray:
-        return np.concatenate(found.phases(group, task, tempo))
+        return np.concatenate(findings.phases(group, task, tempo))
 
     surfaces = {
         f"{group}, {task}": {tempo: pooled(group, task, tempo) for tempo in tempos}
         for task in INSTRUCTIONS
         for group in groups
-        if found.phases(group, task, tempos[0])
+        if findings.phases(group, task, tempos[0])
     }
     add(
         "by-tempo",
@@ -148,7 +162,7 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
         figures.distribution_figure(panels),
         "With 95% bands by Greenwood's formula.",
     )
-    if found.distributions:
+    if findings.distributions:
         page.text(
             "Kolmogorov-Smirnov tests. P comes from reassigning whole subjects. The pooled P takes "
             "half cycles as independent, and overstates a difference between groups. The shifted "
@@ -156,11 +170,11 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
         )
         rows = (
             [test["tempo"], ", ".join(test["groups"]), *map(test.get, _TEST_COLUMNS)]
-            for test in found.distributions
+            for test in findings.distributions
         )
         page.table(["tempo (Hz)", "groups", *_TEST_COLUMNS.values()], rows)
-    for tempo in found.study.protocol.profile_tempos:
-        if sets := {", ".join(key): own for key, own in found.profiles(tempo).items()}:
+    for tempo in findings.study.protocol.profile_tempos:
+        if sets := {", ".join(key): profiles for key, profiles in findings.profiles(tempo).items()}:
             page.heading(f"Velocity profiles at {tempo:g} Hz")
             add(
                 f"velocity-profiles-{tempo:g}-Hz",
@@ -169,13 +183,15 @@ def _page(found: Findings, warnings: Sequence[str]) -> str:
             )
             page.table(*figures.profile_table(sets)).items(
                 f"Bartlett's test of the {row['sets']}: pooled P = {row['p_pooled']:.2g}."
-                for row in found.bartlett
+                for row in findings.bartlett
                 if row["tempo"] == tempo
             )
-    others = [[k, *describe(t)] for k, tests in found.comparisons.items() for t in tests]
+    others = [[k, *describe(t)] for k, tests in findings.comparisons.items() for t in tests]
     if others:
         page.heading("Further tests").text("Exploratory, and adjusted only within each measure.")
         page.table(["measure", *COMPARISON_HEADER], others)
-    page.heading("Subjects").table(["subject", *_SUBJECT_COLUMNS.values()], _subject_rows(found))
-    noted = found.summary()["subjects"].items()
-    return page.items(f"{name}: {text}" for name, own in noted for text in own["warnings"]).html()
+    page.heading("Subjects").table(["subject", *_SUBJECT_COLUMNS.values()], _subject_rows(findings))
+    summaries = findings.summary()["subjects"].items()
+    return page.items(
+        f"{name}: {text}" for name, subject in summaries for text in subject["warnings"]
+    ).html()

@@ -1,15 +1,14 @@
 """Drawing that the analyses' figures share."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neuromech.report import style
 
 
 def mean_and_sd(
-    axis: Any, x: np.ndarray, curves: np.ndarray, colour: str, name: str | None = None
+    axis: Axes, x: np.ndarray, curves: np.ndarray, colour: str, name: str | None = None
 ) -> None:
     """The mean of (repetition, point) curves, in a band of one standard deviation."""
     mean, sd = curves.mean(axis=0), curves.std(axis=0, ddof=min(1, len(curves) - 1))
@@ -17,7 +16,7 @@ def mean_and_sd(
     axis.plot(x, mean, color=colour, label=name)
 
 
-def dots_and_mean(axis: Any, place: float, values: np.ndarray, colour: str) -> None:
+def dots_and_mean(axis: Axes, place: float, values: np.ndarray, colour: str) -> None:
     """Every value as a dot, beside the mean and its standard error."""
     offsets = 0.2 * (np.arange(len(values)) / len(values) - 0.5)
     axis.plot(place - 0.1 + offsets, values, "o", color=colour, alpha=0.55, markersize=4)
@@ -26,12 +25,20 @@ def dots_and_mean(axis: Any, place: float, values: np.ndarray, colour: str) -> N
 
 
 def grid(
-    count: int, most_columns: int, *, row_height: float, margin: float = 0.0, **shared: bool
+    count: int,
+    most_columns: int,
+    *,
+    row_height: float,
+    margin: float = 0.0,
+    sharex: bool = False,
+    sharey: bool = False,
 ) -> tuple[Figure, np.ndarray]:
     """A figure of `count` panels, and its axes as (row, column). Heights are in inches."""
     rows = -(-count // most_columns)
     columns = -(-count // rows)
-    figure, axes = style.panels(rows, columns, height=margin + row_height * rows, **shared)
+    figure, axes = style.panels(
+        rows, columns, height=margin + row_height * rows, sharex=sharex, sharey=sharey
+    )
     hide(axes[count:])
     return figure, axes.reshape(rows, columns)
 

@@ -30,9 +30,9 @@ KEY = "[D] true by design: no load reaches these muscles. [P] predicted."
 _RUNS = ("with_afferents", "without_afferents", "planned")
 
 
-def verdict(found: Findings) -> list[str]:
+def verdict(findings: Findings) -> list[str]:
     """What afferents do for each surgery, and which does better where their intervals part."""
-    tracking, load = (found.removed(task) for task in TASKS)
+    tracking, load = (findings.removed(task) for task in TASKS)
     shares = {name: ranged(share, 100.0, 0, "%") for name, share in tracking.items()}
     return [
         f"Afferents remove {shares['intact']} of the intact limb's tracking error, "
@@ -49,60 +49,69 @@ def verdict(found: Findings) -> list[str]:
     ]
 
 
-def intervals_note(found: Findings) -> str:
-    """What the brackets hold."""
-    return intervals_sentence(found.trials["intact"].errors.shape[2], *found.seconds)
+def intervals_note(findings: Findings) -> str:
+    """What the intervals in brackets run over, in words."""
+    return intervals_sentence(findings.trials["intact"].errors.shape[2], *findings.seconds)
 
 
-def errors_table(found: Findings) -> Table:
+def errors_table(findings: Findings) -> Table:
     """Each limb's errors, and those of any limb without afferents."""
     rows: list[tuple[str, ...]] = []
     per_rad = float(np.degrees(1.0))
-    for name, trials in found.trials.items():
+    for name, trials in findings.trials.items():
         tracking, load = (ranged(trials.range_of("errors", task), per_rad, 2) for task in (0, 1))
         mark = BY_DESIGN if name in UNLOADED else PREDICTED
         rows.append((LIMBS[name], marked(tracking, PREDICTED), marked(load, mark)))
-    numb = (found.trials["intact"].range_of("without_afferents", task) for task in (0, 1))
-    rows.append(("Intact, no afferents", *(marked(ranged(e, per_rad, 2), PREDICTED) for e in numb)))
+    without_afferents = (
+        findings.trials["intact"].range_of("without_afferents", task) for task in (0, 1)
+    )
+    rows.append(
+        (
+            "Intact, no afferents",
+            *(marked(ranged(e, per_rad, 2), PREDICTED) for e in without_afferents),
+        )
+    )
     return ("RMS error (deg)", "Tracking", "Holding against a load"), rows
 
 
-def cases_table(found: Findings) -> Table:
+def cases_table(findings: Findings) -> Table:
     """What makes the intervals: each case and length, with its range over seeds."""
     rows = []
-    for name, trials in found.trials.items():
+    for name, trials in findings.trials.items():
         for index, case in enumerate(trials.cases):
             by_length = trials.removed[:, index, :, 0]
             cells = (ranged(Range.of(seeds, seeds), 100.0, 0) for seeds in by_length)
             rows.append((LIMBS[name], case_title(case), *cells))
-    lengths = (f"Over {seconds:g} s" for seconds in found.seconds)
+    lengths = (f"Over {seconds:g} s" for seconds in findings.seconds)
     return ("Tracking error removed (%)", "Case", *lengths), rows
 
 
-def effects_table(found: Findings) -> Table:
+def effects_table(findings: Findings) -> Table:
     """What each assumption changes, with the range over seeds."""
     rows = [
         (name, *(ranged(effect.intervals[limb], 100.0, 0) for limb in LIMBS))
-        for name, effect in found.effects.items()
+        for name, effect in findings.effects.items()
     ]
     return ("Tracking error removed (%)", *LIMBS.values()), rows
 
 
-def removed_figure(found: Findings) -> Figure:
+def removed_figure(findings: Findings) -> Figure:
     """The share of each task's error that afferents remove, with its interval."""
     figure, axes = style.panels(1, 2, height=2.6, sharey=True)
     for axis, task, title in zip(axes, TASKS, ("Tracking", "Holding against a load"), strict=True):
-        draw_ranges(axis, found.removed(task), 100.0)
+        draw_ranges(axis, findings.removed(task), 100.0)
         axis.set_title(title, fontsize=10)
         axis.set_xlabel("Error that afferents remove (%)")
     return figure
 
 
-def traces_figure(found: Findings) -> Figure:
+def traces_figure(findings: Findings) -> Figure:
     """Each limb's distance from the plan in both tasks."""
     figure, axes = style.panels(2, 4, height=4.0, sharex=True, sharey="row")
     for column, name in enumerate(TITLES):
-        for axis, runs in zip(axes[column::4], np.degrees(found.limbs[name].traces), strict=True):
+        for axis, runs in zip(
+            axes[column::4], np.degrees(findings.limbs[name].traces), strict=True
+        ):
             time = np.arange(runs.shape[1]) / RATE
             axis.plot(time, runs[1] - runs[2], color=palette.GREY, lw=0.9)
             axis.plot(time, runs[0] - runs[2], color=COLOURS[name], lw=1.3)
@@ -113,37 +122,37 @@ def traces_figure(found: Findings) -> Figure:
     return figure
 
 
-def files(found: Findings, warnings: Sequence[str] = ()) -> dict[str, str]:
+def files(findings: Findings, warnings: Sequence[str] = ()) -> dict[str, str]:
     """feedback.json, traces.csv and report.html."""
-    columns = {"time (s)": np.arange(found.limbs["intact"].traces.shape[-1]) / RATE}
-    for name, own in found.limbs.items():
-        for task, runs in zip(TASKS, np.degrees(own.traces), strict=True):
+    columns = {"time (s)": np.arange(findings.limbs["intact"].traces.shape[-1]) / RATE}
+    for name, limb in findings.limbs.items():
+        for task, runs in zip(TASKS, np.degrees(limb.traces), strict=True):
             columns |= {f"{name}.{task}.{k} (deg)": v for k, v in zip(_RUNS, runs, strict=True)}
     page = Page(
         "What afferents do for control",
-        f"Simulated, without vision. {person_sentence(found.person)}",
+        f"Simulated, without vision. {person_sentence(findings.person)}",
     )
-    page.items(verdict(found)).warnings(warnings)
-    page.figure("error-removed", removed_figure(found), f"Predicted. {intervals_note(found)}")
-    page.table(*errors_table(found)).text(KEY)
+    page.items(verdict(findings)).warnings(warnings)
+    page.figure("error-removed", removed_figure(findings), f"Predicted. {intervals_note(findings)}")
+    page.table(*errors_table(findings)).text(KEY)
     page.text(
         "Every limb moves the same joint with the same noise, and every case has gains optimised "
         "for it. The standard amputation with the AMI's scar is a control: Song (2023) found no "
         "difference in the area of scar between the two surgeries."
     )
     with page.folded("Each case, with its range over seeds"):
-        page.table(*cases_table(found))
+        page.table(*cases_table(findings))
     page.heading("The assumed noise").text(
-        f"One change at a time, over {found.seconds[0]:g} s. Brackets span the seeds alone."
+        f"One change at a time, over {findings.seconds[0]:g} s. Brackets span the seeds alone."
     )
-    page.table(*effects_table(found)).heading("Traces")
+    page.table(*effects_table(findings)).heading("Traces")
     page.figure(
         "traces",
-        traces_figure(found),
+        traces_figure(findings),
         "The last 10 s of one trial. Grey is the same limb without afferents.",
     )
     return {
-        "feedback.json": stored("feedback", found.summary()),
+        "feedback.json": stored("feedback", findings.summary()),
         "traces.csv": columns_csv(columns),
         "report.html": page.html(),
     }

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -35,7 +34,15 @@ def _curves(walk: AnkleGait) -> dict[str, np.ndarray]:
 
 
 def ankle_figure(walks: Mapping[str, AnkleGait]) -> Figure:
-    """Angle, moment and power over the cycle, and the torque-angle loop, for walks by name."""
+    """Plot the ankle's angle, moment and power over the gait cycle, and its torque-angle loop.
+
+    Args:
+        walks: The results of `analyse_ankle`, by their names in the legend.
+
+    Returns:
+        A figure of means ± 1 SD in deg, N m/kg and W/kg, with toe-off dotted. If any walk lacks a
+        moment, it has the angle alone.
+    """
     kinetic = all(walk.moment is not None for walk in walks.values())
     figure, axes = style.panels(*((2, 2) if kinetic else (1, 1)), height=5.6 if kinetic else 3.0)
     for k, (name, walk) in enumerate(walks.items()):
@@ -61,7 +68,14 @@ def ankle_figure(walks: Mapping[str, AnkleGait]) -> Figure:
 
 
 def phases_figure(walk: AnkleGait) -> Figure:
-    """The ankle's change of angle in each phase: every cycle, and the mean."""
+    """Plot how far the ankle turns in each phase of the gait cycle.
+
+    Args:
+        walk: The result of `analyse_ankle`.
+
+    Returns:
+        A figure with a dot for each cycle and the mean ± SEM, in degrees of dorsiflexion.
+    """
     figure, (axis,) = style.panels(height=2.5)
     for place, change in enumerate(walk.phases.values()):
         curves.dots_and_mean(axis, place, np.degrees(change), palette.BLUE)
@@ -72,7 +86,15 @@ def phases_figure(walk: AnkleGait) -> Figure:
 
 
 def steps_figure(force: Channel, cycles: Cycles) -> Figure:
-    """The ground force, with the stance of each cycle that was used."""
+    """Plot the ground force with the stance of each cycle shaded, to check the cycles by eye.
+
+    Args:
+        force: The vertical force under the foot, in any unit.
+        cycles: The gait cycles, of which the first 300 are shown.
+
+    Returns:
+        A figure of the force over time in s.
+    """
     figure, (axis,) = style.panels(height=2.2)
     for contact, toe_off in zip(cycles.contact[:300], cycles.toe_off, strict=False):
         axis.axvspan(contact, toe_off, color=palette.SKY, alpha=0.3, linewidth=0)
@@ -84,7 +106,14 @@ def steps_figure(force: Channel, cycles: Cycles) -> Figure:
 
 
 def overlay_figure(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
-    """Sets of (cycle, 101) angles in rad laid over each other, in panels by title."""
+    """Lay sets of joint angles over each other, such as those of the two legs.
+
+    Args:
+        panels: For each panel's title, up to six named sets of angles in rad, as (cycle, 101).
+
+    Returns:
+        A figure of each set's mean ± 1 SD in degrees, over the gait cycle in per cent.
+    """
     figure, axes = curves.grid(len(panels), 3, row_height=2.9)
     for axis, (title, sets) in zip(axes.flat, panels.items(), strict=False):
         for colour, (name, angles) in zip(palette.COLOURS, sets.items(), strict=False):
@@ -94,10 +123,12 @@ def overlay_figure(panels: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
     return figure
 
 
-def measure_table(measures: Mapping[str, np.ndarray], extras: Mapping[str, Any]) -> Table:
+def measure_table(measures: Mapping[str, np.ndarray], extras: Mapping[str, object]) -> Table:
     """The header and rows of the measures of each cycle, then those of the whole walk."""
-    rows = [[_title(name), own.mean(), own.std(ddof=1)] for name, own in measures.items()]
-    rows += [[_title(name), own, None] for name, own in extras.items() if isinstance(own, float)]
+    rows = [[_title(name), values.mean(), values.std(ddof=1)] for name, values in measures.items()]
+    rows += [
+        [_title(name), value, None] for name, value in extras.items() if isinstance(value, float)
+    ]
     return ["measure", "mean", "SD"], rows
 
 
@@ -111,7 +142,8 @@ def gait_files(
     warnings: Sequence[str],
 ) -> dict[str, str]:
     """The files of `neuromech gait`."""
-    measures, cycles = per_cycle(walk), walk.cycles
+    measures = per_cycle(walk)
+    cycles = walk.cycles
     page = Page(f"Gait in {name}", f"Terrain: {walk.terrain}. Dorsiflexion is positive.")
     chief = ("stride_s", "range_deg", "peak_power_w_kg", "net_work_j_kg")
     tiles = {_title(key): measures[key].mean() for key in chief if key in measures}
@@ -127,12 +159,12 @@ def gait_files(
         page.heading("Steps").figure("steps", steps_figure(force, cycles), caption)
     if legs is not None:
         sides = {
-            n: {"this leg": own, "other leg": other} for n, (own, other) in legs.joints.items()
+            n: {"this leg": this, "other leg": other} for n, (this, other) in legs.joints.items()
         }
         page.heading("Symmetry").figure(
             "symmetry", overlay_figure(sides), "Each leg over its own cycles."
         )
-        rows = ([joint, *own.values()] for joint, own in legs.summary()["joints"].items())
+        rows = ([joint, *measured.values()] for joint, measured in legs.summary()["joints"].items())
         page.table(["joint", "symmetry (%)", "range (deg)", "other leg's range (deg)"], rows)
     if obstacle is not None:
         caption = "The steps over and after the obstacle, against the others."

@@ -1,9 +1,9 @@
 """Figures and reports of synergies, intent and perception."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neuromech.analysis.motor_control import Synergies
@@ -23,8 +23,8 @@ def _names(rank: int) -> list[str]:
     return [f"W{k + 1}" for k in range(rank)]
 
 
-def _weights(axis: Any, k: int, weights: np.ndarray, muscles: Sequence[str]) -> str:
-    """One synergy's bars. Gives their colour."""
+def _weights(axis: Axes, k: int, weights: np.ndarray, muscles: Sequence[str]) -> str:
+    """Draw the bars of the synergy at index `k`, and give their colour."""
     colour = palette.COLOURS[k % len(palette.COLOURS)]
     axis.bar(range(len(muscles)), weights, color=colour)
     upright = len(muscles) * max(map(len, muscles)) > 36
@@ -36,7 +36,16 @@ def _weights(axis: Any, k: int, weights: np.ndarray, muscles: Sequence[str]) -> 
 def synergy_figure(
     found: Synergies, muscles: Sequence[str], time: np.ndarray | None = None
 ) -> Figure:
-    """Each synergy's weights beside its activation."""
+    """Plot each muscle synergy's weights beside its activation.
+
+    Args:
+        found: The result of `extract_synergies`. Its first 16 synergies are shown.
+        muscles: The muscles' names, in the order of the weights.
+        time: The (sample,) times of the activations in s. By default the samples are counted.
+
+    Returns:
+        A figure with a row of two panels for each synergy.
+    """
     rows = min(found.rank, _MOST_SYNERGIES)
     figure, axes = style.panels(
         rows, 2, height=1.0 + 1.05 * rows, sharex="col", sharey="col", width_ratios=(2, 3)
@@ -52,7 +61,16 @@ def synergy_figure(
 
 
 def decoder_figure(decoder: IntentDecoder, muscles: Sequence[str]) -> Figure:
-    """The synergies, how each movement activates them, and the margins between movements."""
+    """Plot how a decoder of intent tells the ankle's four movements apart.
+
+    Args:
+        decoder: The decoder.
+        muscles: The muscles' names, in the order of its weights.
+
+    Returns:
+        A figure of three panels: the synergies' weights, their mean activation in each movement,
+        and the margins between movements in degrees, which are red unless positive.
+    """
     figure, (weights, directions, margins) = style.panels(1, 3, width_ratios=(1, 1, 1.3))
     rank = len(decoder.weights)
     means = np.stack([decoder.directions[name] for name in TARGETS], axis=1)
@@ -74,7 +92,15 @@ def decoder_figure(decoder: IntentDecoder, muscles: Sequence[str]) -> Figure:
 
 
 def alpha_figure(paths: Sequence[np.ndarray]) -> Figure:
-    """Paths through α-space, over the ideal diamond."""
+    """Plot decoded intent in α-space, over the diamond that ideal control of both axes follows.
+
+    Args:
+        paths: Each path as (time, 2): inversion to eversion, then plantarflexion to dorsiflexion,
+            both from -1 to 1.
+
+    Returns:
+        A figure of one square panel.
+    """
     figure, (axis,) = style.panels(height=4.0)
     axis.plot([1, 0, -1, 0, 1], [0, 1, 0, -1, 0], "--", color=palette.GREY, linewidth=1)
     for path in paths:
@@ -91,53 +117,64 @@ def alpha_figure(paths: Sequence[np.ndarray]) -> Figure:
 
 
 def perception_figure(axes_of_motion: Mapping[str, Perception]) -> Figure:
-    """Each axis's trials and psychometric curve."""
+    """Plot the perceived against the intended position, with the fitted psychometric curve.
+
+    Args:
+        axes_of_motion: The results of `perception_capacity`, by each panel's title.
+
+    Returns:
+        A figure with a panel for each axis, and a dot for each trial.
+    """
     figure, axes = style.panels(1, len(axes_of_motion), sharey=True)
-    for axis, (name, own) in zip(axes, axes_of_motion.items(), strict=True):
-        x = np.linspace(own.intended.min(), own.intended.max(), 200)
-        axis.plot(own.intended, own.perceived, "o", markersize=4, alpha=0.6)
-        axis.plot(x, own.curve(x), color=palette.INK)
-        axis.set_title(f"{style.label(name)}: capacity {own.capacity:.2f}", fontsize=10)
+    for axis, (name, perception) in zip(axes, axes_of_motion.items(), strict=True):
+        x = np.linspace(perception.intended.min(), perception.intended.max(), 200)
+        axis.plot(perception.intended, perception.perceived, "o", markersize=4, alpha=0.6)
+        axis.plot(x, perception.curve(x), color=palette.INK)
+        axis.set_title(f"{style.label(name)}: capacity {perception.capacity:.2f}", fontsize=10)
         axis.set_xlabel("intended position (activation)")
     axes[0].set_ylabel("perceived position (share of range)")
     return figure
 
 
 def synergy_files(
-    name: str, patterns: Patterns, found: Synergies, warnings: Sequence[str]
+    name: str, patterns: Patterns, synergies: Synergies, warnings: Sequence[str]
 ) -> dict[str, str]:
     """The files of `neuromech synergies`."""
     page = Page(f"Muscle synergies in {name}", patterns.processing)
-    page.tiles({"synergies": found.rank, "VAF": found.vaf, "muscles": len(patterns.muscles)})
+    page.tiles(
+        {"synergies": synergies.rank, "VAF": synergies.vaf, "muscles": len(patterns.muscles)}
+    )
     page.warnings(warnings).figure(
         "synergies",
-        synergy_figure(found, patterns.muscles, patterns.time),
+        synergy_figure(synergies, patterns.muscles, patterns.time),
         "Weights have length 1, and the synergy that contributes most is first.",
     )
     figure, (ranks, muscles) = style.panels(1, 2, height=2.8, width_ratios=(2, 3))
-    ranks.plot(list(found.vaf_by_rank), list(found.vaf_by_rank.values()), "o-")
+    ranks.plot(list(synergies.vaf_by_rank), list(synergies.vaf_by_rank.values()), "o-")
     ranks.axhline(0.95, color=palette.GREY, linestyle="--", linewidth=1)
-    ranks.set(xlabel="synergies", ylabel="VAF", xticks=list(found.vaf_by_rank))
-    _weights(muscles, 0, found.muscle_vaf, patterns.muscles)
+    ranks.set(xlabel="synergies", ylabel="VAF", xticks=list(synergies.vaf_by_rank))
+    _weights(muscles, 0, synergies.muscle_vaf, patterns.muscles)
     muscles.set_ylabel("VAF")
     page.figure(
         "variance",
         figure,
         "Variance accounted for by each rank that was tried, and in each muscle.",
     )
-    titles = _names(found.rank)
-    rows = ([m, *w] for m, w in zip(patterns.muscles, found.weights.T.tolist(), strict=True))
+    titles = _names(synergies.rank)
+    rows = ([m, *w] for m, w in zip(patterns.muscles, synergies.weights.T.tolist(), strict=True))
     clock = {} if patterns.time is None else {"time": patterns.time}
     return {
         "weights.csv": rows_csv([["muscle", *titles], *rows]),
-        "activations.csv": columns_csv(clock | dict(zip(titles, found.activations.T, strict=True))),
+        "activations.csv": columns_csv(
+            clock | dict(zip(titles, synergies.activations.T, strict=True))
+        ),
         "report.html": page.html(),
     }
 
 
-def headlines(found: Assessment) -> dict[str, Any]:
+def headlines(assessment: Assessment) -> dict[str, float]:
     """The scores that the trials allowed, by label."""
-    document = found.document()
+    document = assessment.document()
     scores = {
         "synergies": document["rank"],
         "VAF": document["vaf"],
@@ -152,36 +189,38 @@ def headlines(found: Assessment) -> dict[str, Any]:
     return scores | {k.replace("_", " "): document[k] for k in others if document[k] is not None}
 
 
-def limit_table(found: Assessment) -> Table:
+def limit_table(assessment: Assessment) -> Table:
     """The header and rows of the trials under time limits."""
     header = ["limit (s)", "difficulty", "trials", "performance", "economy"]
-    return header, [list(row.values()) for row in found.time_limits]
+    return header, [list(row.values()) for row in assessment.time_limits]
 
 
 def assessment_files(
-    name: str, patterns: Patterns, found: Assessment, warnings: Sequence[str]
+    name: str, patterns: Patterns, assessment: Assessment, warnings: Sequence[str]
 ) -> dict[str, str]:
     """The files of `neuromech motor-control`."""
     page = Page(f"Motor control in {name}", patterns.processing)
-    page.tiles(headlines(found)).warnings(warnings).heading("The four movements")
+    page.tiles(headlines(assessment)).warnings(warnings).heading("The four movements")
     caption = "Synergies, their use in each movement, and margins: a positive one is distinct."
-    page.figure("movements", decoder_figure(found.decoder, found.muscles), caption)
-    if found.circles:
+    page.figure("movements", decoder_figure(assessment.decoder, assessment.muscles), caption)
+    if assessment.circles:
         caption = "Intent while drawing circles. Moving both axes at once follows the diamond."
-        page.heading("Two axes at once").figure("circles", alpha_figure(found.circles), caption)
-    if found.time_limits:
+        page.heading("Two axes at once").figure(
+            "circles", alpha_figure(assessment.circles), caption
+        )
+    if assessment.time_limits:
         figure, axes = style.panels(1, 2, height=2.6)
         for axis, score in zip(axes, ("performance", "economy"), strict=True):
-            limits = [f"{row['limit']:g}" for row in found.time_limits]
-            axis.plot(limits, [row[score] for row in found.time_limits], "o-")
+            limits = [f"{row['limit']:g}" for row in assessment.time_limits]
+            axis.plot(limits, [row[score] for row in assessment.time_limits], "o-")
             axis.set(xlabel="time limit (s)", ylabel=score, ylim=(0, 1.05))
         page.heading("Under time limits").figure(
             "time-limits", figure, "Means over each limit's trials."
         )
-        page.table(*limit_table(found))
-    if found.perception:
+        page.table(*limit_table(assessment))
+    if assessment.perception:
         caption = "The position felt against the position intended."
         page.heading("Perception").figure(
-            "perception", perception_figure(found.perception), caption
+            "perception", perception_figure(assessment.perception), caption
         )
-    return {"motor-control.json": to_json(found.document()), "report.html": page.html()}
+    return {"motor-control.json": to_json(assessment.document()), "report.html": page.html()}

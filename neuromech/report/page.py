@@ -61,7 +61,8 @@ def _unused_slug(text: str, taken: Iterable[str]) -> str:
     """Text as the name of a file or an anchor, which differs from the `taken` ones in any case."""
     stem = re.sub(r"[^\w]+", "-", text).strip("-")[:60] or "untitled"
     folded = {name.casefold() for name in taken}
-    slug, number = stem, 1
+    slug = stem
+    number = 1
     while slug.casefold() in folded:
         number += 1
         slug = f"{stem}-{number}"

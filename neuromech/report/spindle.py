@@ -26,36 +26,36 @@ _LIMITS = (
 
 
 def unit_files(names: Sequence[str]) -> dict[str, str]:
-    """The file of each of several units. A channel's name may be no name for a file."""
+    """The file of each unit, if there are several. They are numbered, as a name may not suit."""
     return {name: f"unit-{n}.toml" for n, name in enumerate(names, 1) if len(names) > 1}
 
 
 def verdict(fit: SpindleFit) -> str:
-    """How well the spindle predicts, beside the rival."""
+    """How well the spindle predicts, beside the baseline."""
     unseen = fit.r2_test is not None
-    spindle, rival = (
+    spindle, baseline = (
         (fit.r2_test, fit.rival_r2_test) if unseen else (fit.r2_train, fit.rival_r2_train)
     )
     subject = "The units' mean" if len(fit.units) > 1 else "The firing"
     return (
         f"{subject} is {'predicted in unseen trials' if unseen else 'fitted'} with an R² of "
         f"{show(spindle)} by the spindle {fit.spindle.kind or type(fit.spindle).__name__}, and of "
-        f"{show(rival)} by the rival, {fit.rival}."
+        f"{show(baseline)} by the baseline, {fit.rival}."
     )
 
 
 def scores_table(fit: SpindleFit) -> Table:
-    """The spindle and the rival, in training and in the test."""
+    """The spindle and the baseline, in training and in the test."""
     rows = [
         ("Spindle", fit.r2_train, fit.r2_test),
-        ("Rival", fit.rival_r2_train, fit.rival_r2_test),
+        ("Baseline", fit.rival_r2_train, fit.rival_r2_test),
     ]
     if len(fit.units) > 1:
         scores = [[getattr(unit, name) for unit in fit.units.values()] for name in SCORES]
-        known = ([score for score in column if score is not None] for column in scores)
-        medians = [float(np.median(column)) if column else None for column in known]
+        scored = ([score for score in column if score is not None] for column in scores)
+        medians = [float(np.median(column)) if column else None for column in scored]
         rows.append(("Spindle, median of single units", medians[0], medians[1]))
-        rows.append(("Rival, median of single units", medians[2], medians[3]))
+        rows.append(("Baseline, median of single units", medians[2], medians[3]))
     return (f"R² in bins of {1e3 * fit.bin_width:.3g} ms", "Fitted", "Unseen"), rows
 
 
@@ -78,10 +78,11 @@ def firing_figure(fit: SpindleFit, *, training: bool | None = None) -> Figure:
         2, count, height=3.8, sharex="col", sharey="row", height_ratios=(3, 1)
     )
     for upper, lower, index in zip(axes[:count], axes[count:], shown, strict=True):
-        trial, rates = fit.trials[index], fit.rates(index)
+        trial = fit.trials[index]
+        rates = fit.rates(index)
         middles = 0.5 * (rates.edges[1:] + rates.edges[:-1])
         upper.plot(middles, rates.measured, ".", color=palette.INK, ms=3, label="measured")
-        upper.plot(middles, rates.rival, color=palette.ORANGE, lw=1.0, label="rival")
+        upper.plot(middles, rates.rival, color=palette.ORANGE, lw=1.0, label="baseline")
         upper.plot(middles, rates.predicted, color=palette.BLUE, lw=1.3, label="spindle")
         upper.set_title(style.label(trial.name), fontsize=10)
         lower.plot(*palette.thin(trial.time, 1e3 * trial.length), color=palette.GREY)
@@ -93,8 +94,9 @@ def firing_figure(fit: SpindleFit, *, training: bool | None = None) -> Figure:
 
 
 def files(fit: SpindleFit, warnings: Sequence[str] = ()) -> dict[str, Content]:
-    """Those of `FILES`, and with several units the spindle of each."""
-    summary, unit_names = fit.summary(), unit_files(list(fit.units))
+    """The content of each of `FILES`, and with several units a spindle file for each."""
+    summary = fit.summary()
+    unit_names = unit_files(list(fit.units))
     fitted = sum(trial.training for trial in fit.trials)
     page = Page(
         "A spindle fitted to recorded firing",
@@ -126,12 +128,12 @@ def files(fit: SpindleFit, warnings: Sequence[str] = ()) -> dict[str, Content]:
             (row["name"], "fitted" if row["training"] else "unseen", row["r2"], row["rival_r2"])
             for row in summary["trials"]
         )
-        page.table(("Trial", "", "R²", "Rival"), rows)
+        page.table(("Trial", "", "R²", "Baseline"), rows)
     contents: dict[str, Content] = {}
     if unit_names:
         with page.folded("Each unit"):
             page.table(
-                ("Unit", "File", "Fitted", "Unseen", "Rival, fitted", "Rival, unseen"),
+                ("Unit", "File", "Fitted", "Unseen", "Baseline, fitted", "Baseline, unseen"),
                 (
                     (name, unit_names[name], *(getattr(unit, score) for score in SCORES))
                     for name, unit in fit.units.items()

@@ -4,12 +4,13 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
@@ -42,10 +43,10 @@ class _Figure(Figure):
 class _Unseen(Figure):
     """Holds the panels for which the user lent no axes. Its keys go on the lent ones."""
 
-    def legend(self, handles: Any, labels: Any, **_: Any) -> Any:  # type: ignore[override]
+    def legend(self, handles: Sequence[Artist], labels: Sequence[str], **_: object) -> Legend:  # type: ignore[override]
         return _legend_within(lent_axes.get()[0], handles, labels)
 
-    def colorbar(self, mappable: Any, ax: Any, **options: Any) -> Any:  # type: ignore[override]
+    def colorbar(self, mappable: ScalarMappable, ax: object, **options: Any) -> Colorbar:  # type: ignore[override]
         # An inset takes no room from the user's axes.
         bar = lent_axes.get()[-1].inset_axes((1.03, 0.0, 0.04, 1.0))
         return Colorbar(bar, mappable, **options)
@@ -56,7 +57,7 @@ def panels(
     columns: int = 1,
     *,
     height: float = 3.0,
-    layout: Any = "constrained",
+    layout: Literal["constrained"] | None = "constrained",
     **grid: Any,
 ) -> tuple[Figure, np.ndarray]:
     """A page-wide figure of `height` inches, and its axes as a flat array."""
@@ -71,7 +72,7 @@ def panels(
     return figure, axes
 
 
-def drawn_on(ax: Any, draw: Callable[[], Figure]) -> Figure:
+def drawn_on(ax: Axes | Iterable[Axes], draw: Callable[[], Figure]) -> Figure:
     """Have `draw`, which takes its axes from `panels`, use the user's. Gives their figure."""
     lent = tuple(np.ravel(np.array(list(ax) if isinstance(ax, Iterable) else ax, object)))
     if strays := [axis for axis in lent if not isinstance(axis, Axes)]:

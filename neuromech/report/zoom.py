@@ -5,7 +5,6 @@ import functools
 import hashlib
 import json
 from importlib import resources
-from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -24,18 +23,19 @@ def zoom_data(chart: Chart, rate: float) -> str:
     count = sum(1 + (line.margin is not None) for panel in chart.panels for line in panel.lines)
     across = chart.across
     most = int(min(_MOST_POINTS / count, _MOST_OF_A_LINE, rate * (across.high - across.low)))
-    found = {
+    document = {
         "label": across.label,
         "ends": [float(across.low), float(across.high)],
         "shaded": np.array(chart.shaded, float).tolist(),
         "shade_name": chart.shade_name,
         "panels": [_panel(panel, most) for panel in chart.panels],
     }
-    return json.dumps(found, separators=(",", ":"))
+    return json.dumps(document, separators=(",", ":"))
 
 
-def _panel(panel: Panel, most: int) -> dict[str, Any]:
-    time, lines = panel.lines[0].x, []
+def _panel(panel: Panel, most: int) -> dict[str, object]:
+    time = panel.lines[0].x
+    lines = []
     size = 2 * -(-len(time) // most) if len(time) > most else 1
     for line in panel.lines:
         if line.margin is None:
@@ -49,14 +49,14 @@ def _panel(panel: Panel, most: int) -> dict[str, Any]:
     return head | {"start": float(time[0]), "step": step, "lines": lines}
 
 
-def _line(line: Line, values: np.ndarray, size: int) -> dict[str, Any]:
+def _line(line: Line, values: np.ndarray, size: int) -> dict[str, object]:
     """Each `size` samples as their two extremes, in the order in which they come, in 16 bits."""
     if size > 1:
         values = values[extremes(values, size)]
-    known = np.isfinite(values)
-    low, high = (float(f(values[known])) if known.any() else 0.0 for f in (np.min, np.max))
+    finite = np.isfinite(values)
+    low, high = (float(f(values[finite])) if finite.any() else 0.0 for f in (np.min, np.max))
     step = (high - low) / (_MISSING - 1) or 1.0
-    codes = np.where(known, np.round((values - low) / step), _MISSING).astype("<u2")
+    codes = np.where(finite, np.round((values - low) / step), _MISSING).astype("<u2")
     look = {"name": shortened(line.name), "colour": line.colour, "width": line.width}
     look |= {"dashed": line.dashed, "scales": line.scales}
     packed = base64.b64encode(codes.tobytes()).decode()
@@ -67,10 +67,10 @@ def _line(line: Line, values: np.ndarray, size: int) -> dict[str, Any]:
 def assets() -> dict[str, Markup]:
     """The script, the digest by which the page allows only that one to run, and its style."""
     folder = resources.files("neuromech.report") / "templates"
-    licence, library, own, style = (
+    licence, library, page_script, style = (
         (folder / name).read_text("utf-8")
         for name in ("uplot.LICENSE", "uplot.min.js", "zoom.js", "uplot.min.css")
     )
-    script = f"/* uPlot: {licence} */\n{library}\n{own}"
+    script = f"/* uPlot: {licence} */\n{library}\n{page_script}"
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return {"script": Markup(script), "digest": Markup(digest), "style": Markup(style)}

@@ -36,67 +36,69 @@ def test_the_built_in_models_meet_their_calibration_targets(cli, tmp_path, shows
     result = cli("afferents", "--out", "out", "--json")
     shows(comparisons[0])
     shows(bits[0])
-    found = result.json
-    assert found["warnings"] == []
+    printed = result.json
+    assert printed["warnings"] == []
     for name, target in {"intact": 64.6, "ami": 10.5, "standard": 0.09}.items():
-        assert found[name]["bandwidth"] == pytest.approx(target, abs=0.1)
-        assert found[name]["share_of_intact"] == pytest.approx(target / 64.6, abs=0.002)
-    assert found["pmi_actuator_off"]["bandwidth"] < found["ami"]["bandwidth"]
-    assert found["pmi_actuator_off"]["passive_bandwidth"] == 0.0
-    ami, pmi = (np.array(found["map"][name]) for name in ("ami", "pmi"))
+        assert printed[name]["bandwidth"] == pytest.approx(target, abs=0.1)
+        assert printed[name]["share_of_intact"] == pytest.approx(target / 64.6, abs=0.002)
+    assert printed["pmi_actuator_off"]["bandwidth"] < printed["ami"]["bandwidth"]
+    assert printed["pmi_actuator_off"]["passive_bandwidth"] == 0.0
+    ami, pmi = (np.array(printed["map"][name]) for name in ("ami", "pmi"))
     assert not pmi[-1, 0].any()
     assert (pmi[:, 0] <= ami).all()
     assert (pmi[2, 2, 0] < ami[2, 0], pmi[2, 2, -1] > ami[2, -1]) == (True, True)
     soft = nm.load_model("pmi").with_parameters({"scar.stiffness": 2e3})
     assert pmi[0, 2, 0] == pytest.approx(bandwidth(soft, Protocol(effort=0.3)), abs=0.1)
-    assert found["spindles"]["mileusnic-ii"]["intact"]["bandwidth"] == pytest.approx(47.4, abs=0.1)
-    kept, figures = found["ranges"]["kept"], found["ranges"]["figures"]
+    assert printed["spindles"]["mileusnic-ii"]["intact"]["bandwidth"] == pytest.approx(
+        47.4, abs=0.1
+    )
+    kept, figures = printed["ranges"]["kept"], printed["ranges"]["figures"]
     assert kept["ia"] == 0 < 7 < kept["ii"]
     assert figures["scar_stiffness"]["low"] < 150e3 < figures["scar_stiffness"]["high"]
     assert figures["scar_stiffness"]["drivers"]["pulley.friction"] < 0.0
     assert figures["pmi_minus_ami"]["low"] < figures["pmi_minus_ami"]["high"] - 3.0
     rubbing = nm.load_model("ami").with_parameters({"pulley.friction": 0.3})
     least = bandwidth(rubbing, Protocol(cocontraction=0.2))
-    assert found["ami"]["intervals"]["bandwidth"][0] == pytest.approx(least, abs=0.01)
-    assert found["pmi"]["intervals"]["bandwidth"][0] < 0.7 * found["pmi"]["bandwidth"]
-    assert found["winners"]["bandwidth"]["ami/pmi"] is None
-    assert found["winners"]["bandwidth"]["standard/ami"] == "ami"
-    assert 0.09 < found["standard_with_ami_scar"]["bandwidth"] < 10.5
-    weak, _, strong = np.array(found["amplitudes"]["pmi_by_load"])[:, 0]
-    assert abs(weak) < 1.0 < 0.9 * found["amplitudes"]["intact_by_load"][0] < strong
-    assert found["actuator_sizing"]["needed"] > 5.0 * found["actuator_sizing"]["strength"]
-    carried = {name: found[name]["information"] for name in ("intact", "standard", "ami", "pmi")}
+    assert printed["ami"]["intervals"]["bandwidth"][0] == pytest.approx(least, abs=0.01)
+    assert printed["pmi"]["intervals"]["bandwidth"][0] < 0.7 * printed["pmi"]["bandwidth"]
+    assert printed["winners"]["bandwidth"]["ami/pmi"] is None
+    assert printed["winners"]["bandwidth"]["standard/ami"] == "ami"
+    assert 0.09 < printed["standard_with_ami_scar"]["bandwidth"] < 10.5
+    weak, _, strong = np.array(printed["amplitudes"]["pmi_by_load"])[:, 0]
+    assert abs(weak) < 1.0 < 0.9 * printed["amplitudes"]["intact_by_load"][0] < strong
+    assert printed["actuator_sizing"]["needed"] > 5.0 * printed["actuator_sizing"]["strength"]
+    carried = {name: printed[name]["information"] for name in ("intact", "standard", "ami", "pmi")}
     assert carried["intact"]["movement"] > carried["ami"]["movement"] > 2.0
     assert carried["ami"]["movement"] > 2.0 * carried["ami"]["beyond_command"] > 0.5
     assert carried["intact"]["load"] > 4.0 > 0.3 > abs(carried["ami"]["load"])
     assert min(limb["within_range"] for limb in carried.values()) > 0.99
     low, high = carried["pmi"]["intervals"]["movement"]
     assert low < carried["pmi"]["fresh"]["movement"] != carried["pmi"]["tired"]["movement"] < high
-    assert found["ami"]["passive_bandwidth"] == found["standard"]["passive_bandwidth"] == 0.0
-    assert found["intact"]["passive_bandwidth"] > found["pmi"]["passive_bandwidth"] > 5.0
-    response = found["intact"]["frequency_response"]
+    assert printed["ami"]["passive_bandwidth"] == printed["standard"]["passive_bandwidth"] == 0.0
+    assert printed["intact"]["passive_bandwidth"] > printed["pmi"]["passive_bandwidth"] > 5.0
+    response = printed["intact"]["frequency_response"]
     assert [response["frequency_hz"][i] for i in (0, -1)] == pytest.approx([0.2, 10.0])
     assert 0.2 < response["minus_3db_hz"] < 10.0
-    native, actuator = (found["fatigue"][name] for name in ("native", "reinnervated"))
+    native, actuator = (printed["fatigue"][name] for name in ("native", "reinnervated"))
     assert (native["fatigue_time"], actuator["fatigue_time"]) == pytest.approx(
         (5.19, 18.67), abs=0.02
     )
     assert native["bandwidth"][-1] < actuator["bandwidth"][-1] < 0.95 * actuator["bandwidth"][0]
     assert native["fade_time"] < actuator["fade_time"]
-    assert [row["calibrated"] for row in found["thesis"]] == [
+    assert [row["calibrated"] for row in printed["thesis"]] == [
         *(False, True, True, True, True, True, False, True, True),
         *[False] * 5,
     ]
-    assert [row["agrees"] for row in found["thesis"]] == [True] * 12 + [None] * 2
+    assert [row["agrees"] for row in printed["thesis"]] == [True] * 12 + [None] * 2
     assert (native["force_left"], actuator["force_left"]) == pytest.approx((0.67, 0.9), abs=0.015)
-    (tau,) = (row for row in found["thesis"] if row["quantity"].startswith("Afferents against"))
+    (tau,) = (row for row in printed["thesis"] if row["quantity"].startswith("Afferents against"))
     # Five levels of ten cycles allow at most 0.904.
     assert (0.6 < tau["simulated"] < 0.9, tau["mark"]) == (True, "true by design")
 
     traces = np.genfromtxt(tmp_path / "out/traces.csv", delimiter=",", names=True)
     lead = traces["amiactiverateantagonist_1s"] - traces["amiactiverateagonist_1s"]
     by_hand = (lead[100:300].mean() - lead[500:700].mean()) / 2
-    assert by_hand == pytest.approx(found["ami"]["bandwidth"], abs=1e-3)
+    assert by_hand == pytest.approx(printed["ami"]["bandwidth"], abs=1e-3)
     page = (tmp_path / "out/report.html").read_text()
     assert (page.count("<img"), "two people" in page) == (6, False)
     body = page.partition("</nav>")[2]
@@ -111,13 +113,13 @@ def test_an_edited_model_replaces_the_built_in_of_its_kind(cli, tmp_path, brief)
     expected = bandwidth(nm.load_model("soft.toml"), Protocol(spindle=TypeIa()))
     assert f" {expected:.1f} (" in result.out
     assert "pmi with the tissue of <b>soft" in result.out
-    found = json.loads((tmp_path / "out/afferents.json").read_text())
-    assert (found["standard"]["bandwidth"] < 0, found["standard"]["share_of_intact"]) == (
+    printed = json.loads((tmp_path / "out/afferents.json").read_text())
+    assert (printed["standard"]["bandwidth"] < 0, printed["standard"]["share_of_intact"]) == (
         True,
         None,
     )
     assert "calibrated" not in {
-        found[name]["marks"]["bandwidth"] for name in ("intact", "standard")
+        printed[name]["marks"]["bandwidth"] for name in ("intact", "standard")
     }
     assert "&lt;b&gt;soft" in (tmp_path / "out/report.html").read_text()
 
@@ -156,10 +158,10 @@ def test_a_study_can_fit_the_spindle(tmp_path):
 def test_a_target_out_of_reach_is_reported(cli, tmp_path, shows):
     (tmp_path / "study.toml").write_text(TARGET)
     shows(calibrate("study.toml"))
-    found = cli("afferents", "--calibrate", "study.toml", "--json").json
-    assert not found["targets"][0]["met"]
-    assert found["targets"][0]["value"] == pytest.approx(0.01)
-    assert "Widen the bounds" in found["warnings"][0]
+    printed = cli("afferents", "--calibrate", "study.toml", "--json").json
+    assert not printed["targets"][0]["met"]
+    assert printed["targets"][0]["value"] == pytest.approx(0.01)
+    assert "Widen the bounds" in printed["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -228,13 +230,15 @@ def subject(tmp_path):
     "spans", [[], ["--dorsiflexion", "1:3,3:5,5:7", "--plantarflexion", "7:9,9:11"]]
 )
 def test_the_estimate_has_its_closed_form_on_two_clocks(cli, subject, spans):
-    found = cli(*subject, *spans, "--spindle-scale", 0.25, "--out", "out", "--json").json["subject"]
+    printed = cli(*subject, *spans, "--spindle-scale", 0.25, "--out", "out", "--json").json[
+        "subject"
+    ]
     up, down = 0.25 * (13.5 * 5.0 - 20.0), 0.25 * (13.5 * 3.0 - 20.0)
-    assert [len(found[name]["cycles"]) for name in ("dorsiflexion", "plantarflexion")] == [3, 2]
-    assert found["dorsiflexion"]["bandwidth"] == pytest.approx(up, abs=0.05)
-    assert found["bandwidth"] == pytest.approx((up + down) / 2, abs=0.05)
-    assert found["rest_length"] == pytest.approx({"agonist": 0.07, "antagonist": 0.05})
-    assert found["plantarflexion"]["strain"]["antagonist"] == pytest.approx(-0.04)
+    assert [len(printed[name]["cycles"]) for name in ("dorsiflexion", "plantarflexion")] == [3, 2]
+    assert printed["dorsiflexion"]["bandwidth"] == pytest.approx(up, abs=0.05)
+    assert printed["bandwidth"] == pytest.approx((up + down) / 2, abs=0.05)
+    assert printed["rest_length"] == pytest.approx({"agonist": 0.07, "antagonist": 0.05})
+    assert printed["plantarflexion"]["strain"]["antagonist"] == pytest.approx(-0.04)
     assert keeps_the_format("out/afferents.json", "afferent-estimate-v1.json")
 
 
@@ -244,10 +248,12 @@ def test_a_recording_of_the_intact_model_is_all_of_intact(shows):
     channels = [nm.Channel(f"e{i}", run.activation[:, i], 200.0) for i in (0, 1)]
     channels += [nm.Channel(f"l{i}", run.fiber_length[:, i], 200.0, "m") for i in (0, 1)]
     spans = {"dorsiflexion": "0:2", "plantarflexion": "2:4", "rest": "0:0.005"}
-    found = estimate(nm.Recording(channels), emg="e0,e1", fascicle="l0,l1", envelopes=True, **spans)
-    shows(found)
-    assert found.summary()["share_of_intact"] == pytest.approx(1.0, abs=0.01)
-    assert found.summary()["muscle_strain"] == pytest.approx(1.0, abs=0.01)
+    estimated = estimate(
+        nm.Recording(channels), emg="e0,e1", fascicle="l0,l1", envelopes=True, **spans
+    )
+    shows(estimated)
+    assert estimated.summary()["share_of_intact"] == pytest.approx(1.0, abs=0.01)
+    assert estimated.summary()["muscle_strain"] == pytest.approx(1.0, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -277,11 +283,11 @@ def test_the_estimate_runs_on_a_real_tibialis_anterior(cli, data):
 
     fixed, stretched = (run(name, "--join-clock", "US") for name in ("Ref_Long_01", "PL_50_01"))
     assert fixed["subject"]["bandwidth"] is None
-    for found, sign in ((fixed["subject"], -1), (stretched["subject"], 1)):
-        (cycle,) = found["dorsiflexion"]["cycles"]
+    for printed, sign in ((fixed["subject"], -1), (stretched["subject"], 1)):
+        (cycle,) = printed["dorsiflexion"]["cycles"]
         assert 3.0 < cycle[0] < 6.0 and 11.0 < cycle[1] < 13.0
         # A fixed-end contraction unloads the spindle, and an active stretch loads it.
-        change = found["dorsiflexion"]["rate"]["agonist"] - found["rest_rate"]["agonist"]
+        change = printed["dorsiflexion"]["rate"]["agonist"] - printed["rest_rate"]["agonist"]
         assert sign * change > 10.0
 
 

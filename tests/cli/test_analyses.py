@@ -22,10 +22,10 @@ def joints(seconds=10, size=1.0):
 
 
 def test_coordination(cli):
-    found = cli("coordination", joints(), "--left", "l", "--right", "@2", "--json").json
-    np.testing.assert_allclose(found["relative_phase_deg"], -35, atol=0.1)
-    assert found["modes"] == {"symmetric": 1, "parallel": 0, "intermediate": 0}
-    assert {p.name for p in Path(found["out"]).iterdir()} == {"relative_phase.csv", "report.html"}
+    printed = cli("coordination", joints(), "--left", "l", "--right", "@2", "--json").json
+    np.testing.assert_allclose(printed["relative_phase_deg"], -35, atol=0.1)
+    assert printed["modes"] == {"symmetric": 1, "parallel": 0, "intermediate": 0}
+    assert {p.name for p in Path(printed["out"]).iterdir()} == {"relative_phase.csv", "report.html"}
     track = cli("coordination", joints(60), "--left=L", "--right=R", "--metronome=0", "--json").json
     assert [len(band["relative_phase_deg"]) for band in track["bands"]] == [7] * 5
     assert len(track["relative_phase_deg"]) == 35
@@ -41,9 +41,9 @@ def test_coordination_refuses_what_has_no_phase(cli, refused):
 
 
 def test_velocity(cli):
-    found = cli("velocity", joints(30), "--angle", "L,R", "--crop", "0:11", "--json").json
-    assert found["profiles"]["R"]["lognormal"]["mu"] == pytest.approx(0, abs=0.01)
-    assert found["profiles"]["L"]["lognormal"]["r2"] > 0.99
+    printed = cli("velocity", joints(30), "--angle", "L,R", "--crop", "0:11", "--json").json
+    assert printed["profiles"]["R"]["lognormal"]["mu"] == pytest.approx(0, abs=0.01)
+    assert printed["profiles"]["L"]["lognormal"]["r2"] > 0.99
 
 
 def test_synergies_leave_out_counters_and_keep_the_muscles_scale(cli, refused):
@@ -53,10 +53,10 @@ def test_synergies_leave_out_counters_and_keep_the_muscles_scale(cli, refused):
     file = write(
         "emg.csv", point=np.arange(200) % 100, **dict(zip("abcd", patterns.T, strict=True))
     )
-    found = cli("synergies", file, "--json").json
-    assert (found["rank"], found["muscles"]) == (2, list("abcd"))
+    printed = cli("synergies", file, "--json").json
+    assert (printed["rank"], printed["muscles"]) == (2, list("abcd"))
     expected = weights / np.linalg.norm(weights, axis=1, keepdims=True)
-    np.testing.assert_allclose(sorted(found["weights"])[::-1], expected, atol=0.02)
+    np.testing.assert_allclose(sorted(printed["weights"])[::-1], expected, atol=0.02)
     assert "from 1 to the 4 muscles" in refused("synergies", file, "--rank", "5")
     assert "two different muscles" in refused("synergies", file, "--emg", "a")
     signed = write("signed.csv", a=rng.normal(size=99), b=rng.normal(size=99))
@@ -65,9 +65,9 @@ def test_synergies_leave_out_counters_and_keep_the_muscles_scale(cli, refused):
 
 
 def test_synergies_of_a_published_file(cli, data):
-    found = cli("synergies", data / "synergies/ID0001_TW_01_V.csv", "--rank", "5", "--json").json
-    assert np.shape(found["weights"]) == (5, 13)
-    assert found["warnings"] == []
+    printed = cli("synergies", data / "synergies/ID0001_TW_01_V.csv", "--rank", "5", "--json").json
+    assert np.shape(printed["weights"]) == (5, 13)
+    assert printed["warnings"] == []
 
 
 def session(order="abcd"):
@@ -89,13 +89,13 @@ def session(order="abcd"):
 
 def test_motor_control_against_a_stored_reference(cli, refused):
     sample = SAMPLES / "motor-control-v1.json"
-    found = cli("motor-control", *session("dbca"), "--reference", sample, sample, "--json").json
-    assert found["rank"] == 4
-    assert list(found["margins_deg"].values()) == pytest.approx([90] * 6, abs=0.5)
+    printed = cli("motor-control", *session("dbca"), "--reference", sample, sample, "--json").json
+    assert printed["rank"] == 4
+    assert list(printed["margins_deg"].values()) == pytest.approx([90] * 6, abs=0.5)
     scores = ("controllability", "synergy_similarity", "activation_similarity")
-    assert [found[name] for name in scores] == pytest.approx([1, 1, 1], abs=0.02)
-    assert found["perception_capacity"] == pytest.approx(0.5, abs=0.03)
-    slow, fast = found["time_limits"]
+    assert [printed[name] for name in scores] == pytest.approx([1, 1, 1], abs=0.02)
+    assert printed["perception_capacity"] == pytest.approx(0.5, abs=0.03)
+    slow, fast = printed["time_limits"]
     assert (slow["difficulty"], fast["difficulty"]) == (0, 1)
     assert slow["performance"] > fast["performance"]
     Path("bad.json").write_text(json.dumps(json.loads(sample.read_text()) | {"weights": [[1]]}))
@@ -130,9 +130,9 @@ def test_gait_from_events_in_songs_convention(cli, refused):
     file = write("walk.csv", time=time, **signals)
     events = write("events.csv", contact=np.arange(1.0, 12), toe_off=np.arange(1.6, 12))
     common = ("gait", file, "--angle", "a", "--plantarflexion-positive", "--events", events)
-    found = cli(*common, "--moment", "m", "--crossings", "4.7", "--speed", "1", "--json").json
-    assert found["recovery_work_j_kg"] == pytest.approx(np.pi * np.radians(10), rel=0.01)
-    assert found["obstacle_clearance_deg"] == pytest.approx(4, abs=0.1)
+    printed = cli(*common, "--moment", "m", "--crossings", "4.7", "--speed", "1", "--json").json
+    assert printed["recovery_work_j_kg"] == pytest.approx(np.pi * np.radians(10), rel=0.01)
+    assert printed["obstacle_clearance_deg"] == pytest.approx(4, abs=0.1)
     assert "--mass" in refused(*common, "--moment", "n")
     assert "too few gait cycles" in refused(*common, "--crop", "0:3")
     assert "--ground-force or --events" in refused(*common[:4])
@@ -148,8 +148,8 @@ def test_compare_gives_the_p_values_of_songs_table_3(cli, refused):
         "A3,AMI,49,2.3,1.70,75.7\nA4,AMI,60,3.2,1.91,93.0\nA5,AMI,32,0.8,1.85,77.1\n"
         "A6,AMI,31,2.7,1.68,86.2\nA7,AMI,34,3.0,1.75,68.0\n"
     )
-    found = cli("compare", "subjects.csv", "--group", "group", "--json").json["measures"]
-    p = [float(f"{own['between'][0]['p']:.2g}") for own in found.values()]
+    printed = cli("compare", "subjects.csv", "--group", "group", "--json").json["measures"]
+    p = [float(f"{measure['between'][0]['p']:.2g}") for measure in printed.values()]
     assert p == [0.32, 0.071, 0.23, 0.91]
     assert "only one subject" in refused("compare", "subjects.csv", "--group", "id")
 
@@ -165,19 +165,19 @@ def test_compare_takes_the_subject_as_its_unit(cli):
     result = cli(
         "compare", "t.csv", "--group=group", "--condition=speed", "--subject=who", "--json"
     )
-    found = result.json["measures"]["power"]
+    printed = result.json["measures"]["power"]
     assert "lacks a condition for s9" in result.err
-    assert {tuple(test["n"]) for test in found["between"] + found["within"]} == {(4, 4)}
-    assert found["anova"]["condition in a"]["p"] < 1e-4 < 0.3 < found["anova"]["group"]["p"]
+    assert {tuple(test["n"]) for test in printed["between"] + printed["within"]} == {(4, 4)}
+    assert printed["anova"]["condition in a"]["p"] < 1e-4 < 0.3 < printed["anova"]["group"]["p"]
 
 
 def test_correlate(cli, refused):
     strain = np.linspace(0, 1, 9)
     file = write("t.csv", strain=strain, score=1 - np.exp(-strain / 0.1), line=2 * strain)
-    found = cli("correlate", file, "--against", "strain", "--json").json["measures"]
-    assert (found["line"]["r"], found["line"]["slope"]) == pytest.approx((1, 2))
-    found = cli("correlate", file, "--against=strain", "--measures=score", "--critical", "--json")
-    critical = found.json["measures"]["score"]["critical"]["critical"]
+    printed = cli("correlate", file, "--against", "strain", "--json").json["measures"]
+    assert (printed["line"]["r"], printed["line"]["slope"]) == pytest.approx((1, 2))
+    printed = cli("correlate", file, "--against=strain", "--measures=score", "--critical", "--json")
+    critical = printed.json["measures"]["score"]["critical"]["critical"]
     assert critical == pytest.approx(0.1 * np.log(20), rel=1e-3)
     every = ("correlate", file, "--against=strain", "--critical")
     assert "plateau" in refused(*every, "--measures=score,line")
@@ -191,9 +191,9 @@ def test_ultrasound(cli, refused):
     np.save("clip.npy", clip)
     np.save("mask.npy", clip[1] - clip[0] > 1e9)
     frames = ("ultrasound", "clip.npy", "--rest", "1,3,5,7", "--contracted", "2,4,6,8")
-    found = cli(*frames, "--region", "20,10,40,30", "--json").json
-    assert found["mean"]["region_percent"] == pytest.approx(10, abs=0.2)
-    assert found["mean"]["surround_percent"] < 0.2
-    assert found["spread"]["p"] == pytest.approx(2 / 70)
+    printed = cli(*frames, "--region", "20,10,40,30", "--json").json
+    assert printed["mean"]["region_percent"] == pytest.approx(10, abs=0.2)
+    assert printed["mean"]["surround_percent"] < 0.2
+    assert printed["spread"]["p"] == pytest.approx(2 / 70)
     assert "0 pixels" in refused(*frames, "--region", "mask.npy")
     assert "only 8 frames" in refused(*frames[:-1], "2,4,6,9", "--region", "20,10,40,30")

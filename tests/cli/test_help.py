@@ -26,7 +26,7 @@ class Own(ThelenMuscle):
 
 
 def test_the_help_leads_with_the_first_job(cli):
-    assert EXAMPLES.keys() == {own.__name__.replace("_", "-") for own in all_commands()}
+    assert EXAMPLES.keys() == {command.__name__.replace("_", "-") for command in all_commands()}
     words = [line.split()[1] for line in cli("--help").out.splitlines() if line.startswith("│")]
     assert [word for word in words if word in EXAMPLES][:3] == ["demo", "inspect", "fit"]
 
@@ -104,8 +104,8 @@ def test_a_fit_with_a_users_muscle_asks_for_its_plugin_and_never_loads_it(
     Path("fit.json").write_text(json.dumps(stored))
     Path("by_option.py").write_text(PLUGIN.format("by_option"))
     monkeypatch.syspath_prepend(Path.cwd())
-    said = refused("predict", "fit.json", SAMPLES / "trial.csv")
-    assert ("--plugin" in said, "damaged" in said, "by_option" in sys.modules) == (
+    message = refused("predict", "fit.json", SAMPLES / "trial.csv")
+    assert ("--plugin" in message, "damaged" in message, "by_option" in sys.modules) == (
         True,
         False,
         False,

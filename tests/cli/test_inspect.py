@@ -36,12 +36,15 @@ def damaged(subject):
 @pytest.mark.core
 def test_inspect_reports_and_plots_faults_and_names_stay_text(cli, refused, subject):
     file = save("trial.csv", *damaged(subject))
-    found = cli("inspect", file, "--json", "--out", "out").json["channels"]
-    assert tuple(channel["name"] for channel in found) == NAMES
-    assert found[1]["mean"] == pytest.approx(subject[1].values.mean())
-    assert (found[1]["samples"], found[1]["rate"]) == (len(subject[1].values), subject[1].rate)
-    assert (found[0]["quality"]["hum_hz"], found[1]["quality"]["faults"]) == (50.0, [])
-    assert found[2]["quality"]["faults"] == ["1 gap of 20 samples", "2 drop-outs"]
+    channels = cli("inspect", file, "--json", "--out", "out").json["channels"]
+    assert tuple(channel["name"] for channel in channels) == NAMES
+    assert channels[1]["mean"] == pytest.approx(subject[1].values.mean())
+    assert (channels[1]["samples"], channels[1]["rate"]) == (
+        len(subject[1].values),
+        subject[1].rate,
+    )
+    assert (channels[0]["quality"]["hum_hz"], channels[1]["quality"]["faults"]) == (50.0, [])
+    assert channels[2]["quality"]["faults"] == ["1 gap of 20 samples", "2 drop-outs"]
     page = Path("out/report.html").read_text()
     assert "&lt;script&gt;" in page and "<script" not in page
     assert Path("out/channels.png").read_bytes().startswith(b"\x89PNG")
@@ -88,5 +91,5 @@ def test_a_fit_of_faulty_files_is_that_of_the_clean_one(cli, refused, subject):
     mended = cli("fit", *files, *CHANNELS, *QUICK, *repairs).json
     assert mended["r2_train"] == pytest.approx(clean["r2_train"], abs=0.005)
     assert clean["r2_train"] > 0.95
-    said = " ".join(mended["warnings"])
-    assert all(word in said for word in ("filled 1 gap", "repaired 2 drop-outs", "notched 50 Hz"))
+    warned = " ".join(mended["warnings"])
+    assert all(word in warned for word in ("filled 1 gap", "repaired 2 drop-outs", "notched 50 Hz"))

@@ -119,5 +119,5 @@ def test_a_port_that_opens_within_a_line_loses_that_line(cut, whole):
 def test_whole_lines_are_all_kept(rows, form):
     rows = [(a / 2, b) for a, b in rows]
     lines, text = lines_for(2), "".join(f"{form % a},{form % b}\n" for a, b in rows)
-    found = np.vstack([lines.feed(text.encode()), lines.feed(b"")])
-    np.testing.assert_allclose(found, rows, atol=1e-3)
+    samples = np.vstack([lines.feed(text.encode()), lines.feed(b"")])
+    np.testing.assert_allclose(samples, rows, atol=1e-3)

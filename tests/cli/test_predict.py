@@ -32,8 +32,8 @@ def test_an_angle_in_another_unit_gives_the_same_score(predict):
     expected = pytest.approx(predict()[0], abs=1e-6)
     assert predict(label="angle (rad)", turn=np.radians) == (expected, "")
     assert predict(label="angle") == (expected, "")
-    r2, said = predict(label="angle", turn=np.radians)
-    assert (r2, "read as rad" in said) == (expected, True)
+    r2, warned = predict(label="angle", turn=np.radians)
+    assert (r2, "read as rad" in warned) == (expected, True)
     assert predict("--angle-unit", "deg", label="angle (rad)") == (expected, "")
 
 

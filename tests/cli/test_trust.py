@@ -29,7 +29,7 @@ def write(subject, tmp_path):
     return write
 
 
-def said(result, phrase):
+def warned(result, phrase):
     return [warning for warning in result["warnings"] if phrase in warning]
 
 
@@ -52,7 +52,7 @@ def test_a_report_holds_the_baseline_the_validation_and_the_profile(cli, write):
     assert all(
         low <= result["parameters"][n] <= high for n, (low, high) in result["intervals"].items()
     )
-    assert not said(result, "swap") + said(result, "unrelated") + said(result, "Overfitting")
+    assert not warned(result, "swap") + warned(result, "unrelated") + warned(result, "Overfitting")
     page = Path("out/report.html").read_text()
     assert all(text in page for text in ("linear baseline", "cannot determine", "Cross-validation"))
     columns = nm.read("out/trajectory.csv")
@@ -62,14 +62,14 @@ def test_a_report_holds_the_baseline_the_validation_and_the_profile(cli, write):
 def test_swapped_and_unrelated_channels_and_overfitting_are_named(cli, write, subject):
     a, b, angle = (channel.values for channel in subject.recording.channels)
     swapped = write(A=b, B=a)
-    assert said(cli("fit", swapped, *CHANNELS, *QUICK).json, "are swapped")
-    assert said(cli("fit", swapped, *CHANNELS, *QUICK, "--sign", "1").json, "look swapped")
+    assert warned(cli("fit", swapped, *CHANNELS, *QUICK).json, "are swapped")
+    assert warned(cli("fit", swapped, *CHANNELS, *QUICK, "--sign", "1").json, "look swapped")
     hiss = np.random.default_rng(0).normal(size=8000)
     drifting = write(B=hiss, **{"Q (deg)": np.where(np.arange(8000) < 4000, angle, angle[::-1])})
     result = cli("fit", drifting, *CHANNELS, *QUICK, "--train", "0:50%").json
-    assert said(result, '"B" looks unrelated')
-    assert said(result, "Overfitting")
-    assert said(result, "band holds only")
+    assert warned(result, '"B" looks unrelated')
+    assert warned(result, "Overfitting")
+    assert warned(result, "band holds only")
 
 
 def test_a_shifted_resting_level_is_reported_and_can_be_removed(cli, write, subject):
@@ -78,8 +78,8 @@ def test_a_shifted_resting_level_is_reported_and_can_be_removed(cli, write, subj
     kept, removed = (
         cli("fit", *files, *CHANNELS, *QUICK, *flag).json for flag in ((), ("--own-floor",))
     )
-    assert len(said(kept, "resting level")) == 1
-    assert said(kept, 'later.csv: the resting level of "A" has shifted by +0.25')
+    assert len(warned(kept, "resting level")) == 1
+    assert warned(kept, 'later.csv: the resting level of "A" has shifted by +0.25')
     assert kept["r2_test"] < 0.8 < 0.99 < removed["r2_test"]
 
 

@@ -12,7 +12,7 @@ from neuromech.report.fit.prediction import prediction_page
 def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
     time, name = np.arange(600_000) / 1000.0, "</script><b>knee"
     angle = 10.0 * np.sin(time) + 30.0 * (np.abs(time - 300.0) < 0.02)
-    found = Prediction(
+    prediction = Prediction(
         name,
         "angle",
         "deg",
@@ -26,8 +26,12 @@ def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
         channel=name,
     )
     texts = ["x is read as deg.", "The linear baseline is better.", "The clocks of a and b differ."]
-    said = [Notice("test", text, severity) for text, severity in zip(texts, Severity, strict=True)]
-    (file := tmp_path / "report.html").write_text(prediction_page([found], "", said), "utf-8")
+    notices = [
+        Notice("test", text, severity) for text, severity in zip(texts, Severity, strict=True)
+    ]
+    (file := tmp_path / "report.html").write_text(
+        prediction_page([prediction], "", notices), "utf-8"
+    )
     assert file.stat().st_size < 3e6
 
     page, faults = browser.new_context(offline=True).new_page(), []
@@ -71,6 +75,6 @@ def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
     keys = [key.inner_text() for key in legend.locator(".u-label").all() if key.is_visible()]
     assert keys == ["90% band", "measured", "model", "training span"]
     assert legend.bounding_box()["y"] < area.bounding_box()["y"]
-    assert page.locator(".warning").all_inner_texts() == said[:0:-1]
+    assert page.locator(".warning").all_inner_texts() == notices[:0:-1]
     assert not page.get_by_text("x is read as deg.").is_visible()
     assert faults == []

@@ -37,11 +37,11 @@ def test_a_table_gives_a_fit_with_the_users_names_and_degrees(fit, table, shows)
     assert fit.training == {"The table": [(0.0, 4.0)]}
     assert "predicts unseen data well" in str(fit)
     assert ">ankle (deg)<" in shows(fit)
-    measured = next(own for own in fit.plot().axes[1].lines if own.get_label() == "measured")
+    measured = next(line for line in fit.plot().axes[1].lines if line.get_label() == "measured")
     assert measured.get_ydata().max() == pytest.approx(
         np.degrees(table["ankle (rad)"].max()), rel=0.02
     )
-    assert [own.get_label() for own in fit.plot().axes[0].lines] == ["TA", "SOL"]
+    assert [line.get_label() for line in fit.plot().axes[0].lines] == ["TA", "SOL"]
     fit.plot().savefig(paper := io.BytesIO(), format="pdf")
     assert b"/Type3" not in paper.getvalue()
 
@@ -153,7 +153,7 @@ def test_other_results_show_themselves(fit, table, subtalar, tmp_path, shows):
 
 def test_every_kind_of_result_has_a_view():
     def below(cls):
-        return [kind for own in cls.__subclasses__() for kind in (own, *below(own))]
+        return [kind for child in cls.__subclasses__() for kind in (child, *below(child))]
 
     for package in ("signals", "simulation", "fitting", "sweeps", "control", "analysis"):
         importlib.import_module(f"neuromech.report.views.{package}")
@@ -181,9 +181,9 @@ def test_no_interval_passes_its_printed_bounds(fit):
 
 
 def test_emg_that_is_held_at_the_fits_maximum_is_named(fit, table):
-    with pytest.warns(nm.DataWarning) as said:
+    with pytest.warns(nm.DataWarning) as caught:
         fit.predict(table.assign(**{"TA (mV)": 20.0 * table["TA (mV)"]}))
-    assert re.search(r"fit's maximum.* in TA \(\d+%\)\. ", " ".join(str(w.message) for w in said))
+    assert re.search(r"fit's maximum.* in TA \(\d+%\)\. ", " ".join(str(w.message) for w in caught))
 
 
 def test_a_name_or_a_fit_is_no_model(fit, table):

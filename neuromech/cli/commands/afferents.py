@@ -25,7 +25,7 @@ class _Unnamed(str):
     """A name that the user did not give."""
 
 
-_SONGS: str = _Unnamed("ii")
+_SONGS_SPINDLE: str = _Unnamed("ii")
 
 
 @Parameter(name="*", group="Protocol")
@@ -40,7 +40,7 @@ class Sensing:
             "spindle.toml that the command spindle wrote. Unless one is named, the "
             "information takes adapting."
         ),
-    ] = _SONGS
+    ] = _SONGS_SPINDLE
     spindle_scale: float | None = None
     """The spindle's rates as a share of the animal's. By default a person's."""
     effort: float | None = None
@@ -54,8 +54,8 @@ class Sensing:
         """The protocol that these options describe."""
         from neuromech.analysis.bandwidth import Protocol
 
-        given = {"effort": self.effort, "load": self.load, "cocontraction": self.cocontraction}
-        stated: dict[str, Any] = {name: v for name, v in given.items() if v is not None}
+        flags = {"effort": self.effort, "load": self.load, "cocontraction": self.cocontraction}
+        stated: dict[str, Any] = {name: v for name, v in flags.items() if v is not None}
         return Protocol(spindle=chosen_spindle(self.spindle, self.spindle_scale), **stated)
 
 
@@ -82,7 +82,7 @@ class Spiking:
 
         check_seeds(self.seeds)
         checked_seed(self.seed)
-        name = "adapting" if sensing.spindle is _SONGS else sensing.spindle
+        name = "adapting" if sensing.spindle is _SONGS_SPINDLE else sensing.spindle
         spindle = chosen_spindle(name, sensing.spindle_scale)
         person = Person(spindle, float(self.fibers), self.variability)
         validate(person)
@@ -110,7 +110,9 @@ class Measured:
     """The EMG is already processed. Values in 0..1 are used as they are."""
 
 
-_SENSING, _SPIKING, _MEASURED = Sensing(), Spiking(), Measured()
+_SENSING = Sensing()
+_SPIKING = Spiking()
+_MEASURED = Measured()
 
 
 def afferents(
@@ -165,17 +167,19 @@ def _compare(models: tuple[str, ...], sensing: Sensing, spiking: Spiking, output
     from neuromech.report.afferents import text
     from neuromech.report.afferents.files import comparison_files, summary
 
-    protocol, person, limbs = sensing.resolve(), spiking.resolve(sensing), line_up(models).values()
+    protocol = sensing.resolve()
+    person = spiking.resolve(sensing)
+    limbs = line_up(models).values()
     with console.progress("Measuring information"):
         bits = information.compare(limbs, person, seed=spiking.seed, seeds=spiking.seeds)
     with console.progress("Simulating Song's protocols"):
-        found = bandwidth.compare(limbs, protocol)
-    files = comparison_files(found, bits, console.flush_warnings())
+        comparison = bandwidth.compare(limbs, protocol)
+    files = comparison_files(comparison, bits, console.flush_warnings())
     lines = [*bits_report.verdict(bits), bits_report.intervals_note(bits), ""]
-    lines += [*console.table(*bits_report.bits_table(bits)), "", *text.verdict(found), ""]
+    lines += [*console.table(*bits_report.bits_table(bits)), "", *text.verdict(comparison), ""]
     for table in (text.systems_table, text.thesis_table):
-        lines += [*console.table(*table(found)), ""]
-    deliver(folder, files, summary(found, bits), [*lines, text.KEY], output)
+        lines += [*console.table(*table(comparison)), ""]
+    deliver(folder, files, summary(comparison, bits), [*lines, text.KEY], output)
 
 
 def _estimate(
@@ -200,12 +204,12 @@ def _estimate(
     if len(intact) > 1 or not all(isinstance(model, JointModel) for model in intact):
         raise InputError("With a recording, --model gives the one intact joint to compare with.")
     protocol = sensing.resolve()
-    found = estimate(
+    estimated = estimate(
         recording, **vars(measured), intact=intact[0] if intact else None, protocol=protocol
     )
-    files = estimate_files(found, file.name, protocol, console.flush_warnings())
-    lines = [*console.table(*text.estimate_table(found)), "", text.estimate_verdict(found)]
-    deliver(folder, files, {"subject": found.summary()}, lines, output)
+    files = estimate_files(estimated, file.name, protocol, console.flush_warnings())
+    lines = [*console.table(*text.estimate_table(estimated)), "", text.estimate_verdict(estimated)]
+    deliver(folder, files, {"subject": estimated.summary()}, lines, output)
 
 
 def _calibrate(study: Path, sensing: Sensing, output: Output) -> None:
@@ -224,8 +228,8 @@ def _calibrate(study: Path, sensing: Sensing, output: Output) -> None:
         raise InputError(f"{study.name}: two of its models have one name. Rename one file.")
     folder = output.folder(study.stem, ["calibration.json", *names.values()])
     with console.progress("Calibrating"):
-        found = prepared.run()
-    for target in found.targets:
+        calibration = prepared.run()
+    for target in calibration.targets:
         if not target.met:
             note(
                 "target_missed",
@@ -233,10 +237,12 @@ def _calibrate(study: Path, sensing: Sensing, output: Output) -> None:
                 f"{target.target:g}. Widen the bounds of {target.parameter}, or fit another.",
                 Severity.SERIOUS,
             )
-    result = {"targets": [target._asdict() for target in found.targets]}
-    files = {names[name]: tomli_w.dumps(to_document(own)) for name, own in found.models.items()}
+    result = {"targets": [target._asdict() for target in calibration.targets]}
+    files = {
+        names[name]: tomli_w.dumps(to_document(model)) for name, model in calibration.models.items()
+    }
     write_files(folder, {"calibration.json": stored("afferent-calibration", result), **files})
-    lines = [*console.table(*calibration_table(found)), f"Calibrated models: {folder}"]
+    lines = [*console.table(*calibration_table(calibration)), f"Calibrated models: {folder}"]
     console.finish({**result, "out": folder}, lines, json=output.json)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from neuromech.cli import console
 from neuromech.cli.coordination_study import coordination_study
@@ -59,30 +59,39 @@ def coordination(
     from neuromech.report.coordination import phase_files
 
     joints = moving_joints(recording, [left, right])
-    found = whole = phase_between(joints[0], joints[1], recording.name)
+    half_cycles = whole = phase_between(joints[0], joints[1], recording.name)
     bands = {} if metronome is None else Metronome(start=metronome).bands(whole, recording.name)
     if bands:
-        found = whole[np.isin(whole.time, [band.time for band in bands.values()])]
-    result = _phase_summary(found) | {"time": found.time}
+        half_cycles = whole[np.isin(whole.time, [band.time for band in bands.values()])]
+    result = _phase_summary(half_cycles) | {"time": half_cycles.time}
     if bands:
         result["bands"] = [{"tempo": t, **_phase_summary(band)} for t, band in bands.items()]
     rows = [
-        [name, len(own), math.degrees(own.mean), math.degrees(own.spread), *own.modes.values()]
-        for name, own in {**{f"{t:g} Hz": band for t, band in bands.items()}, "all": found}.items()
+        [
+            name,
+            len(phases),
+            math.degrees(phases.mean),
+            math.degrees(phases.spread),
+            *phases.modes.values(),
+        ]
+        for name, phases in {
+            **{f"{t:g} Hz": band for t, band in bands.items()},
+            "all": half_cycles,
+        }.items()
     ]
-    header = ["", "half cycles", "mean (deg)", "SD (deg)", *found.modes]
+    header = ["", "half cycles", "mean (deg)", "SD (deg)", *half_cycles.modes]
     files = phase_files(
-        recording.name, joints, found, bands, (header, rows), console.flush_warnings()
+        recording.name, joints, half_cycles, bands, (header, rows), console.flush_warnings()
     )
     deliver(folder, files, result, console.table(header, rows), output)
 
 
-def _phase_summary(found: "RelativePhase") -> dict[str, Any]:
+def _phase_summary(half_cycles: "RelativePhase") -> dict[str, object]:
     return {
-        "relative_phase_deg": [math.degrees(phase) for phase in found.phase],
-        "modes": found.modes,
-        "mean_deg": math.degrees(found.mean),
-        "sd_deg": math.degrees(found.spread),
+        "relative_phase_deg": [math.degrees(phase) for phase in half_cycles.phase],
+        "modes": half_cycles.modes,
+        "mean_deg": math.degrees(half_cycles.mean),
+        "sd_deg": math.degrees(half_cycles.spread),
     }
 
 
@@ -111,21 +120,21 @@ def velocity(
     from neuromech.report.coordination import profile_files, profile_table
 
     joints = moving_joints(recording, recording.split(angle))
-    found = {joint.name: profiles_of(joint, recording.name, falling=falling) for joint in joints}
-    p = compare_peak_variance(*found.values())[1] if len(found) > 1 else None
+    by_joint = {joint.name: profiles_of(joint, recording.name, falling=falling) for joint in joints}
+    p = compare_peak_variance(*by_joint.values())[1] if len(by_joint) > 1 else None
     profiles = {
         name: {
-            "movements": len(own),
-            "lognormal": vars(own.lognormal),
-            "skewness": own.skewness.mean(),
-            "kurtosis": own.kurtosis.mean(),
-            "sd_at_peak": own.at_peak.std(ddof=1),
+            "movements": len(strokes),
+            "lognormal": vars(strokes.lognormal),
+            "skewness": strokes.skewness.mean(),
+            "kurtosis": strokes.kurtosis.mean(),
+            "sd_at_peak": strokes.at_peak.std(ddof=1),
         }
-        for name, own in found.items()
+        for name, strokes in by_joint.items()
     }
     tested = [] if p is None else [f"Equal variance at the peak: Bartlett's P = {p:.3g}."]
-    files = profile_files(recording.name, found, tested, console.flush_warnings())
-    lines = [*console.table(*profile_table(found)), *tested]
+    files = profile_files(recording.name, by_joint, tested, console.flush_warnings())
+    lines = [*console.table(*profile_table(by_joint)), *tested]
     deliver(folder, files, {"profiles": profiles, "bartlett_p": p}, lines, output)
 
 

@@ -63,7 +63,7 @@ def decode(
         from neuromech.fitting import load_fit
 
         phantom = load_fit(fit)
-    found = compare_decoders(
+    comparison = compare_decoders(
         [first, *others],
         emg=emg,
         angle=angle,
@@ -74,8 +74,10 @@ def decode(
         features=features,
         envelopes=envelopes,
     )
-    files = decode.decode_files(found, console.flush_warnings())
-    deliver(folder, files, found.summary(), console.table(*decode.score_table(found)), output)
+    files = decode.decode_files(comparison, console.flush_warnings())
+    deliver(
+        folder, files, comparison.summary(), console.table(*decode.score_table(comparison)), output
+    )
 
 
 def stability(
@@ -106,12 +108,16 @@ def stability(
     from neuromech.control.decoders.evaluation import score_days
     from neuromech.report.control import stability
 
-    decoder, dates = load_decoder(decoder_file), numbers(days, "--days") if days else None
+    decoder = load_decoder(decoder_file)
+    dates = numbers(days, "--days") if days else None
     recordings = reading.open_all([file, *more_files])
-    found = score_days(decoder, recordings, days=dates, emg=emg, angle=angle)
-    files = stability.stability_files(decoder, found, console.flush_warnings())
-    lines = [*console.table(*stability.day_table(found)), *stability.describe_trends(found)]
-    deliver(folder, files, found.summary(), lines, output)
+    daily_scores = score_days(decoder, recordings, days=dates, emg=emg, angle=angle)
+    files = stability.stability_files(decoder, daily_scores, console.flush_warnings())
+    lines = [
+        *console.table(*stability.day_table(daily_scores)),
+        *stability.describe_trends(daily_scores),
+    ]
+    deliver(folder, files, daily_scores.summary(), lines, output)
 
 
 COMMANDS = (decode, stability)

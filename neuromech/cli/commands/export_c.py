@@ -36,7 +36,8 @@ def export_c(
     from neuromech.control.opening import load
     from neuromech.storage.atomic import write_files
 
-    names, predictor = file_names(name), load(source)
+    names = file_names(name)
+    predictor = load(source)
     sources = sources_of(predictor, rate, initial_angle, name)
     folder = Output(out=out, force=force).folder(f"c-{source.stem}", names)
     write_files(folder, sources.files)

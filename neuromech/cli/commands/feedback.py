@@ -62,12 +62,12 @@ def feedback(
     validate(person)
     models = line_up(model)
     with console.progress("Simulating"):
-        found = compare(models.values(), person, seed=seed, seeds=seeds)
-    tables = (report.errors_table(found), report.effects_table(found))
+        findings = compare(models.values(), person, seed=seed, seeds=seeds)
+    tables = (report.errors_table(findings), report.effects_table(findings))
     lines = [line for table in tables for line in (*console.table(*table), "")]
-    files = report.files(found, console.flush_warnings())
-    lines = [*report.verdict(found), report.intervals_note(found), "", *lines, report.KEY]
-    deliver(folder, files, found.summary(), lines, output)
+    files = report.files(findings, console.flush_warnings())
+    lines = [*report.verdict(findings), report.intervals_note(findings), "", *lines, report.KEY]
+    deliver(folder, files, findings.summary(), lines, output)
 
 
 COMMANDS = (feedback,)

@@ -136,12 +136,13 @@ def demo(
     if cues:
         recordings = [synthetic.synthetic_person(), synthetic.synthetic_person(seed=1, turn=1.0)]
         options = SignalOptions(movements="knee=1/2,ankle=3/4")
-        given: dict = {"options": options, "train": "repetition=1-2"}
+        keywords: dict = {"options": options, "train": "repetition=1-2"}
     else:
         recordings = [synthetic.synthetic_subject().recording]
-        given = {name: name for name in ("agonist", "antagonist", "angle")} | {"train": "0:50%"}
-    given |= {"step": searching.step, "model": model or DEFAULT_MODEL}
-    subject, tables = Subject.prepare(recordings[0], **given), {}
+        keywords = {name: name for name in ("agonist", "antagonist", "angle")} | {"train": "0:50%"}
+    keywords |= {"step": searching.step, "model": model or DEFAULT_MODEL}
+    subject = Subject.prepare(recordings[0], **keywords)
+    tables = {}
     for name, recording in zip(names, recordings, strict=True):
         columns = {c.name + f" ({c.unit})" * bool(c.unit): c.values for c in recording.channels}
         tables[name] = columns_csv({"time": recording.channels[0].time, **columns})

@@ -49,7 +49,8 @@ class Symmetry:
     """Instead, the other foot's events."""
 
 
-STEPPING, SYMMETRY = Stepping(), Symmetry()
+STEPPING = Stepping()
+SYMMETRY = Symmetry()
 
 
 def gait(
@@ -121,7 +122,7 @@ def gait(
     )
     legs = obstacle = None
     measures = walks.per_cycle(walk)
-    extras: dict[str, Any] = {}
+    extras: dict[str, object] = {}
     if symmetry.joints and symmetry.other_joints:
         others = walks.find_cycles(
             recording,

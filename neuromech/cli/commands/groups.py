@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from neuromech.cli import console
 from neuromech.cli.delivery import REPORT, deliver
@@ -39,7 +39,7 @@ def compare(
     from neuromech.report.groups import anova_table, comparison_files, comparison_table
 
     rows = read_table(table)
-    found = each_measure(
+    measure_tests = each_measure(
         rows,
         measures,
         (group, condition, subject),
@@ -47,18 +47,18 @@ def compare(
             rows, measure, group=group, condition=condition, subject=subject, test=test
         ),
     )
-    lines = console.table(*comparison_table(found))
-    if any(own.anova for own in found):
-        lines += ["", *console.table(*anova_table(found))]
+    lines = console.table(*comparison_table(measure_tests))
+    if any(tests.anova for tests in measure_tests):
+        lines += ["", *console.table(*anova_table(measure_tests))]
     result = {
-        own.measure: {
-            "between": [{"condition": c, **vars(t)} for c, ts in own.between.items() for t in ts],
-            "within": [{"group": g, **vars(t)} for g, ts in own.within.items() for t in ts],
-            "anova": {name: dataclasses.asdict(effect) for name, effect in own.anova.items()},
+        tests.measure: {
+            "between": [{"condition": c, **vars(t)} for c, ts in tests.between.items() for t in ts],
+            "within": [{"group": g, **vars(t)} for g, ts in tests.within.items() for t in ts],
+            "anova": {name: dataclasses.asdict(effect) for name, effect in tests.anova.items()},
         }
-        for own in found
+        for tests in measure_tests
     }
-    files = comparison_files(table.name, found, console.flush_warnings())
+    files = comparison_files(table.name, measure_tests, console.flush_warnings())
     deliver(folder, files, {"measures": result}, lines, output)
 
 
@@ -90,18 +90,23 @@ def correlate(
     from neuromech.report.groups import association_files, association_table
 
     rows = read_table(table)
-    found = each_measure(
+    associations = each_measure(
         rows,
         measures,
         (against, group),
         lambda measure: associate(rows, against, measure, group=group, critical=critical),
     )
-    result: dict[str, Any] = {
-        own.measure: {**vars(own.correlation), "critical": own.saturation and vars(own.saturation)}
-        for own in found
+    result: dict[str, object] = {
+        association.measure: {
+            **vars(association.correlation),
+            "critical": association.saturation and vars(association.saturation),
+        }
+        for association in associations
     }
-    files = association_files(table.name, found, console.flush_warnings())
-    deliver(folder, files, {"measures": result}, console.table(*association_table(found)), output)
+    files = association_files(table.name, associations, console.flush_warnings())
+    deliver(
+        folder, files, {"measures": result}, console.table(*association_table(associations)), output
+    )
 
 
 COMMANDS = (compare, correlate)

@@ -43,20 +43,20 @@ def inspect(
 
     folder = output.folder(f"inspect-{file.stem}", _FILES) if plot or output.out else None
     recording = reading.open(file)
-    found = {i + 1: summarise(recording.channels[i]) for i in _numbers(recording, channels)}
+    summaries = {i + 1: summarise(recording.channels[i]) for i in _numbers(recording, channels)}
     result: dict[str, object] = {
-        "channels": [text.record(number, summary) for number, summary in found.items()],
+        "channels": [text.record(number, summary) for number, summary in summaries.items()],
         "events": {name: len(times) for name, times in recording.events.items()},
     }
-    lines = console.table(text.HEADER, text.rows(found))
-    lines += text.remarks(recording, found)
+    lines = console.table(text.HEADER, text.rows(summaries))
+    lines += text.remarks(recording, summaries)
     if folder is None:
         console.finish(result, lines, json=output.json)
         return
     from neuromech.report.inspect.page import inspect_files
 
     deliver(
-        folder, inspect_files(recording, found, console.flush_warnings()), result, lines, output
+        folder, inspect_files(recording, summaries, console.flush_warnings()), result, lines, output
     )
 
 
@@ -96,7 +96,8 @@ def convert(
     chosen = tuple(recording.channels[i] for i in _numbers(recording, channels))
     recording = dataclasses.replace(recording, channels=chosen)
     written = writer.write(recording, target, rate=resample, angles=to_unit or angles)
-    rate, samples = written.channels[0].rate, max(len(c.values) for c in written.channels)
+    rate = written.channels[0].rate
+    samples = max(len(c.values) for c in written.channels)
     result = {"out": target, "channels": written.names, "rate": rate, "samples": samples}
     line = f"Wrote {target}: {samples:,} samples" + (f" at {rate:g} Hz." if rate else ".")
     console.finish(result, [line], json=json)

@@ -63,27 +63,27 @@ def synergies(
     from neuromech.analysis.motor_control import extract_synergies
     from neuromech.report.motor_control import synergy_files
 
-    found = extract_synergies(patterns.values, rank=muscles.rank, seed=muscles.seed)
+    factorisation = extract_synergies(patterns.values, rank=muscles.rank, seed=muscles.seed)
     result = {
-        "rank": found.rank,
-        "vaf": found.vaf,
-        "weights": found.weights,
+        "rank": factorisation.rank,
+        "vaf": factorisation.vaf,
+        "weights": factorisation.weights,
         "muscles": patterns.muscles,
-        "muscle_vaf": found.muscle_vaf,
-        "vaf_by_rank": found.vaf_by_rank,
+        "muscle_vaf": factorisation.muscle_vaf,
+        "vaf_by_rank": factorisation.vaf_by_rank,
     }
     rows = (
         [name, *(f"{value:.2f}" for value in (*weights, vaf))]
         for name, weights, vaf in zip(
-            patterns.muscles, found.weights.T, found.muscle_vaf, strict=True
+            patterns.muscles, factorisation.weights.T, factorisation.muscle_vaf, strict=True
         )
     )
     lines = [
         patterns.processing,
-        f"Rank {found.rank} accounts for {found.vaf:.1%} of the variance.",
-        *console.table(["", *(f"W{k + 1}" for k in range(found.rank)), "VAF"], rows),
+        f"Rank {factorisation.rank} accounts for {factorisation.vaf:.1%} of the variance.",
+        *console.table(["", *(f"W{k + 1}" for k in range(factorisation.rank)), "VAF"], rows),
     ]
-    files = synergy_files(file.name, patterns, found, console.flush_warnings())
+    files = synergy_files(file.name, patterns, factorisation, console.flush_warnings())
     deliver(folder, files, result, lines, output)
 
 
@@ -115,12 +115,12 @@ def motor_control(
     table = read_table(trials)
     patterns = muscles.patterns(reading.open(file))
     limbs = [load_reference(path, patterns.muscles) for path in reference or ()]
-    found = assess(patterns, table, reference=limbs, rank=muscles.rank, seed=muscles.seed)
-    lines = console.table(["measure", "value"], headlines(found).items())
-    if found.time_limits:
-        lines += ["", *console.table(*limit_table(found))]
-    files = assessment_files(file.name, patterns, found, console.flush_warnings())
-    deliver(folder, files, found.document(), lines, output)
+    assessment = assess(patterns, table, reference=limbs, rank=muscles.rank, seed=muscles.seed)
+    lines = console.table(["measure", "value"], headlines(assessment).items())
+    if assessment.time_limits:
+        lines += ["", *console.table(*limit_table(assessment))]
+    files = assessment_files(file.name, patterns, assessment, console.flush_warnings())
+    deliver(folder, files, assessment.document(), lines, output)
 
 
 COMMANDS = (synergies, motor_control)

@@ -39,16 +39,21 @@ def import_osim(
     from neuromech.models.osim.importing import import_with_errors
 
     names = None if muscles is None else [name.strip() for name in muscles.split(",")]
-    given = range or angles
-    ends = tuple(map(math.radians, numbers(given, "--range"))) if given else None
+    range_text = range or angles
+    ends = tuple(map(math.radians, numbers(range_text, "--range"))) if range_text else None
     model, errors = import_with_errors(file, coordinate, muscles=names, angles=ends, paths=paths)
     save_model(model, path)
     groups = dict(model.groups)
     header = ("Error (mm) of", "length", "moment arm", "OpenSim's arm against its own length")
-    rows = ((name, *(f"{1e3 * value:.2f}" for value in own[:3])) for name, own in errors.items())
-    lines = [*console.table(header, rows), *(f"{g}: {', '.join(own)}" for g, own in groups.items())]
+    rows = (
+        (name, *(f"{1e3 * value:.2f}" for value in error[:3])) for name, error in errors.items()
+    )
+    lines = [
+        *console.table(header, rows),
+        *(f"{group}: {', '.join(members)}" for group, members in groups.items()),
+    ]
     result = {"groups": groups, "axes": model.axis_names, "muscles": list(model.muscles)}
-    result |= {"path_errors": {name: own._asdict() for name, own in errors.items()}}
+    result |= {"path_errors": {name: error._asdict() for name, error in errors.items()}}
     console.finish({**result, "out": path.parent}, [*lines, f"Model: {path}"], json=output.json)
 
 

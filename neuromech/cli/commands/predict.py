@@ -61,10 +61,10 @@ class Differences:
 
     def adapt(self, fit: "Fit", recording: "Recording") -> tuple["Fit", "Recording"]:
         """The fit for this recording, and the recording with its angle's unit as stated."""
-        said: dict = vars(self) | {"sign": sign_of(self.positive, vars(self)["sign"])}
+        flags: dict = vars(self) | {"sign": sign_of(self.positive, vars(self)["sign"])}
         if (recipe := fit.preprocessing) is None:
             return fit, recording
-        if said["envelopes"] and not recipe.envelopes:
+        if flags["envelopes"] and not recipe.envelopes:
             raise InputError(
                 "This fit was made from raw EMG, and its scale does not suit envelopes."
             )
@@ -77,29 +77,37 @@ class Differences:
             raise InputError(f"This fit has no {stray[0]} channels. Name all with --electrodes.")
         if self.ring and not self.recalibrate:
             raise InputError("--ring is for a new day, so it needs --recalibrate.")
-        if recipe.angle.cue and any(said[n] is not None for n in ("neutral", "sign", "angle_unit")):
+        if recipe.angle.cue and any(
+            flags[n] is not None for n in ("neutral", "sign", "angle_unit")
+        ):
             raise InputError("This fit is to cues, which have no neutral, sign or unit to change.")
         if self.cue and not recipe.angle.cue:
             raise InputError("This fit is to a measured angle, so it takes no --cue.")
         recipe = recipe.renamed(recording, groups, self.angle or self.cue)
-        for item in (item for item in recipe.electrodes if not item.source.present(recording)):
+        for electrode in (
+            electrode for electrode in recipe.electrodes if not electrode.source.present(recording)
+        ):
             try:
-                item.source.find(recording)
+                electrode.source.find(recording)
             except InputError as error:
-                way = "--agonist or --antagonist" if item.group in groups else "--electrodes"
+                way = "--agonist or --antagonist" if electrode.group in groups else "--electrodes"
                 raise InputError(f"{error} Name it with {way}.") from None
-        given = {name: said[name] for name in ("neutral", "sign") if said[name] is not None}
-        if said["angle_unit"] is not None:
+        angle_changes = {
+            name: flags[name] for name in ("neutral", "sign") if flags[name] is not None
+        }
+        if flags["angle_unit"] is not None:
             for angle in recipe.angles:
-                recording = angle.relabelled(recording, said["angle_unit"])
-            given["wrong_label"] = ""
-        recipe = recipe.with_angles([dataclasses.replace(a, **given) for a in recipe.angles])
-        recipe = dataclasses.replace(recipe, own_floor=said["own_floor"] or recipe.own_floor)
+                recording = angle.relabelled(recording, flags["angle_unit"])
+            angle_changes["wrong_label"] = ""
+        recipe = recipe.with_angles(
+            [dataclasses.replace(a, **angle_changes) for a in recipe.angles]
+        )
+        recipe = dataclasses.replace(recipe, own_floor=flags["own_floor"] or recipe.own_floor)
         fit = dataclasses.replace(fit, preprocessing=recipe)
         return fit if self.carried is None else fit.carrying(self.carried), recording
 
 
-_NONE = Differences()
+_NO_DIFFERENCES = Differences()
 _ADAPTED = "recalibrated.json"
 
 
@@ -108,7 +116,7 @@ def predict(
     file: Path,
     /,
     *more_files: Path,
-    differences: Differences = _NONE,
+    differences: Differences = _NO_DIFFERENCES,
     reading: Reading = READING,
     output: Output = OUTPUT,
 ) -> None:
@@ -142,13 +150,16 @@ def predict(
     from neuromech.storage.atomic import write_files
     from neuromech.storage.csv_text import columns_csv_pieces
 
-    stored, files, lines = load_fit(fit_file), {}, []
+    stored = load_fit(fit_file)
+    files = {}
+    lines = []
     muscle_files.check(folder, stored.preprocessing, force=output.force)
     (fit, first), *others = (differences.adapt(stored, r) for r in uniquely_named(recordings))
     if (span := differences.recalibrate) is not None:
         fit = fit.recalibrated(first, span, ring=differences.ring)
         others = [(fit, recording) for _, recording in others]
-        files[_ADAPTED], lines = fit_json(fit), describe_adaptation(fit)
+        files[_ADAPTED] = fit_json(fit)
+        lines = describe_adaptation(fit)
     predictions = fit.predict_all(first, band=True)
     if span is not None:
         time = predictions[0].time
@@ -160,7 +171,8 @@ def predict(
     if (recipe := fit.preprocessing) is not None and recipe.angle.cue is not None:
         checked = [recipe.read(recording) for recording in (first, *(r for _, r in others))]
         behaviour = behaviour_of(fit.model, recipe, predictions, checked)
-    report, source = report_name(folder), Path(*fit_file.parts[-2:])
+    report = report_name(folder)
+    source = Path(*fit_file.parts[-2:])
     source_text = f"By the model {fit.model.name} of {source}."
     source_text = " ".join([source_text, *lines])
     files[report] = prediction_page(predictions, source_text, console.flush_warnings(), behaviour)
@@ -171,7 +183,7 @@ def predict(
     def unseen(all_scores: dict[str, float | None]) -> dict[str, float | None]:
         return {"r2": all_scores["r2_test"], "baseline_r2": all_scores["baseline_r2_test"]}
 
-    def told(figures: dict[str, Any]) -> str:
+    def in_words(figures: dict[str, float | None]) -> str:
         return f"R² {score(figures['r2'])}; linear baseline {score(figures['baseline_r2'])}"
 
     result: dict[str, Any] = unseen(scores(predictions)) | {"coverage": coverage(predictions)}
@@ -180,18 +192,20 @@ def predict(
     result["adaptation"] = vars(fit.adaptation) if span and fit.adaptation else None
     failed = {prediction.trial: prediction.failures for prediction in predictions}
     result["failures"] = [
-        vars(f) | {"trial": trial} for trial, each in failed.items() for f in each
+        vars(failure) | {"trial": trial}
+        for trial, failures in failed.items()
+        for failure in failures
     ]
     for key, field in (("axes", "axis"), ("trials", "trial")):
-        result[key] = {name: unseen(own) for name, own in scores_by(field, predictions).items()}
+        result[key] = {name: unseen(part) for name, part in scores_by(field, predictions).items()}
         if len(result[key]) > 1 and result["r2"] is not None:
-            lines += [f"{told(own)}: {name}." for name, own in result[key].items()]
+            lines += [f"{in_words(part)}: {name}." for name, part in result[key].items()]
     if result["r2"] is None:
         lines.append(
             f"{file.name} has no varying {predictions[0].quantity} of the fit's, so no R²."
         )
     else:
-        lines.append(f"{told(result)}.")
+        lines.append(f"{in_words(result)}.")
     lines += describe_behaviour(behaviour)
     lines += [f"Prediction: {folder / 'trajectory.csv'}", f"Report: {folder / report}"]
     console.finish({**result, "out": folder}, lines, json=output.json)

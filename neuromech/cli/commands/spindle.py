@@ -48,8 +48,8 @@ def spindle(
     if not files:
         raise InputError("Give the trials to fit first: spindle FILE... --length CH --firing CH")
     fitted = {file.resolve() for file in files}
-    if both := [file.name for file in test if file.resolve() in fitted]:
-        raise InputError(f"A trial cannot be both fitted and unseen: {listing(both)}.")
+    if twice := [file.name for file in test if file.resolve() in fitted]:
+        raise InputError(f"A trial cannot be both fitted and unseen: {listing(twice)}.")
     recordings = reading.open_all([*files, *test])
     if length is None or firing is None:
         raise unnamed("--length and --firing", files[0], recordings[0])
@@ -59,7 +59,8 @@ def spindle(
     from neuromech.fitting.methods.base import checked_seed
     from neuromech.report import spindle as report
 
-    start, seed = chosen_afferent(spindle, with_tension=tension is not None), checked_seed(seed)
+    start = chosen_afferent(spindle, with_tension=tension is not None)
+    seed = checked_seed(seed)
     named = Channels(length, tension, firing, length_unit, firing_as)
     session = gather(recordings[: len(files)], recordings[len(files) :], named)
     names = [*report.FILES, *report.unit_files(session.units).values()]

@@ -82,25 +82,29 @@ def stream(
     from neuromech.control.live.sinks import release
     from neuromech.signals.roles.naming import renamed
 
-    found = opening.load(source)
-    wanted, start = found.inputs, 0.0
-    comma, sinks = reading.decimal == "comma", connections.sinks(held)
+    predictor = opening.load(source)
+    inputs = predictor.inputs
+    start = 0.0
+    comma = reading.decimal == "comma"
+    sinks = connections.sinks(held)
     if from_device:
         rate = reading.live_rate()
-        device = connections.source(rate, inputs=wanted, channels=channels, decimal_comma=comma)
+        device = connections.source(rate, inputs=inputs, channels=channels, decimal_comma=comma)
         held.callback(device.close)
-        running = opening.open_stream(found, rate=device.rate, initial_angle=initial_angle)
+        running = opening.open_stream(predictor, rate=device.rate, initial_angle=initial_angle)
         # A serial port's lines are sorted into the inputs as they are read.
-        blocks = _from_device(device, wanted, channels if connections.lsl else None)
+        blocks = _from_device(device, inputs, channels if connections.lsl else None)
     elif file is None or live:
         if sys.stdin is None:
             raise InputError("Standard input is closed. Name a recording to replay.")
-        running = opening.open_stream(found, rate=reading.live_rate(), initial_angle=initial_angle)
-        lines = SampleLines(wanted, rate=running.rate, channels=channels, decimal_comma=comma)
+        running = opening.open_stream(
+            predictor, rate=reading.live_rate(), initial_angle=initial_angle
+        )
+        lines = SampleLines(inputs, rate=running.rate, channels=channels, decimal_comma=comma)
         blocks = _arriving(lines)
         if sinks:
             # A pipe may pause as it likes, unless a device is waiting at the other end.
-            options: dict = {"inputs": wanted, "channels": channels, "decimal_comma": comma}
+            options: dict = {"inputs": inputs, "channels": channels, "decimal_comma": comma}
             pipe = sources.Lines(sources.standard_input, "Standard input", running.rate, **options)
             blocks = (samples for samples, _ in pipe.blocks())
         names = listing(f"{name} ({unit})" if unit else name for name, unit in running.inputs)
@@ -108,8 +112,8 @@ def stream(
             console.say(f"Waiting for lines of {names} at {running.rate:g} Hz. Ctrl-D ends.")
     else:
         recording = reading.open(file)
-        start, rate, values = gathering.gather(renamed(wanted, recording, channels), recording)
-        running = opening.open_stream(found, rate=rate, initial_angle=initial_angle)
+        start, rate, values = gathering.gather(renamed(inputs, recording, channels), recording)
+        running = opening.open_stream(predictor, rate=rate, initial_angle=initial_angle)
         size = block or (max(1, round(_PACED_BLOCK_SECONDS * rate)) if realtime else _BLOCK)
         blocks = _replayed(values, size, rate if realtime else None)
     held.callback(release, sinks, running)
@@ -194,26 +198,22 @@ def _pump(
     for block in filter(len, blocks):
         first = running.count
         deliver(sinks, running, moved := running.push(block))
-        outputs, lost = moved.tolist(), is_missing(block).sum(axis=1).tolist()
+        outputs = moved.tolist()
+        lost = is_missing(block).sum(axis=1).tolist()
         text = "" if first else rows_csv([["time", *names, "missing", *["status"] * watched]])
-        text += "".join(
-            row
-            % (
-                start + (first + i) / running.rate,
-                *values,
-                lost[i],
-                *[running.statuses[i]] * watched,
-            )
-            for i, values in enumerate(outputs)
-        )
+        for i, values in enumerate(outputs):
+            seconds = start + (first + i) / running.rate
+            text += row % (seconds, *values, lost[i], *[running.statuses[i]] * watched)
         target.write(text)
         target.flush()
         console.flush_warnings()
         if any(lost) and running.count > quiet_until:
-            quiet_until, at = running.count + running.rate, next(i for i, n in enumerate(lost) if n)
-            held = zip(running.inputs, is_missing(block[at]), strict=True)
+            quiet_until = running.count + running.rate
+            at = next(i for i, n in enumerate(lost) if n)
+            by_channel = zip(running.inputs, is_missing(block[at]), strict=True)
+            channels = listing(name for (name, _), missing in by_channel if missing)
             console.say(
-                f"warning: no valid sample of {listing(name for (name, _), bad in held if bad)} "
+                f"warning: no valid sample of {channels} "
                 f"at {start + (first + at) / running.rate:.6g} s; the last one is held."
             )
 
@@ -225,7 +225,7 @@ def _finish(running: "Stream", folder: Path | None, *, json: bool) -> None:
         if count
     ]
     if missing:
-        counts = listing(f"{item['samples']:,} of {item['channel']}" for item in missing)
+        counts = listing(f"{gap['samples']:,} of {gap['channel']}" for gap in missing)
         note("missing_total", f"Of {running.count:,} samples, these were missing: {counts}.")
     if folder is not None:
         result = {"samples": running.count, "rate": running.rate, "missing": missing}

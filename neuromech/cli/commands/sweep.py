@@ -1,6 +1,7 @@
 """`neuromech sweep`."""
 
 from pathlib import Path
+from typing import Any
 
 from neuromech.cli import console
 from neuromech.cli.options import OUTPUT, Output, Scheduler
@@ -26,7 +27,7 @@ def sweep(file: Path, /, *, scheduler: Scheduler = None, output: Output = OUTPUT
     folder = output.resumable(f"sweep-{file.stem}")
     summaries: list[MetricSummary] = []
 
-    def report(result: SweepResult) -> dict[str, str | bytes]:
+    def report(result: SweepResult) -> dict[str, Any]:
         from neuromech.report.sweep import sweep_files
 
         summaries.extend(summarise(result))

@@ -49,26 +49,26 @@ def ultrasound(
     before, after = frames.reshape(2, -1, *frames.shape[1:])
     inside = _mask(region, "--region", frames.shape)
     tissue = None if field is None else _mask(field, "--field", frames.shape)
-    found = measure_contraction(before, after, inside, field=tissue)
+    contraction = measure_contraction(before, after, inside, field=tissue)
     result = {
         name: {
             "region_percent": 100.0 * change.region.mean(),
             "surround_percent": 100.0 * change.surround.mean(),
             "p": change.p,
         }
-        for name, change in vars(found).items()
+        for name, change in vars(contraction).items()
     }
     images = before[0], after[0], inside, tissue
-    files = contraction_files(clip.name, found, pairs, images, console.flush_warnings())
-    lines = console.table(*change_table(found))
+    files = contraction_files(clip.name, contraction, pairs, images, console.flush_warnings())
+    lines = console.table(*change_table(contraction))
     deliver(folder, files, {"contractions": len(before), **result}, lines, output)
 
 
 def _frame_numbers(text: str, flag: str) -> list[int]:
-    found = numbers(text, flag)
-    if not all(number.is_integer() and number >= 1 for number in found):
+    frames = numbers(text, flag)
+    if not all(number.is_integer() and number >= 1 for number in frames):
         raise InputError(f'{flag} takes frame numbers counted from 1, not "{text}".')
-    return [int(number) for number in found]
+    return [int(number) for number in frames]
 
 
 def _mask(text: str, flag: str, shape: tuple[int, ...]) -> "np.ndarray":
@@ -77,10 +77,10 @@ def _mask(text: str, flag: str, shape: tuple[int, ...]) -> "np.ndarray":
     if "," not in text or Path(text).suffix[1:].isalpha():
         (image,) = read_frames(text, [0])
         return image > image.max() / 2.0
-    found = numbers(text, flag)
-    if len(found) % 2 or len(found) < 4:
-        raise InputError(f"{flag} takes two or more pairs of x,y, not {len(found)} numbers.")
-    return region_mask(list(zip(found[::2], found[1::2], strict=True)), shape)
+    coordinates = numbers(text, flag)
+    if len(coordinates) % 2 or len(coordinates) < 4:
+        raise InputError(f"{flag} takes two or more pairs of x,y, not {len(coordinates)} numbers.")
+    return region_mask(list(zip(coordinates[::2], coordinates[1::2], strict=True)), shape)
 
 
 COMMANDS = (ultrasound,)

@@ -56,8 +56,8 @@ def traces_figure(comparison: Comparison, *, passive: bool) -> Figure:
         for axis, values in zip(axes[column::4], rows, strict=True):
             for start in (0.0, cycle):
                 axis.axvspan(*(start + cycle * s for s in STEADY_STATE), color=palette.SHADE, lw=0)
-            for own, colour, label in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=True):
-                axis.plot(time, own, color=colour, label=label, lw=1.4)
+            for trace, colour, label in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=True):
+                axis.plot(time, trace, color=colour, label=label, lw=1.4)
         axes[column].set_title(title, fontsize=10)
         axes[4 + column].set_xlabel("Time (s)")
     axes[0].set_ylabel("Fascicle stretch (mm)")
@@ -75,8 +75,8 @@ def amplitudes_figure(curves: Amplitudes) -> Figure:
         efforts.plot(curves.effort, value, color=COLOURS[name], label=LIMBS[name])
     efforts.set(xlabel="Effort", ylabel=f"Bandwidth ({_RATES})")
     loads.plot(curves.load, curves.intact_by_load, "o-", color=COLOURS["intact"], ms=3)
-    each = zip(curves.actuator_strength, curves.pmi_by_load, ("-", "--", ":"), strict=True)
-    for strength, bandwidths, dashes in each:
+    by_strength = zip(curves.actuator_strength, curves.pmi_by_load, ("-", "--", ":"), strict=True)
+    for strength, bandwidths, dashes in by_strength:
         loads.plot(
             curves.load, bandwidths, dashes, color=COLOURS["pmi"], label=f"{strength:,.0f} N"
         )
@@ -92,12 +92,12 @@ def amplitudes_figure(curves: Amplitudes) -> Figure:
 def actuator_figure(comparison: Comparison) -> Figure:
     """Fatigue on the bench, fading in the PMI, and afferents against pulse width."""
     figure, (bench, fading, widths) = style.panels(1, 3, height=3.0)
-    for (name, own), colour in zip(
+    for (name, actuator), colour in zip(
         comparison.actuators.items(), (palette.SKY, palette.BLUE), strict=True
     ):
-        time = np.arange(len(own.sustained_force)) / RATE
-        bench.plot(*palette.thin(time, 100 * own.sustained_force), color=colour, label=name)
-        fading.plot(comparison.repeat_times, own.fading, color=colour)
+        time = np.arange(len(actuator.sustained_force)) / RATE
+        bench.plot(*palette.thin(time, 100 * actuator.sustained_force), color=colour, label=name)
+        fading.plot(comparison.repeat_times, actuator.fading, color=colour)
     bench.axhline(75, color=palette.GREY, lw=0.8, ls=":")
     bench.set(xlabel="Continuous stimulation (s)", ylabel="Force (% of peak)", ylim=(0, 105))
     fading.set(xlabel="Repeated movement (s)", ylabel=f"PMI bandwidth ({_RATES})")
@@ -136,8 +136,8 @@ def cycle_figure(estimate: Estimate) -> Figure:
         columns = (100 * profile.strain, profile.envelope, profile.rate)
         for axis, values, label in zip(row, columns, labels, strict=True):
             axis.axvspan(*(100 * share for share in STEADY_STATE), color=palette.SHADE, lw=0)
-            for own, colour, muscle in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=False):
-                axis.plot(100 * PHASE, own, color=colour, label=muscle)
+            for trace, colour, muscle in zip(values.T, _MUSCLE_COLOURS, _MUSCLES, strict=False):
+                axis.plot(100 * PHASE, trace, color=colour, label=muscle)
             axis.set(xlabel=f"{name.capitalize()} cycle (%)", ylabel=label)
     style.shared_legend(figure, axes[0])
     return figure

@@ -25,13 +25,15 @@ _MEANING = (
 )
 
 
-def stored(kind: str, figures: Mapping[str, Any]) -> str:
+def stored(kind: str, figures: Mapping[str, object]) -> str:
     """Results as JSON text, with their format and its version."""
     return Format(f"neuromech-{kind}", 1).text(figures)
 
 
 def _pair(prefix: str, unit: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{prefix}.{muscle}{unit}": own for muscle, own in zip(PAIR, values.T, strict=False)}
+    return {
+        f"{prefix}.{muscle}{unit}": column for muscle, column in zip(PAIR, values.T, strict=False)
+    }
 
 
 def summary(comparison: Comparison, bits: InformationComparison) -> dict[str, Any]:
@@ -89,12 +91,14 @@ def comparison_files(
         )
         page.text(text.sizing_verdict(comparison.sizing))
     if (ranges := comparison.ranges) is not None:
-        kept = ", ".join(f"{count} with {name}" for name, count in ranges.kept.items() if count)
+        by_spindle = ", ".join(
+            f"{count} with {name}" for name, count in ranges.kept.items() if count
+        )
         page.heading("Ranges, not points").text(
             f"Of {ranges.sampled:,} draws of scar, friction, pretension, actuator strength, "
             f"fatigue floor and spindle, {sum(ranges.kept.values())} give the thesis's intact and "
-            f"AMI bandwidths at full effort{f': {kept}' * bool(kept)}. A driver's number is its "
-            "rank correlation with the figure."
+            f"AMI bandwidths at full effort{f': {by_spindle}' * bool(by_spindle)}. "
+            "A driver's number is its rank correlation with the figure."
         )
         page.table(*text.ranges_table(comparison))
     page.heading("Every spindle").text(
@@ -139,7 +143,7 @@ def comparison_files(
 def estimate_files(
     estimate: Estimate, name: str, protocol: Protocol, warnings: Sequence[str] = ()
 ) -> dict[str, str]:
-    """The same three files for an estimate from the recording `name`."""
+    """afferents.json, traces.csv and report.html of an estimate from the recording `name`."""
     columns = {"cycle (%)": 100 * PHASE}
     for movement, profile in estimate.profiles.items():
         columns |= _pair(f"{movement}.strain", "", profile.strain)

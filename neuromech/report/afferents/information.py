@@ -45,8 +45,9 @@ def verdict(comparison: Comparison) -> list[str]:
 
 
 def intervals_note(comparison: Comparison) -> str:
-    """What the brackets hold."""
-    seeds, seconds = comparison.limbs["intact"].bits.shape[2], comparison.seconds
+    """What the intervals in brackets run over, in words."""
+    seeds = comparison.limbs["intact"].bits.shape[2]
+    seconds = comparison.seconds
     sentence = intervals_sentence(seeds, PARTS[1][1] * seconds, seconds)
     return f"{sentence} A PMI's spans fresh and tired actuators."
 

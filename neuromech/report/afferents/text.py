@@ -1,7 +1,5 @@
 """The tables of `neuromech afferents`, for the terminal and the report alike."""
 
-from typing import Any
-
 from neuromech.analysis.bandwidth import Comparison, Estimate
 from neuromech.analysis.bandwidth.assumptions import LIGHT_EFFORT, LIMITS
 from neuromech.analysis.bandwidth.calibration import Calibration
@@ -32,7 +30,7 @@ _RANGES = {
 _ASSUMED = dict(zip(LIMITS, ("scar", "friction", "pretension", "actuator", "floor"), strict=True))
 
 
-def marked(value: Any, mark: str) -> str:
+def marked(value: object, mark: str) -> str:
     """A figure with the letter that `KEY` explains."""
     return f"{show(value)} [{_LETTERS[mark]}]"
 
@@ -98,11 +96,11 @@ def spindles_table(comparison: Comparison) -> Table:
 def ranges_table(comparison: Comparison) -> Table:
     """How far each figure moves with the assumed values."""
     rows = []
-    for name, own in (comparison.ranges.figures if comparison.ranges else {}).items():
+    for name, spread in (comparison.ranges.figures if comparison.ranges else {}).items():
         title, scale = _RANGES[name]
-        low, median, high = (f"{scale * value:.1f}" for value in own[:3])
+        low, median, high = (f"{scale * value:.1f}" for value in spread[:3])
         drivers = (
-            f"{_ASSUMED[k]} ({v:+.1f})" if k != "spindle" else k for k, v in own.drivers.items()
+            f"{_ASSUMED[k]} ({v:+.1f})" if k != "spindle" else k for k, v in spread.drivers.items()
         )
         mark = CALIBRATED if name == "scar_stiffness" else PREDICTED
         rows.append((title, marked(median, mark), f"{low} to {high}", ", ".join(drivers) or None))
@@ -113,8 +111,13 @@ def fatigue_table(comparison: Comparison) -> Table:
     """How the PMI's bandwidth lasts with each kind of actuator."""
     end = f"after {comparison.repeat_times[-1]:.0f} s"
     rows = [
-        (name, rate(float(own.fading[0])), rate(float(own.fading[-1])), comparison.fade_time(name))
-        for name, own in comparison.actuators.items()
+        (
+            name,
+            rate(float(actuator.fading[0])),
+            rate(float(actuator.fading[-1])),
+            comparison.fade_time(name),
+        )
+        for name, actuator in comparison.actuators.items()
     ]
     return ("PMI actuator (all predicted)", "Bandwidth, fresh", end, "5% lost after (s)"), rows
 
@@ -131,14 +134,16 @@ def thesis_table(comparison: Comparison) -> Table:
 
 def estimate_table(estimate: Estimate) -> Table:
     """Each muscle's steady state in each movement."""
-    summary, rows = estimate.summary(), []
+    summary = estimate.summary()
+    rows = []
     for name in MOVEMENTS:
         if name in summary:
-            own = summary[name]
-            for trace, muscle in zip(estimate.envelopes, own["rate"], strict=True):
-                strain, firing = per_cent(own["strain"][muscle]), rate(own["rate"][muscle])
+            movement = summary[name]
+            for trace, muscle in zip(estimate.envelopes, movement["rate"], strict=True):
+                strain = per_cent(movement["strain"][muscle])
+                firing = rate(movement["rate"][muscle])
                 resting = rate(summary["rest_rate"][muscle])
-                rows.append((name, len(own["cycles"]), trace.name, strain, firing, resting))
+                rows.append((name, len(movement["cycles"]), trace.name, strain, firing, resting))
     return ("Movement", "Cycles", "Muscle", "Strain", "Rate (impulses/s)", "At rest"), rows
 
 

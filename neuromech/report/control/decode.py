@@ -24,61 +24,69 @@ _MOST_POSITIONS = 12
 _MOST_NUMBERS = 30
 
 
-def decode_files(found: Comparison, warnings: Sequence[str]) -> dict[str, str]:
+def decode_files(comparison: Comparison, warnings: Sequence[str]) -> dict[str, str]:
     """The text of each file, by name."""
     return {
-        **{f"{kind}.json": decoder_json(decoder) for kind, decoder in found.decoders.items()},
-        "trajectory.csv": columns_csv(columns_of(found)),
-        "report.html": _page(found, warnings),
+        **{f"{kind}.json": decoder_json(decoder) for kind, decoder in comparison.decoders.items()},
+        "trajectory.csv": columns_csv(columns_of(comparison)),
+        "report.html": _page(comparison, warnings),
     }
 
 
-def score_table(found: Comparison) -> Table:
+def score_table(comparison: Comparison) -> Table:
     """The header and the rows of the scores."""
-    units = {position.unit for position in found.decoders["kalman"].positions}
+    units = {position.unit for position in comparison.decoders["kalman"].positions}
     rmse = titled("RMSE", units.pop() if len(units) == 1 else "")
     header = ["", "R² unseen", "CC", rmse, "jitter (1/s)", "R² trained", "R² ten-fold"]
     return header, [
         [
             _TITLES[name],
-            *(own[key] for key in ("r2_test", "cc", "rmse", "jitter", "r2_train")),
-            own["cross_validation"] and own["cross_validation"]["r2"],
+            *(scores[key] for key in ("r2_test", "cc", "rmse", "jitter", "r2_train")),
+            scores["cross_validation"] and scores["cross_validation"]["r2"],
         ]
-        for name, own in found.summary().items()
+        for name, scores in comparison.summary().items()
     ]
 
 
-def columns_of(found: Comparison) -> dict[str, np.ndarray]:
-    """Those of `trajectory.csv`."""
-    first, positions = found.decoded["kalman"], found.decoders["kalman"].positions
+def columns_of(comparison: Comparison) -> dict[str, np.ndarray]:
+    """The columns of `trajectory.csv`, by name."""
+    first = comparison.decoded["kalman"]
+    positions = comparison.decoders["kalman"].positions
     assert first.measured is not None
-    tables = {"measured": first.measured, **{n: d.predicted for n, d in found.decoded.items()}}
+    tables = {"measured": first.measured, **{n: d.predicted for n, d in comparison.decoded.items()}}
     columns = {"time": first.time}
     for index, position in enumerate(positions):
         suffix = f"_{index + 1}" if len(positions) > 1 else ""
         for name, table in tables.items():
             columns[titled(f"{name}_angle{suffix}", position.unit)] = table[:, index]
-    columns["training"] = found.training
+    columns["training"] = comparison.training
     return {**columns, "trial": first.trial} if first.seams else columns
 
 
-def _page(found: Comparison, warnings: Sequence[str]) -> str:
-    decoder, summary = found.decoders["kalman"], found.summary()
-    recipe, several = decoder.features, len(found.trials) > 1
+def _page(comparison: Comparison, warnings: Sequence[str]) -> str:
+    decoder = comparison.decoders["kalman"]
+    summary = comparison.summary()
+    recipe = decoder.features
+    several = len(comparison.trials) > 1
     page = Page(
-        f"Decoding of {f'{len(found.trials)} trials' if several else found.trials[0]}",
-        f"From {', '.join(item.label for item in decoder.emg)}: "
+        f"Decoding of {f'{len(comparison.trials)} trials' if several else comparison.trials[0]}",
+        f"From {', '.join(electrode.label for electrode in decoder.emg)}: "
         f"{' and '.join(_FEATURES[name] for name in recipe.names)} "
         f"in bins of {1000 * recipe.seconds:.3g} ms.",
     )
-    page.tiles({f"R² unseen, {_TITLES[name]}": own["r2_test"] for name, own in summary.items()})
+    page.tiles(
+        {f"R² unseen, {_TITLES[name]}": scores["r2_test"] for name, scores in summary.items()}
+    )
     page.warnings(warnings).heading("Estimates")
     afresh = " They start afresh in each of the numbered trials." * several
     caption = f"The filters were trained on the shaded span only.{afresh}"
     page.figure(
-        "estimates", estimates_figure(found), caption, decoded_chart(found.decoded, found.training)
+        "estimates",
+        estimates_figure(comparison),
+        caption,
+        decoded_chart(comparison.decoded, comparison.training),
     )
-    page.heading("Scores").table(*score_table(found))
+    page.heading("Scores").table(*score_table(comparison))
     page.text(
         "CC (correlation), RMSE and jitter (sign changes of the velocity) are on the unseen bins. "
         "The ten folds lie within the training span."
@@ -87,39 +95,42 @@ def _page(found: Comparison, warnings: Sequence[str]) -> str:
         page.text("Those are means over the degrees of freedom, whose own scores are:")
         rows = (
             [_TITLES[name], *row.values()]
-            for name, own in summary.items()
-            for row in own["positions"]
+            for name, scores in summary.items()
+            for row in scores["positions"]
         )
         page.table(["", "position", "unit", "R² unseen", "CC", "RMSE", "jitter (1/s)"], rows)
     if several:
         page.heading("Trials").text("The scores above pool the bins of all trials.")
-        page.table(*_trial_table(found, summary))
+        page.table(*_trial_table(comparison, summary))
     return page.html()
 
 
-def _trial_table(found: Comparison, summary: dict[str, Any]) -> Table:
-    first = found.decoded["kalman"]
+def _trial_table(comparison: Comparison, summary: dict[str, Any]) -> Table:
+    first = comparison.decoded["kalman"]
     header = ["", "trial", "trained (s)", "unseen (s)"]
     seconds = [
         np.bincount(first.trial - 1, mask) * first.seconds
-        for mask in (found.training, found.unseen)
+        for mask in (comparison.training, comparison.unseen)
     ]
     return [*header, *(f"R² unseen, {_TITLES[name]}" for name in summary)], [
         [
             index + 1,
             name,
-            *(float(own[index]) for own in seconds),
-            *(own["trials"][index]["r2_test"] for own in summary.values()),
+            *(float(durations[index]) for durations in seconds),
+            *(scores["trials"][index]["r2_test"] for scores in summary.values()),
         ]
-        for index, name in enumerate(found.trials)
+        for index, name in enumerate(comparison.trials)
     ]
 
 
 def decoded_columns(decoded: Decoded) -> dict[str, np.ndarray]:
     """The columns of `trajectory.csv` for one decoder."""
-    names, columns = [name for name, _ in decoded.labels], {"time": decoded.time}
-    for index, (own, unit) in enumerate(decoded.labels):
-        name = "angle" if len(names) == 1 else own + f"_{index + 1}" * (names.count(own) > 1)
+    names = [name for name, _ in decoded.labels]
+    columns = {"time": decoded.time}
+    for index, (position, unit) in enumerate(decoded.labels):
+        name = (
+            "angle" if len(names) == 1 else position + f"_{index + 1}" * (names.count(position) > 1)
+        )
         columns[f"predicted_{name} ({unit})"] = decoded.predicted[:, index]
         if decoded.measured is not None:
             columns[f"measured_{name} ({unit})"] = decoded.measured[:, index]
@@ -128,7 +139,8 @@ def decoded_columns(decoded: Decoded) -> dict[str, np.ndarray]:
 
 def decoded_chart(decoded: Mapping[str, Decoded], training: np.ndarray | None = None) -> Chart:
     """Each position with the estimates of some decoders, by their kinds."""
-    first, panels = next(iter(decoded.values())), []
+    first = next(iter(decoded.values()))
+    panels = []
     time = first.seconds * np.arange(1, len(first.time) + 1) if first.seams else first.time
     traces = [("measured", first.measured, palette.INK)] * (first.measured is not None)
     traces += [
@@ -153,10 +165,12 @@ def decoded_page(decoded: Decoded, kind: str, name: str, warnings: Sequence[str]
     return page.figure("prediction", drawn(chart), caption, chart).warnings(warnings).html()
 
 
-def estimates_figure(found: Comparison) -> Figure:
+def estimates_figure(comparison: Comparison) -> Figure:
     """`decoded_chart` of every estimate, with its trials drawn apart and numbered."""
-    chart, first = decoded_chart(found.decoded, found.training), found.decoded["kalman"]
-    time, count = chart.panels[0].lines[0].x, len(chart.panels)
+    chart = decoded_chart(comparison.decoded, comparison.training)
+    first = comparison.decoded["kalman"]
+    time = chart.panels[0].lines[0].x
+    count = len(chart.panels)
     trials = np.split(np.arange(len(time)), first.seams)
     figure, axes = style.panels(count, height=1.0 + 2.4 * count, sharex=True)
     for axis, panel in zip(axes, chart.panels, strict=True):

@@ -43,7 +43,7 @@ def prosthesis_files(
 
 
 def columns_of(run: AnkleRun) -> dict[str, np.ndarray]:
-    """Those of `trajectory.csv`."""
+    """The columns of `trajectory.csv`, by name."""
     columns = {
         "time": run.time,
         "moment (N m)": run.moment,
@@ -59,12 +59,13 @@ def columns_of(run: AnkleRun) -> dict[str, np.ndarray]:
 
 
 def describe_calibration(controller: AnkleController) -> list[str]:
-    """What was decided about the user."""
-    model, lines = controller.model, []
-    for item, gain in zip(controller.emg, model.gains, strict=True):
+    """The calibration of each muscle's EMG and of the two full movements, in words."""
+    model = controller.model
+    lines = []
+    for muscle, gain in zip(controller.emg, model.gains, strict=True):
         lines.append(
-            f'{item.group.capitalize()} "{item.label}": envelope from {item.rest:.3g} to '
-            f"{f'{item.rest + item.maximum:.3g} {item.unit}'.strip()}, "
+            f'{muscle.group.capitalize()} "{muscle.label}": envelope from {muscle.rest:.3g} to '
+            f"{f'{muscle.rest + muscle.maximum:.3g} {muscle.unit}'.strip()}, "
             f"gain {np.degrees(gain):.3g} deg."
         )
     for name in ("plantarflexion", "dorsiflexion"):

@@ -59,22 +59,23 @@ def _with_unit(cohort: Cohort, measure: Measure) -> Measure:
         unit, factor = shown.unit, shown.value
     else:
         unit, factor = palette.in_degrees(spec_of(fit.model, measure.name).unit)
-    values = {group: factor * own for group, own in measure.values.items()}
+    values = {group: factor * in_si for group, in_si in measure.values.items()}
     return measure._replace(name=measure.name + f" ({unit})" * bool(unit), values=values)
 
 
 def cohort_page(cohort: Cohort) -> str:
     """The report's HTML."""
-    study, subjects = cohort.study, cohort.summary()["subjects"]
-    made = sum(member.synthetic for member in study.subjects.values())
+    study = cohort.study
+    subjects = cohort.summary()["subjects"]
+    synthetic_count = sum(member.synthetic for member in study.subjects.values())
     models = listing(dict.fromkeys(fit.model.name for fit in cohort.fits.values()))
     methods = listing(dict.fromkeys(fit.method for fit in cohort.fits.values()))
     page = Page(
         f"Cohort {study.name}",
         f"Model {models or study.model.name}, method {methods or study.method.name}, "
         f"seed {study.seed}."
-        + f" {made} of the {len(subjects)} subjects are synthetic."
-        * bool(made),
+        + f" {synthetic_count} of the {len(subjects)} subjects are synthetic."
+        * bool(synthetic_count),
     )
     comparisons = compare_cohort(cohort) if cohort.fits else []
     scores = [c for c in comparisons if c.name in _TITLES and any(map(len, c.values.values()))]
@@ -93,7 +94,9 @@ def cohort_page(cohort: Cohort) -> str:
         if fit.r2_train is not None and fit.r2_train < POOR
     )
     if (least := least_p(comparisons)) is not None and least > 0.05:
-        sizes = listing(f"{len(own)} in {name}" for name, own in comparisons[0].values.items())
+        sizes = listing(
+            f"{len(values)} in {name}" for name, values in comparisons[0].values.items()
+        )
         message = (
             f"With so few subjects ({sizes}), no test below can succeed: even groups that do not "
             f"overlap would give a corrected P of {least:.2g}. A large P here is no sign of "
@@ -104,8 +107,8 @@ def cohort_page(cohort: Cohort) -> str:
         page.heading("Groups")
         _add_groups(page, "scores", scores, 3, "Each dot is a subject, and the line the median.")
         others = [_with_unit(cohort, c) for c in comparisons if c.name not in _TITLES]
-        vague = {c.name for c in others if c.determined is not None and c.determined < 0.5}
-        if shown := [c for c in others if c.name not in vague][:_MOST_PANELS]:
+        undetermined = {c.name for c in others if c.determined is not None and c.determined < 0.5}
+        if shown := [c for c in others if c.name not in undetermined][:_MOST_PANELS]:
             caption = "The traits and parameters that most subjects' data determine."
             _add_groups(page, "traits-and-parameters", shown, 4, caption)
         page.text(
@@ -115,7 +118,12 @@ def cohort_page(cohort: Cohort) -> str:
             "values of it give the same movement, so a difference in it is no physiology."
         )
         rows = (
-            [c.name, *map(_median, c.values.values()), c.p, "undetermined" * (c.name in vague)]
+            [
+                c.name,
+                *map(_median, c.values.values()),
+                c.p,
+                "undetermined" * (c.name in undetermined),
+            ]
             for c in (*scores, *others)
         )
         page.table(["", *comparisons[0].values, "P", ""], rows)
@@ -123,7 +131,7 @@ def cohort_page(cohort: Cohort) -> str:
         page.text(REPEATABILITY)
     page.heading("Subjects").text("A subject's name leads to its own report, under subjects/.")
     folders = study.folders
-    rows = (
+    subject_rows = (
         [
             Link(name, f"subjects/{folders[name]}/report.html") if name in cohort.fits else name,
             s["group"],
@@ -133,7 +141,9 @@ def cohort_page(cohort: Cohort) -> str:
         ]
         for name, s in subjects.items()
     )
-    return page.table(["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], rows).html()
+    return page.table(
+        ["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], subject_rows
+    ).html()
 
 
 def _median(values: np.ndarray) -> float | None:

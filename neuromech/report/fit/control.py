@@ -26,7 +26,8 @@ def is_kept(fit: Fit) -> bool:
 def describe_cues(recipe: Preprocessing) -> list[str]:
     """Where each axis's cue comes from, and what was decided about it."""
     assert recipe.angle.cue is not None
-    posing, lines = recipe.mixing and recipe.mixing.posing, []
+    posing = recipe.mixing and recipe.mixing.posing
+    lines = []
     for axis, angle in enumerate(recipe.angles):
         labels = f", labels {angle.cue.text}" if angle.cue and angle.cue.labels else ""
         zone = f"; its dead zone is {posing.dead_zones[axis]:.0%} of the drive" if posing else ""
@@ -39,7 +40,7 @@ def describe_cues(recipe: Preprocessing) -> list[str]:
 
 
 def behaviour_tiles(behaviour: Behaviour | None) -> dict[str, str]:
-    """The headline figures that the data show."""
+    """A controller's stillness and speed, as far as the data show them, by label."""
     if behaviour is None:
         return {}
     tiles = {}
@@ -51,7 +52,7 @@ def behaviour_tiles(behaviour: Behaviour | None) -> dict[str, str]:
 
 
 def describe_behaviour(behaviour: Behaviour | None) -> list[str]:
-    """The same in words, with the worst cross-talk."""
+    """A controller's stillness, speed and worst cross-talk, in words."""
     if behaviour is None:
         return []
     clauses = [] if behaviour.r2 is None else [f"R² is {behaviour.r2:.3f}"]
@@ -114,8 +115,8 @@ def describe_adaptation(fit: Fit) -> list[str]:
     best = f", from the best of {adaptation.earlier_fits}" * (adaptation.earlier_fits > 1)
     lines = [f"For this new day, {_CHOICES[adaptation.choice]}."]
     if adaptation.checks:
-        each = listing(f"{choice} {r2:.2f}" for choice, r2 in adaptation.checks.items())
-        lines.append(f"R² on a third of the training that was held out{best}: {each}.")
+        scores = listing(f"{choice} {r2:.2f}" for choice, r2 in adaptation.checks.items())
+        lines.append(f"R² on a third of the training that was held out{best}: {scores}.")
     if adaptation.gains:
         changes = (
             f"{name} is{f' now {adaptation.places[name]}' if name in adaptation.places else ''} at "

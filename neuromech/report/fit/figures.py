@@ -82,8 +82,8 @@ def convergence_chart(fit: Fit) -> Chart:
     """The best cost against the number of simulations."""
     evaluations, costs = np.array([(0, np.nan), *fit.history, (fit.evaluations, np.nan)]).T
     costs = np.maximum(costs, 1e-12)
-    known = np.append(costs[np.isfinite(costs)], max(fit.cost, 1e-12))
-    scale = Scale("best cost", 0.9 * known.min(), 1.1 * known.max(), log=True)
+    finite = np.append(costs[np.isfinite(costs)], max(fit.cost, 1e-12))
+    scale = Scale("best cost", 0.9 * finite.min(), 1.1 * finite.max(), log=True)
     line = Line("", evaluations, costs, palette.BLUE, 1.6)
     # A drive for cues is learned without simulating the limb.
     work = "simulations" if fit.parameters else "evaluations of the drive"
@@ -135,7 +135,7 @@ def _places(fit: Fit) -> Iterator[Place]:
 
 
 def bounds_figure(fit: Fit) -> "Figure":
-    """`bounds_picture` with Matplotlib."""
+    """Where each parameter lies between its bounds, as a Matplotlib figure."""
     from neuromech.report import style
 
     places = list(_places(fit))
@@ -157,8 +157,9 @@ def bounds_figure(fit: Fit) -> "Figure":
 
 
 def bounds_picture(fit: Fit) -> Markup:
-    """Where each parameter lies between its bounds."""
-    places, parts = list(_places(fit)), []
+    """Where each parameter lies between its bounds, in SVG."""
+    places = list(_places(fit))
+    parts = []
     for row, (name, text, share, colour, bars) in enumerate(places):
         y = _ROW * (row + 0.5)
         for low, high, shade in bars:
@@ -179,7 +180,9 @@ def bounds_picture(fit: Fit) -> Markup:
 def profile_chart(fit: Fit, profile: Profile) -> Chart:
     """The cost along one parameter."""
     unit, factor = palette.in_degrees(spec_of(fit.model, profile.parameter).unit)
-    name, least, values = profile.parameter, profile.costs.min(), factor * profile.values
+    name = profile.parameter
+    least = profile.costs.min()
+    values = factor * profile.values
     rise = max(8.0 * (profile.threshold - least), 1e-9)
     scale = Scale("cost", least - 0.05 * rise, least + rise)
     lines = [

@@ -47,7 +47,8 @@ def group_figure(panels: Panels, columns: int) -> "Figure":
 
 def group_picture(panels: Panels, columns: int) -> Markup:
     """The same in SVG, so that a cohort's report does not wait for Matplotlib."""
-    parts, width = [], WIDTH // columns
+    parts = []
+    width = WIDTH // columns
     for index, (title, groups) in enumerate(panels.items()):
         row, column = divmod(index, columns)
         inside = Markup().join(_panel(title, groups, width))
@@ -62,7 +63,8 @@ def _panel(title: str, groups: Mapping[str, np.ndarray], width: int) -> Iterator
     room = max(0.08 * (high - low), 1e-4 * abs(high)) or 1.0
     upward = Scale("", low - room, high + room)
     across = Scale("", -0.6, len(groups) - 0.4)
-    frame_width, bottom = width - _LEFT - _RIGHT, _HEIGHT - _FOOT
+    frame_width = width - _LEFT - _RIGHT
+    bottom = _HEIGHT - _FOOT
 
     def x_of(position: float) -> float:
         return _LEFT + frame_width * float(across.share(position))

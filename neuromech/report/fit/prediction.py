@@ -50,13 +50,18 @@ def prediction_page(
     r2, linear = map(scores(predictions).get, ("r2_test", "baseline_r2_test"))
     first, *others = dict.fromkeys(p.trial for p in predictions)
     title = f"{1 + len(others)} recordings" if others else first
-    page, held = Page(f"Prediction of {title}", source), coverage(predictions)
+    page = Page(f"Prediction of {title}", source)
+    in_band = coverage(predictions)
     page.verdict(
         "There is no measurement to score."
         if r2 is None
         else verdict(r2, linear, "these recordings" if others else "this recording")
     )
-    tiles = {"R²": r2, "linear baseline": linear, "within the 90% band": held and f"{held:.0%}"}
+    tiles = {
+        "R²": r2,
+        "linear baseline": linear,
+        "within the 90% band": in_band and f"{in_band:.0%}",
+    }
     tiles |= control.behaviour_tiles(behaviour)
     page.tiles({name: value for name, value in tiles.items() if value is not None})
     caption = "A span that was fitted would count too."
@@ -64,8 +69,10 @@ def prediction_page(
     page.warnings(warnings)
     control.add_behaviour(page, behaviour)
     for field in ("axis", "trial"):
-        if len(each := scores_by(field, predictions)) > 1:
-            rows = ((name, own["r2_test"], own["baseline_r2_test"]) for name, own in each.items())
+        if len(parts := scores_by(field, predictions)) > 1:
+            rows = (
+                (name, part["r2_test"], part["baseline_r2_test"]) for name, part in parts.items()
+            )
             page.table((field.capitalize(), "R²", "Linear baseline"), rows)
     add_trials(page, predictions, others, name="prediction", unfitted=caption)
     return page.html()

@@ -24,11 +24,11 @@ def score(r2: float | None) -> str:
 
 
 def verdict(r2: float, linear: float | None, what: str = "unseen data") -> str:
-    """How well `what` is predicted, beside the baseline. The words' limits are ours."""
+    """How well `what` is predicted, beside the baseline. The thresholds are the project's own."""
     well = "well" if r2 >= 0.8 else "only in part" if r2 >= POOR else "poorly"
-    said = f"The model predicts {what} {well} (R² {r2:.3f})"
+    sentence = f"The model predicts {what} {well} (R² {r2:.3f})"
     if linear is None:
-        return f"{said}."
+        return f"{sentence}."
     how = (
         "better than"
         if r2 > linear + 0.02
@@ -36,11 +36,11 @@ def verdict(r2: float, linear: float | None, what: str = "unseen data") -> str:
         if r2 < linear - 0.02
         else "about as well as"
     )
-    return f"{said}, {how} a linear baseline ({linear:.3f})."
+    return f"{sentence}, {how} a linear baseline ({linear:.3f})."
 
 
 def fit_verdict(fit: Fit) -> str:
-    """What a reader should know first."""
+    """How well the fit predicts, in the sentences with which a report opens."""
     fitted = f"On the fitted data its R² is {score(fit.r2_train)}."
     folds = fit.cross_validation
     if folds is not None and folds.r2 is not None:
@@ -54,7 +54,8 @@ def fit_verdict(fit: Fit) -> str:
 
 def describe_signals(preprocessing: Preprocessing) -> list[str]:
     """What was decided about each signal."""
-    angle, lines = preprocessing.angle, _describe_emg(preprocessing)
+    angle = preprocessing.angle
+    lines = _describe_emg(preprocessing)
     if angle.cue is not None:
         return lines + control.describe_cues(preprocessing) + _describe_options(preprocessing)
     lines.append(
@@ -89,25 +90,24 @@ def _describe_options(preprocessing: Preprocessing) -> list[str]:
 
 def _describe_emg(recipe: Preprocessing) -> list[str]:
     if recipe.bands is not None:
-        starts, end = (
-            " and ".join(f"{start:.3g}" for start in recipe.bands.starts),
-            recipe.bands.end,
-        )
+        starts = " and ".join(f"{start:.3g}" for start in recipe.bands.starts)
+        end = recipe.bands.end
         bands = f"in bands from {starts} Hz up" + (f" to {end:g} Hz" if end else "")
-        maxima = listing(f"{item.maximum:.4g}" for item in recipe.emg)
+        maxima = listing(f"{electrode.maximum:.4g}" for electrode in recipe.emg)
         return [
-            f"Electrodes {listing(item.label for item in recipe.emg)}: "
+            f"Electrodes {listing(electrode.label for electrode in recipe.emg)}: "
             f"{bands if starts else 'as envelopes'}, in bins of 20 ms.",
             *[f"They are divided by {maxima}."] * any(e.maximum != 1.0 for e in recipe.emg),
             "The drive is learned, so its excitations are not measurements of muscles.",
         ]
-    lines, (low, high) = [], recipe.band
-    for item in recipe.emg:
-        unit = f" {item.unit}" if item.unit else ""
-        how = f"maximum {item.maximum:.4g}{unit}, resting level {item.rest:.3g}{unit}"
-        if (item.maximum, item.rest) == (1.0, MIN_EXCITATION):
+    lines = []
+    low, high = recipe.band
+    for electrode in recipe.emg:
+        unit = f" {electrode.unit}" if electrode.unit else ""
+        how = f"maximum {electrode.maximum:.4g}{unit}, resting level {electrode.rest:.3g}{unit}"
+        if (electrode.maximum, electrode.rest) == (1.0, MIN_EXCITATION):
             how = "used as it is"
-        lines.append(f'EMG of {item.group}, "{item.label}": {how}.')
+        lines.append(f'EMG of {electrode.group}, "{electrode.label}": {how}.')
     band = f"The EMG's band is {low:g} " + (f"to {high:g} Hz." if high else "Hz and up.")
     return lines + [band] * (not recipe.envelopes)
 
@@ -126,40 +126,42 @@ def trait_rows(fit: Fit) -> list[tuple[str, float, str, str, str]]:
 
 def describe_traits(fit: Fit, most: int = 8) -> list[str]:
     """The traits that the data determine, in a sentence."""
-    known = [
-        f"{n} {v:.3g}{' ' * bool(u)}{u} ({i})" for n, v, i, u, vague in trait_rows(fit) if not vague
+    determined = [
+        f"{name} {value:.3g} {unit}".rstrip() + f" ({interval})"
+        for name, value, interval, unit, undetermined in trait_rows(fit)
+        if not undetermined
     ]
     if not fit.traits:
         return []
     if fit.uncertainty is not None and fit.uncertainty.repeatability:
         return [REPEATABILITY]
-    head = f"The recording determines {len(known)} of the limb's {len(fit.traits)} traits"
-    return [head + (f": {listing(known, most=most)}." if known else ".")]
+    head = f"The recording determines {len(determined)} of the limb's {len(fit.traits)} traits"
+    return [head + (f": {listing(determined, most=most)}." if determined else ".")]
 
 
 def describe_uncertainty(fit: Fit) -> list[str]:
     """What the data determine, in plain words."""
-    known = fit.uncertainty
-    if known is None:
+    uncertainty = fit.uncertainty
+    if uncertainty is None:
         return []
     names = list(fit.parameters)
-    determined = [name for name in names if name not in (*known.undetermined, *fit.at_bounds)]
+    determined = [name for name in names if name not in (*uncertainty.undetermined, *fit.at_bounds)]
     lines = [
         f"The recording determines {len(determined)} of the {len(names)} parameters"
         + (f": {listing(determined, most=6)}." if determined else ".")
     ]
-    if not known.intervals:
+    if not uncertainty.intervals:
         lines = ["A learned drive can make up for any one parameter, so none is determined."]
-    elif known.undetermined:
+    elif uncertainty.undetermined:
         lines.append(
-            f"It cannot determine {listing(known.undetermined)}. Very different values of these "
-            "give much the same result, so do not read them as properties of the subject."
+            f"It cannot determine {listing(uncertainty.undetermined)}. Very different values of "
+            "these give much the same result, so do not read them as properties of the subject."
         )
-    if pressed := [name for name in fit.at_bounds if name not in known.undetermined]:
+    if pressed := [name for name in fit.at_bounds if name not in uncertainty.undetermined]:
         lines.append(
             f"It presses {', '.join(pressed)} against a bound; wider bounds would tell more."
         )
-    for *others, last in known.tradeoffs[:_MOST_TRADEOFFS]:
+    for *others, last in uncertainty.tradeoffs[:_MOST_TRADEOFFS]:
         lines.append(
             f"{', '.join(others)} and {last} trade off: a combination of them is determined far "
             "better than the loosest of them alone."
@@ -193,10 +195,13 @@ def describe_fit(fit: Fit) -> list[str]:
 
 
 def score_rows(fit: Fit) -> list[tuple[str, float | None, float | None]]:
-    """Fitted and unseen R² of the model, and of what it is to be held against."""
+    """Fitted and unseen R² of the model, of each axis and trial, and of the baselines."""
     rows = [(f"model {fit.model.name}", fit.r2_train, fit.r2_test)]
-    for word, each in (("its axis", fit.axes), ("on", fit.trials)):
-        scored = [(f"{word} {name}", own["r2_train"], own["r2_test"]) for name, own in each.items()]
+    for word, parts in (("its axis", fit.axes), ("on", fit.trials)):
+        scored = [
+            (f"{word} {name}", scores["r2_train"], scores["r2_test"])
+            for name, scores in parts.items()
+        ]
         rows += scored if len(scored) > 1 else []
     if fit.uncalibrated:
         train, test = (

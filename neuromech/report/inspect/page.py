@@ -19,26 +19,28 @@ MOST_PLOTTED = 40
 _MOST_MARKS = 200
 
 
-def channels_figure(found: Mapping[int, Summary]) -> Figure:
+def channels_figure(summaries: Mapping[int, Summary]) -> Figure:
     """One trace for each channel, with gaps shaded and drop-outs ringed."""
-    timed = all(item.channel.rate for item in found.values())
-    height = 0.6 + 0.95 * len(found)
-    figure, axes = style.panels(len(found), height=height, layout=None, sharex=True)
+    timed = all(summary.channel.rate for summary in summaries.values())
+    height = 0.6 + 0.95 * len(summaries)
+    figure, axes = style.panels(len(summaries), height=height, layout=None, sharex=True)
     figure.subplots_adjust(0.09, 0.5 / height, 0.985, 1.0 - 0.25 / height, hspace=0.5)
-    for axis, (number, item) in zip(axes, found.items(), strict=True):
-        channel, faults = item.channel, item.faults
+    for axis, (number, summary) in zip(axes, summaries.items(), strict=True):
+        channel = summary.channel
+        faults = summary.faults
         time = channel.time if timed else np.arange(1.0, len(channel.values) + 1.0)
         axis.plot(*palette.thin(time, channel.values), color=palette.BLUE, linewidth=0.6)
         starts, ends = runs(~np.isfinite(channel.values))
         for start, end in zip(starts[:_MOST_MARKS], ends, strict=False):
             edges = time[max(start - 1, 0)], time[min(end, len(time) - 1)]
             axis.axvspan(*edges, color=palette.ORANGE, alpha=0.35, linewidth=1.0)
-        if item.quality.dropouts:
+        if summary.quality.dropouts:
             at = np.flatnonzero(find_dropouts(channel))[:_MOST_MARKS]
             axis.plot(time[at], channel.values[at], "o", color=palette.RED, fillstyle="none")
-        for kind, times in item.quality.artefacts.items():
+        for kind, times in summary.quality.artefacts.items():
             if timed and kind != "dropouts":
-                marks, place = times[:_MOST_MARKS], axis.get_xaxis_transform()
+                marks = times[:_MOST_MARKS]
+                place = axis.get_xaxis_transform()
                 axis.plot(marks, [0.95] * len(marks), "v", color=palette.RED, ms=4, transform=place)
         title = titled(f"@{number}  {channel.name}", channel.unit)
         axis.set_title(style.label(title), loc="left", fontsize=9, color=palette.INK, pad=3)
@@ -55,8 +57,8 @@ def channels_figure(found: Mapping[int, Summary]) -> Figure:
     return figure
 
 
-def _traces(found: Mapping[int, Summary]) -> Chart | None:
-    channels = [item.channel for item in found.values()][:MOST_PLOTTED]
+def _traces(summaries: Mapping[int, Summary]) -> Chart | None:
+    channels = [summary.channel for summary in summaries.values()][:MOST_PLOTTED]
     if not all(channel.rate for channel in channels):
         return None
     panels = [
@@ -69,20 +71,22 @@ def _traces(found: Mapping[int, Summary]) -> Chart | None:
 
 
 def inspect_files(
-    recording: Recording, found: Mapping[int, Summary], warnings: Iterable[str]
+    recording: Recording, summaries: Mapping[int, Summary], warnings: Iterable[str]
 ) -> dict[str, str | bytes]:
     """report.html and channels.png."""
-    figure = channels_figure(dict(list(found.items())[:MOST_PLOTTED]))
+    figure = channels_figure(dict(list(summaries.items())[:MOST_PLOTTED]))
     caption = "Each channel in its file's unit. Gaps are shaded, and drop-outs are ringed. "
     caption += "Triangles mark the other artefacts."
-    if len(found) > MOST_PLOTTED:
+    if len(summaries) > MOST_PLOTTED:
         caption += f" These are the first {MOST_PLOTTED}; choose others with {flag('channels')}."
-    faulty = sum(bool(item.faults) for item in found.values())
-    page = Page(recording.name, f"{len(found)} channels, {faulty} with faults").warnings(warnings)
-    page.table(text.HEADER, text.rows(found))
-    for remark in text.remarks(recording, found):
+    faulty = sum(bool(summary.faults) for summary in summaries.values())
+    page = Page(recording.name, f"{len(summaries)} channels, {faulty} with faults").warnings(
+        warnings
+    )
+    page.table(text.HEADER, text.rows(summaries))
+    for remark in text.remarks(recording, summaries):
         page.text(remark)
     return {
-        "report.html": page.figure("channels", figure, caption, _traces(found)).html(),
+        "report.html": page.figure("channels", figure, caption, _traces(summaries)).html(),
         "channels.png": style.png(figure),
     }

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 from neuromech.errors import listing
 from neuromech.keywords import flag
@@ -12,7 +11,7 @@ from neuromech.signals.recording import Recording
 HEADER = ("", "name", "unit", "rate (Hz)", "start (s)", "samples", "mean", "min", "max", "quality")
 
 
-def record(number: int, summary: Summary) -> dict[str, Any]:
+def record(number: int, summary: Summary) -> dict[str, object]:
     """One channel for JSON."""
     channel = summary.channel
     return {
@@ -30,41 +29,43 @@ def record(number: int, summary: Summary) -> dict[str, Any]:
     }
 
 
-def rows(found: Mapping[int, Summary]) -> list[list[Any]]:
+def rows(summaries: Mapping[int, Summary]) -> list[list[object]]:
     """The rows under `HEADER`."""
     return [
         [
             f"@{number}",
-            item.channel.name,
-            item.channel.unit,
-            item.channel.rate and f"{item.channel.rate:.7g}",
-            item.channel.rate and f"{item.channel.start:.6g}",
-            item.samples,
-            item.mean,
-            item.low,
-            item.high,
-            ", ".join(item.faults) or "ok",
+            summary.channel.name,
+            summary.channel.unit,
+            summary.channel.rate and f"{summary.channel.rate:.7g}",
+            summary.channel.rate and f"{summary.channel.start:.6g}",
+            summary.samples,
+            summary.mean,
+            summary.low,
+            summary.high,
+            ", ".join(summary.faults) or "ok",
         ]
-        for number, item in found.items()
+        for number, summary in summaries.items()
     ]
 
 
-def remarks(recording: Recording, found: Mapping[int, Summary]) -> list[str]:
-    """The event channels, what the cues stand for, and the options that answer what was found."""
-    qualities = [item.quality for item in found.values()]
+def remarks(recording: Recording, summaries: Mapping[int, Summary]) -> list[str]:
+    """The event channels, what the cues stand for, and the options that would repair the faults."""
+    qualities = [summary.quality for summary in summaries.values()]
     mains = next((quality.hum_hz for quality in qualities if quality.hum_hz), None)
     events = listing(f"{name} ({len(times):,})" for name, times in recording.events.items())
     cues = [
-        f"{item.channel.name}: "
-        + listing((f"{value} {meaning}" for value, meaning in item.channel.labels.items()), most=64)
+        f"{summary.channel.name}: "
+        + listing(
+            (f"{value} {meaning}" for value, meaning in summary.channel.labels.items()), most=64
+        )
         + "."
-        for item in found.values()
-        if item.channel.labels
+        for summary in summaries.values()
+        if summary.channel.labels
     ]
-    said = {
+    advice = {
         f"Events: {events}.": events,
         f"The file gives no sample rate: state it with {flag('rate', 'HZ')}.": any(
-            item.channel.rate is None for item in found.values()
+            summary.channel.rate is None for summary in summaries.values()
         ),
         f"{flag('notch', mains)} removes the hum.": mains,
         f"{flag('fill_gaps', 'SECONDS')} interpolates over short gaps.": any(
@@ -75,8 +76,12 @@ def remarks(recording: Recording, found: Mapping[int, Summary]) -> list[str]:
         ),
     }
     for kind, (*_, action) in ARTEFACTS.items():
-        found_in = [i.channel.name for i in found.values() if kind in i.quality.artefacts]
-        said[f"{listing(found_in, most=4)}: {flag('repair', kind)} {action}."] = (
-            found_in and kind != "dropouts"
+        affected = [
+            summary.channel.name
+            for summary in summaries.values()
+            if kind in summary.quality.artefacts
+        ]
+        advice[f"{listing(affected, most=4)}: {flag('repair', kind)} {action}."] = (
+            affected and kind != "dropouts"
         )
-    return cues + [text for text, applies in said.items() if applies]
+    return cues + [text for text, applies in advice.items() if applies]

@@ -25,15 +25,17 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 def _application(session: Session, token: str, port: int) -> web.Application:
-    hosts, viewer = {f"{name}:{port}" for name in ("127.0.0.1", "localhost")}, Viewer(session)
+    hosts = {f"{name}:{port}" for name in ("127.0.0.1", "localhost")}
+    viewer = Viewer(session)
 
     @web.middleware
     async def only_its_own_page(request: web.Request, handler: Handler) -> web.StreamResponse:
         # Another site can make a browser send requests here, even under a name of its own.
-        host, given = request.headers.get("Host"), request.match_info.get("token", "")
-        own_origin = request.headers.get("Origin", f"http://{host}") == f"http://{host}"
-        has_token = secrets.compare_digest(given.encode(errors="replace"), token.encode())
-        if not (host in hosts and own_origin and has_token):
+        host = request.headers.get("Host")
+        sent_token = request.match_info.get("token", "")
+        same_origin = request.headers.get("Origin", f"http://{host}") == f"http://{host}"
+        has_token = secrets.compare_digest(sent_token.encode(errors="replace"), token.encode())
+        if not (host in hosts and same_origin and has_token):
             raise web.HTTPForbidden(text="Open the address that neuromech live printed.")
         response = await handler(request)
         response.headers.update(_HEADERS)
@@ -68,8 +70,10 @@ def serving(session: Session, port: int = 0) -> Iterator[str]:
         listener = socket.create_server(("127.0.0.1", port))
     except (OSError, OverflowError) as error:
         raise InputError(f"The port {port} cannot be used: {error}.") from None
-    token, port = secrets.token_urlsafe(16), listener.getsockname()[1]
-    application, loop = _application(session, token, port), asyncio.new_event_loop()
+    token = secrets.token_urlsafe(16)
+    port = listener.getsockname()[1]
+    application = _application(session, token, port)
+    loop = asyncio.new_event_loop()
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.SockSite(runner, listener).start())

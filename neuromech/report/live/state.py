@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,27 +15,31 @@ from neuromech.signals import Channel
 from neuromech.signals.quality import faults
 
 _POINTS, _MOST_TRACES = 100, 32
-# What is left of the traces' scale from one look to the next.
+# The traces' scale shrinks by at most this factor each time that the page asks.
 _SHRINKING = 0.997
-_OF_THE_SOURCE = ("clock_drift", "emg_scale")
+_SOURCE_WARNINGS = ("clock_drift", "emg_scale")
 _SCORES = ("success", "time_to_target", "path_efficiency", "throughput")
 
 
 class Viewer:
-    """Looks at a session, without ever changing it."""
+    """Reads a live session's state for its page, and never changes the session."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._judged_at = session, -np.inf
+        self._session = session
+        self._judged_at = -np.inf
         self._health: list[str] = []
         self._scale = 1e-300
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
         """All that the page shows now."""
-        session, targets, scores = self._session, self._session.targets, self._session.scores
-        limb, phase = session.limb, session.phase
+        session = self._session
+        targets = self._session.targets
+        scores = self._session.scores
+        limb = session.limb
+        phase = session.phase
         recent = np.concatenate([np.empty((0, len(session.labels))), *session.recent.copy()])
         following = limb is not None and phase in (Phase.CONTROLLING, Phase.TARGETS)
-        health = self._of_the_guard() if following else self._of_the_signals(recent)
+        health = self._health_by_the_fit() if following else self._health_by_the_signals(recent)
         electrodes = zip(session.labels, health, self._outlines(recent), strict=True)
         return {
             "source": session.source.description,
@@ -56,7 +59,7 @@ class Viewer:
             "fit": limb
             and control.describe_adaptation(limb.fit)[:2]
             + control.describe_behaviour(limb.fit.behaviour),
-            "warnings": [notice for notice in session.notices if notice.code in _OF_THE_SOURCE]
+            "warnings": [notice for notice in session.notices if notice.code in _SOURCE_WARNINGS]
             + (ranked(limb.fit.warnings)[0] if limb else []),
             "scores": scores and {name: getattr(scores, name) for name in _SCORES},
         }
@@ -84,16 +87,17 @@ class Viewer:
         now, soon = (_in_words(session.axes, cue) for cue in (session.cue, session.next_cue))
         return now or (f"Rest. Next, {soon}" if soon else "Rest")
 
-    def _of_the_guard(self) -> list[str]:
+    def _health_by_the_fit(self) -> list[str]:
         limb = self._session.limb
         assert limb is not None
-        failing, health = limb.stream.failing, ["not used"] * len(self._session.labels)
-        for place, item in zip(limb.places, limb.fit.inputs, strict=True):
-            usual = "good" if item.levels else "flat in training"
-            health[place] = failing.get(item.label, usual).replace("_", " ")
+        failing = limb.stream.failing
+        health = ["not used"] * len(self._session.labels)
+        for place, electrode in zip(limb.places, limb.fit.inputs, strict=True):
+            usual = "good" if electrode.levels else "flat in training"
+            health[place] = failing.get(electrode.label, usual).replace("_", " ")
         return health
 
-    def _of_the_signals(self, recent: np.ndarray) -> list[str]:
+    def _health_by_the_signals(self, recent: np.ndarray) -> list[str]:
         """Without a fit's levels, a recording's checks judge the last seconds, once a second."""
         session = self._session
         if not session.receiving or len(recent) < session.source.rate:

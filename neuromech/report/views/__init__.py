@@ -2,14 +2,17 @@
 
 import base64
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
 from neuromech.report.chart import Chart, Panel, Scale, distinct_lines
 from neuromech.results import View
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 MOST_PANELS = 12
 
 
@@ -22,20 +25,22 @@ def as_html(view: View) -> str:
     return str(text + Markup('<img src="data:image/png;base64,{}" alt="">').format(picture))
 
 
-def panel(title: str, x: Any, lines: Mapping[str, Any], height: int = 150) -> Panel:
+def panel(title: str, x: ArrayLike, lines: Mapping[str, ArrayLike], height: int = 150) -> Panel:
     """Named lines on a scale that Matplotlib chooses."""
     curves = {name: np.asarray(y, float) for name, y in lines.items()}
     return Panel(Scale(title, 0.0, 0.0), distinct_lines(np.asarray(x), curves, 1.0), height)
 
 
-def figure_of(across: str, *panels: Panel, log: bool = False) -> Any:
+def figure_of(across: str, *panels: Panel, log: bool = False) -> "Figure":
     """Panels one above the other, as a Matplotlib figure."""
     from neuromech.report.drawn import drawn
 
     return drawn(Chart(Scale(across, 0.0, 0.0, log), panels[:MOST_PANELS]))
 
 
-def bars(title: str, values: Mapping[str, Any], errors: Any = None) -> Any:
+def bars(
+    title: str, values: Mapping[str, float | None], errors: ArrayLike | None = None
+) -> "Figure":
     """A bar for each name, as a Matplotlib figure."""
     from neuromech.report import style
 

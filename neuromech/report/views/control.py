@@ -13,30 +13,32 @@ from neuromech.results import View, view
 
 
 @view.register
-def _comparison(found: Comparison) -> View:
-    lines = text_table(*decode.score_table(found))
-    return View(lines, lambda: decode.columns_of(found), lambda: decode.estimates_figure(found))
-
-
-@view.register
-def _decoded(found: Decoded) -> View:
-    line = f"Decoded {len(found.time):,} bins of {1e3 * found.seconds:.3g} ms"
-    line += "." if found.measured is None else f": R² {show(found.scores().r2)}."
-
+def _comparison(comparison: Comparison) -> View:
+    lines = text_table(*decode.score_table(comparison))
     return View(
-        [line],
-        lambda: decode.decoded_columns(found),
-        lambda: drawn(decode.decoded_chart({"decoded": found})),
+        lines, lambda: decode.columns_of(comparison), lambda: decode.estimates_figure(comparison)
     )
 
 
 @view.register
-def _days(found: Days) -> View:
-    header, rows = stability.day_table(found)
+def _decoded(decoded: Decoded) -> View:
+    line = f"Decoded {len(decoded.time):,} bins of {1e3 * decoded.seconds:.3g} ms"
+    line += "." if decoded.measured is None else f": R² {show(decoded.scores().r2)}."
+
     return View(
-        [f"A decoder on {len(rows)} days.", *stability.describe_trends(found)],
+        [line],
+        lambda: decode.decoded_columns(decoded),
+        lambda: drawn(decode.decoded_chart({"decoded": decoded})),
+    )
+
+
+@view.register
+def _days(days: Days) -> View:
+    header, rows = stability.day_table(days)
+    return View(
+        [f"A decoder on {len(rows)} days.", *stability.describe_trends(days)],
         lambda: [dict(zip(header, row, strict=True)) for row in rows],
-        lambda: stability.days_figure(found),
+        lambda: stability.days_figure(days),
     )
 
 
@@ -51,10 +53,10 @@ def _run(run: AnkleRun) -> View:
 
 
 @view.register
-def _unit(found: UnitDays) -> View:
-    counts = [len(day) for day in found.waveforms]
+def _unit(unit: UnitDays) -> View:
+    counts = [len(day) for day in unit.waveforms]
     return View(
-        [f"One motor unit on {len(found.days)} days, with {sum(counts):,} discharges."],
-        lambda: {"day": found.days, "discharges": counts, "mean amplitude": found.mean},
-        lambda: figure_of("day", panel("mean amplitude", found.days, {"": found.mean}, 220)),
+        [f"One motor unit on {len(unit.days)} days, with {sum(counts):,} discharges."],
+        lambda: {"day": unit.days, "discharges": counts, "mean amplitude": unit.mean},
+        lambda: figure_of("day", panel("mean amplitude", unit.days, {"": unit.mean}, 220)),
     )

@@ -1,6 +1,6 @@
 """Fits, predictions and cohorts."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,33 +15,39 @@ from neuromech.report.ranking import ranked
 from neuromech.report.views import bars, figure_of, panel
 from neuromech.results import View, view
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 _MOST_BARS = 40
 
 
-def _drawn(chart: Chart) -> Any:
+def _drawn(chart: Chart) -> "Figure":
     from neuromech.report.drawn import drawn
 
     return drawn(chart)
 
 
-def _parameters(fit: Fit) -> list[dict[str, Any]]:
+def _parameters(fit: Fit) -> list[dict[str, object]]:
     """A row for each parameter. A fit to cues has none, and gives what each axis rests on."""
     if not fit.parameters:
         return [{"axis": axis, **shares} for axis, shares in fit.reliance.items()]
-    known = fit.uncertainty
+    uncertainty = fit.uncertainty
     return [
         {"parameter": name, "value": value, "unit": spec_of(fit.model, name).unit}
         | (
-            dict(zip(("lower", "upper"), known.intervals.get(name, ()), strict=False))
-            if known
+            dict(zip(("lower", "upper"), uncertainty.intervals.get(name, ()), strict=False))
+            if uncertainty
             else {}
         )
-        | ({"determined": name not in (*known.undetermined, *fit.at_bounds)} if known else {})
+        | (
+            {"determined": name not in (*uncertainty.undetermined, *fit.at_bounds)}
+            if uncertainty
+            else {}
+        )
         for name, value in fit.parameters.items()
     ]
 
 
-def _fit_figure(fit: Fit) -> Any:
+def _fit_figure(fit: Fit) -> "Figure":
     """The first trial with unseen samples. A fit from a file has none, and shows its parameters.
 
     One to cues has none of those either, and shows the electrodes that its axes rest on.
@@ -53,8 +59,8 @@ def _fit_figure(fit: Fit) -> Any:
     if not fit.predictions:
         return figures.bounds_figure(fit)
     trial = next((p for p in fit.predictions if not p.training.all()), fit.predictions[0]).trial
-    own = [p for p in fit.predictions if p.trial == trial]
-    return _drawn(figures.trial_chart(own))
+    shown = [p for p in fit.predictions if p.trial == trial]
+    return _drawn(figures.trial_chart(shown))
 
 
 @view.register
@@ -71,44 +77,52 @@ def _fit(fit: Fit) -> View:
 
 @view.register
 def _prediction(first: Prediction) -> View:
-    every, fitted = [first, *first.others], first.training.mean()
+    predictions = [first, *first.others]
+    fitted = first.training.mean()
     length = f"{len(first.time):,} samples" + f", {fitted:.0%} of them fitted" * bool(fitted)
     lines = [
         f"Prediction of {p.label} ({p.unit}) in {p.trial}: {length}"
         + (f"; R² {p.r2:.3f}." if p.r2 is not None else ".")
-        for p in every
+        for p in predictions
     ]
     return View(
-        lines, lambda: prediction_columns(every), lambda: _drawn(figures.trial_chart(every))
+        lines,
+        lambda: prediction_columns(predictions),
+        lambda: _drawn(figures.trial_chart(predictions)),
     )
 
 
 @view.register
-def _validation(found: CrossValidation) -> View:
-    line = f"R² {text.score(found.r2)} cross-validated over {len(found.folds)} folds; "
-    table = {"fold": 1 + np.arange(len(found.folds)), "r2": found.folds}
+def _validation(validation: CrossValidation) -> View:
+    line = f"R² {text.score(validation.r2)} cross-validated over {len(validation.folds)} folds; "
+    table = {"fold": 1 + np.arange(len(validation.folds)), "r2": validation.folds}
     scores = {
         f"fold {number}, {name}": value
-        for number, both in enumerate(zip(found.folds, found.baseline_folds, strict=True), 1)
-        for name, value in zip(("model", "linear baseline"), both, strict=True)
+        for number, fold_scores in enumerate(
+            zip(validation.folds, validation.baseline_folds, strict=True), 1
+        )
+        for name, value in zip(("model", "linear baseline"), fold_scores, strict=True)
     }
     return View(
-        [f"{line}linear baseline {text.score(found.baseline_r2)}."],
-        lambda: table | {"baseline_r2": found.baseline_folds},
+        [f"{line}linear baseline {text.score(validation.baseline_r2)}."],
+        lambda: table | {"baseline_r2": validation.baseline_folds},
         lambda: bars("R² of the unseen fold", scores),
     )
 
 
 @view.register
-def _profile(found: Profile) -> View:
-    allowed = found.values[found.costs <= found.threshold]
+def _profile(profile: Profile) -> View:
+    allowed = profile.values[profile.costs <= profile.threshold]
     ends = f"{allowed.min():.4g} to {allowed.max():.4g}" if allowed.size else "none"
-    lines = {"least cost": found.costs, "90% level": np.full(len(found.costs), found.threshold)}
-    title = f"{found.parameter} (SI units)"
+    lines = {
+        "least cost": profile.costs,
+        "90% level": np.full(len(profile.costs), profile.threshold),
+    }
+    title = f"{profile.parameter} (SI units)"
     return View(
-        [f"Profile of {found.parameter} at {len(found.values)} values; the data allow {ends}."],
-        lambda: {found.parameter: found.values, "cost": found.costs},
-        lambda: figure_of(title, panel("cost", found.values, lines, 220)),
+        [f"Profile of {profile.parameter} at {len(profile.values)} values; the data allow {ends}."],
+        lambda: {profile.parameter: profile.values, "cost": profile.costs},
+        lambda: figure_of(title, panel("cost", profile.values, lines, 220)),
     )
 
 
@@ -121,11 +135,11 @@ def _cohort(cohort: Cohort) -> View:
     lines += [f"Median unseen R² {np.median(unseen):.3f}."] if unseen else []
     lines += [f"Failed: {listing(cohort.failures, most=8)}."] * bool(cohort.failures)
 
-    def table() -> list[dict[str, Any]]:
+    def table() -> list[dict[str, object]]:
         header, *rows = cohort_rows(cohort)
         return [dict(zip(header, row, strict=True)) for row in rows]
 
-    def figure() -> Any:
+    def figure() -> "Figure":
         from neuromech.report.fit.cohort import scores_figure
 
         return (

@@ -1,6 +1,6 @@
 """Recordings and channels."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from neuromech.results import View, view
 from neuromech.signals.processing.resampling import align
 from neuromech.signals.recording import Channel, Recording
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 _MOST_LINES = 16
 
 
@@ -20,11 +22,12 @@ def _line(channel: Channel) -> str:
     return f"{titled(channel.name, channel.unit)}: {len(channel.values):,} samples {rate}"
 
 
-def _table(channels: tuple[Channel, ...]) -> dict[str, Any]:
+def _table(channels: tuple[Channel, ...]) -> dict[str, np.ndarray]:
     """Channels on different grids are resampled to the fastest."""
     if len({(c.rate, c.start) for c in channels}) > 1:
         channels = align(channels)
-    first, columns = max(channels, key=lambda c: len(c.values)), {}
+    first = max(channels, key=lambda c: len(c.values))
+    columns = {}
     for number, c in enumerate(channels, 1):
         name = titled(c.name, c.unit * (not c.guessed))
         padded = np.pad(c.values, (0, len(first.values) - len(c.values)), constant_values=np.nan)
@@ -32,8 +35,9 @@ def _table(channels: tuple[Channel, ...]) -> dict[str, Any]:
     return {"time": first.time} | columns if first.rate else columns
 
 
-def _figure(channels: tuple[Channel, ...]) -> Any:
-    timed, panels = all(channel.rate for channel in channels), []
+def _figure(channels: tuple[Channel, ...]) -> "Figure":
+    timed = all(channel.rate for channel in channels)
+    panels = []
     for c in channels:
         radians = not c.guessed and units.factor(c.unit, "rad") == 1.0
         title, values = (

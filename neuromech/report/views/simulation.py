@@ -1,6 +1,6 @@
 """Trajectories."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from neuromech.report.views import figure_of, panel
 from neuromech.results import View, view
 from neuromech.simulation import Status, Trajectory
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 _OF_AXES = {"angle": "rad", "velocity": "rad/s", "moment": "N m", "target_angle": "rad"}
 _OF_MUSCLES = {"activation": "", "fiber_length": "m", "fiber_velocity": "m/s", "tendon_force": "N"}
-_PLOTTED, _MOST_RUNS = ("angle", "moment", "activation", "tendon_force"), 50
+_PLOTTED = ("angle", "moment", "activation", "tendon_force")
+_MOST_RUNS = 50
 
 
 def _columns(run: Trajectory, output: str) -> dict[str, np.ndarray]:
@@ -27,8 +30,9 @@ def _columns(run: Trajectory, output: str) -> dict[str, np.ndarray]:
     return {name * (len(names) > 1): values[..., i] for i, name in enumerate(names)}
 
 
-def _table(run: Trajectory) -> dict[str, Any]:
-    count, units = np.size(run.status), _OF_AXES | _OF_MUSCLES
+def _table(run: Trajectory) -> dict[str, np.ndarray]:
+    count = np.size(run.status)
+    units = _OF_AXES | _OF_MUSCLES
     table = {"run": np.repeat(np.arange(count), len(run.time))} if np.ndim(run.status) else {}
     table["time"] = np.tile(np.asarray(run.time), count)
     for output in run.outputs:
@@ -46,9 +50,12 @@ def _with_runs(first: Panel, columns: list[np.ndarray]) -> Panel:
     shown = np.unique(np.linspace(0, count - 1, _MOST_RUNS).round().astype(int)).tolist()
     if len(columns) > 1:
         pairs = zip(first.lines, columns, strict=True)
-        more = [one._replace(name="", y=own[i], width=0.5) for one, own in pairs for i in shown[1:]]
+        more = [
+            line._replace(name="", y=runs[i], width=0.5) for line, runs in pairs for i in shown[1:]
+        ]
         return first._replace(lines=[*more, *first.lines])
-    named, shades = (shown[0], shown[len(shown) // 2], shown[-1]), colormaps["viridis"]
+    named = (shown[0], shown[len(shown) // 2], shown[-1])
+    shades = colormaps["viridis"]
     lines = [
         first.lines[0]._replace(
             name=f"run {i}" * (i in named), y=columns[0][i], colour=to_hex(shades(0.9 * i / count))
@@ -58,20 +65,24 @@ def _with_runs(first: Panel, columns: list[np.ndarray]) -> Panel:
     return first._replace(lines=lines, height=220)
 
 
-def _figure(run: Trajectory) -> Any:
+def _figure(run: Trajectory) -> "Figure":
     panels = []
     for output in [name for name in _PLOTTED if name in run.outputs] or list(run.outputs):
         unit, scale = palette.in_degrees((_OF_AXES | _OF_MUSCLES).get(output, ""))
         title = "model's angle" if output == "angle" else output.replace("_", " ")
         lines = {name: scale * values for name, values in _columns(run, output).items()}
-        own = panel(titled(title, unit), run.time, {n: v[0] for n, v in lines.items()})
-        panels.append(_with_runs(own, list(lines.values())) if np.size(run.status) > 1 else own)
+        first_run = panel(titled(title, unit), run.time, {n: v[0] for n, v in lines.items()})
+        panels.append(
+            _with_runs(first_run, list(lines.values())) if np.size(run.status) > 1 else first_run
+        )
     return figure_of("time (s)", *panels)
 
 
 @view.register
 def _trajectory(run: Trajectory) -> View:
-    outputs = listing(f"{name} {getattr(own, 'shape', own)}" for name, own in run.outputs.items())
+    outputs = listing(
+        f"{name} {getattr(values, 'shape', values)}" for name, values in run.outputs.items()
+    )
     head = "Trajectory"
     if not is_traced(run) and np.asarray(run.status).dtype.kind == "i" and np.ndim(run.time) == 1:
         codes, counts = np.unique(np.asarray(run.status), return_counts=True)

@@ -1,6 +1,6 @@
 """Sweeps and their sensitivities."""
 
-from typing import Any
+from matplotlib.figure import Figure
 
 from neuromech.errors import listing
 from neuromech.parameters import spec_of
@@ -23,19 +23,23 @@ def _sweep(result: SweepResult) -> View:
         f"Over {listing(sweep.parameters, most=8)}; measuring {listing(sweep.metrics, most=8)}.",
     ]
 
-    def figure() -> Any:
-        first = next((own for own in summarise(result) if own.quantiles), None)
+    def figure() -> Figure:
+        first = next((summary for summary in summarise(result) if summary.quantiles), None)
         return maps_figure(sweep, first) if first else bars("rows", result.statuses)
 
     units = {name: spec_of(sweep.model, name).unit for name in sweep.parameters}
-    units |= {name: unit_of(own) for name, own in sweep.columns.items() if not callable(own)}
+    units |= {
+        name: unit_of(metric) for name, metric in sweep.columns.items() if not callable(metric)
+    }
     titles = {name: titled(name, unit) for name, unit in units.items()}
     return View(lines, lambda: result.table().to_pandas().rename(columns=titles), figure)
 
 
 @view.register
-def _indices(found: Indices) -> View:
-    ranks = sorted(zip(found.total.tolist(), found.parameters, strict=True), reverse=True)
+def _indices(indices: Indices) -> View:
+    ranks = sorted(zip(indices.total.tolist(), indices.parameters, strict=True), reverse=True)
     line = f"Total Sobol indices: {listing((f'{n} {v:.2f}' for v, n in ranks), most=8)}."
-    table = {"parameter": found.parameters} | {n: getattr(found, n) for n in found._fields[1:5]}
-    return View([line], lambda: table, lambda: indices_figure(found))
+    table = {"parameter": indices.parameters} | {
+        n: getattr(indices, n) for n in indices._fields[1:5]
+    }
+    return View([line], lambda: table, lambda: indices_figure(indices))
