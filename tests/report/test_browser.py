@@ -74,6 +74,7 @@ def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
     legend = page.locator(".u-legend").last
     keys = [key.inner_text() for key in legend.locator(".u-label").all() if key.is_visible()]
     assert keys == ["90% band", "measured", "model", "training span"]
+    assert legend.locator(".u-series").last.inner_text().strip() == "training span"
     assert legend.bounding_box()["y"] < area.bounding_box()["y"]
     assert page.locator(".warning").all_inner_texts() == notices[:0:-1]
     assert not page.get_by_text("x is read as deg.").is_visible()

@@ -75,8 +75,11 @@ def inspect_files(
 ) -> dict[str, str | bytes]:
     """report.html and channels.png."""
     figure = channels_figure(dict(list(summaries.items())[:MOST_PLOTTED]))
-    caption = "Each channel in its file's unit. Gaps are shaded, and drop-outs are ringed. "
-    caption += "Triangles mark the other artefacts."
+    # A long recording is shown zoomable, without the marks.
+    caption = (
+        "Each channel in its file's unit. In channels.png, gaps are shaded, drop-outs are ringed, "
+        "and triangles mark the other artefacts."
+    )
     if len(summaries) > MOST_PLOTTED:
         caption += f" These are the first {MOST_PLOTTED}; choose others with {flag('channels')}."
     faulty = sum(bool(summary.faults) for summary in summaries.values())

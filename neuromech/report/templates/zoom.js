@@ -45,6 +45,7 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
       span.className = "u-series area";
       span.querySelector(".u-marker").style.background = "#e9eef3";
       span.querySelector(".u-label").textContent = chart.shade_name;
+      span.querySelector(".u-value").textContent = "";
       time.parentNode.append(span);
     }
   };
