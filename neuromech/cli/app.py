@@ -98,6 +98,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 tokens, exit_on_error=False, print_error=False
             )
             command(*bound.args, **bound.kwargs)
+    except MissingFileError as error:
+        # No warning about another file explains this one.
+        console.say(f"error: {error}{_hint(error, tokens)}")
+        return 2
     except (InputError, cyclopts.CycloptsError) as error:
         return _fail(str(error) + _hint(error, tokens), 2)
     except ComputationError as error:

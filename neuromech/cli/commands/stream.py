@@ -100,13 +100,13 @@ def stream(
         running = opening.open_stream(
             predictor, rate=reading.live_rate(), initial_angle=initial_angle
         )
-        lines = SampleLines(inputs, rate=running.rate, channels=channels, decimal_comma=comma)
-        blocks = _arriving(lines)
+        options: dict = {"inputs": inputs, "channels": channels, "decimal_comma": comma}
+        # A pipe may pause as it likes, unless a device is waiting at the other end.
         if sinks:
-            # A pipe may pause as it likes, unless a device is waiting at the other end.
-            options: dict = {"inputs": inputs, "channels": channels, "decimal_comma": comma}
             pipe = sources.Lines(sources.standard_input, "Standard input", running.rate, **options)
             blocks = (samples for samples, _ in pipe.blocks())
+        else:
+            blocks = _arriving(SampleLines(rate=running.rate, **options))
         names = listing(f"{name} ({unit})" if unit else name for name, unit in running.inputs)
         if sys.stdin.isatty():
             console.say(f"Waiting for lines of {names} at {running.rate:g} Hz. Ctrl-D ends.")
