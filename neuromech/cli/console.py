@@ -6,7 +6,6 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 from neuromech.errors import DataWarning
 from neuromech.notices import Notice, as_notice
@@ -29,7 +28,7 @@ def say(text: str) -> None:
 
 @contextlib.contextmanager
 def gathering_warnings() -> Iterator[None]:
-    """Hold warnings back until the input has proved usable, so that an error stands alone."""
+    """Hold warnings back until the input has proved usable. See `fail` for input that is not."""
     _warnings.clear()
     _silenced.clear()
     with warnings.catch_warnings():
@@ -60,7 +59,24 @@ def flush_warnings() -> list[Notice]:
     return notices
 
 
-def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> None:
+def fail(message: str, *, one_line: bool) -> None:
+    """Print an error, with the warnings that are still held back, since they may explain it.
+
+    Args:
+        message: What went wrong.
+        one_line: Append the warnings to the message, the gravest first. Otherwise each gets a line
+            before it.
+    """
+    # This one speaks of results that were never written.
+    silence("earlier_files")
+    if not one_line:
+        flush_warnings()
+    waiting = [n for n, printed in _warnings.items() if not printed and n.code not in _silenced]
+    waiting.sort(key=lambda notice: -notice.severity)
+    say(" ".join([f"error: {message}", *(f"[warning: {notice}]" for notice in waiting)]))
+
+
+def finish(result: Mapping[str, object], lines: Iterable[str], *, json: bool) -> None:
     """Print a command's result: one JSON object, or lines for a person."""
     from neuromech.storage.documents import to_json
 
@@ -70,7 +86,7 @@ def finish(result: Mapping[str, Any], lines: Iterable[str], *, json: bool) -> No
     print(text, end="", flush=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Lines with the cells in columns."""
     from neuromech.report.page import text_table
 

@@ -3,25 +3,28 @@
 import contextlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from neuromech.cli import console
 from neuromech.cli.options import Output
+
+if TYPE_CHECKING:
+    from neuromech.storage.atomic import Content
 
 REPORT = "report.html"
 
 
 def deliver(
     folder: Path,
-    files: Mapping[str, Any],
-    result: Mapping[str, Any],
+    files: Mapping[str, "Content"],
+    result: Mapping[str, object],
     lines: Iterable[str],
     output: Output,
 ) -> None:
     """Write the files, among them the report, and print the result."""
     from neuromech.storage.atomic import write_files
 
-    write_files(folder, output.with_figures(files))
+    write_files(folder, output.with_figures(folder, files))
     lines = [*lines, f"Report: {folder / REPORT}"]
     console.finish({**result, "out": folder}, lines, json=output.json)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import itertools
 import re
 import weakref
@@ -20,14 +21,19 @@ if TYPE_CHECKING:
     from neuromech.signals import Recording
 
 held = contextlib.ExitStack()
-"""What the running command holds, and gives up at its end."""
+"""The folders and devices that the running command holds, which are released at its end."""
 _COMMON_FILES = ("fit.json", "trajectory.csv", "report.html")
+_FIGURES = "figures"
 
 Json = Annotated[bool, Parameter(help="Print one JSON object on standard output.")]
 FORMER = Parameter(show=False)
 """Marks a spelling that still works, but that the help no longer offers."""
 Scheduler = Annotated[
-    str | None, Parameter(help="A Dask scheduler's address. By default all local cores or devices.")
+    str | None,
+    Parameter(
+        help="A Dask scheduler's address, for a study or a sweep. By default it runs here, "
+        "on all cores or devices."
+    ),
 ]
 
 
@@ -37,19 +43,34 @@ class Output:
     """Where results go."""
 
     out: Path | None = None
-    """The folder for the results. By default a new one under neuromech-results/."""
+    """The folder for the results. By default one under neuromech-results/, named for the input."""
     force: bool = False
     """Replace earlier results in that folder."""
     json: bool = False
     """Print one JSON object on standard output."""
     figures: Literal["svg", "pdf", "png"] | None = None
-    """Also write each figure of the report as a file of this kind."""
+    """If a report is written, also write each of its figures to figures/ as a file of this kind."""
 
-    def with_figures(self, files: Mapping[str, Any]) -> dict[str, Any]:
-        """The files of a result, and those of its figures if they are wanted."""
-        from neuromech.report.page import with_figures
+    def with_figures(self, folder: Path, files: Mapping[str, object]) -> dict[str, Any]:
+        """The files of a result, and those of its report's figures if they are wanted.
 
-        return with_figures(files, self.figures)
+        Args:
+            folder: Where the files will be written. The figures' folder is made in it.
+            files: The content of each file, by name.
+        """
+        from neuromech.report.page import Html
+
+        contents = dict(files)
+        pages = [page for page in files.values() if self.figures and isinstance(page, Html)]
+        for page in pages:
+            for number, (name, draw) in enumerate(page.figures.items(), 1):
+                buffer = io.BytesIO()
+                draw().savefig(buffer, format=self.figures, dpi=300)
+                (folder / _FIGURES).mkdir(parents=True, exist_ok=True)
+                contents[f"{_FIGURES}/{name}.{self.figures}"] = buffer.getvalue()
+                # Scripts written for release f7b5320 look for the figure by its number.
+                contents[f"figure-{number}.{self.figures}"] = buffer.getvalue()
+        return contents
 
     def resumable(self, default: str) -> Path:
         """The folder of a run that the same command must find again."""
@@ -60,7 +81,8 @@ class Output:
         from neuromech.storage.atomic import check_output
         from neuromech.storage.claims import TakenError, claimed
 
-        first, names = self.resumable(default), list(names)
+        first = self.resumable(default)
+        names = list(names)
         numbered = (first.with_name(f"{first.name}-{n}") for n in itertools.count(2))
         free_to_choose = self.out is None and not self.force
         for folder in itertools.chain([first], numbered):
@@ -91,7 +113,7 @@ class Output:
 class Reading:
     """How to read recordings. Each field is the option of `neuromech.read` of that name."""
 
-    # Those that commands look at themselves. `flags_of` declares all.
+    # `flags_of` declares all the fields. The type checker is told of those that commands read.
     if TYPE_CHECKING:
         rate: float | None
         decimal: str | None
@@ -120,14 +142,14 @@ class Reading:
 
     def live_rate(self) -> float | None:
         """The rate of samples that come live, to which few of these options apply."""
-        given = [
+        inapplicable = [
             f"--{name.replace('_', '-')}"
             for name, value in vars(self).items()
             if name not in ("rate", "decimal") and value != getattr(READING, name)
         ]
-        if given:
+        if inapplicable:
             raise InputError(
-                f"{listing(given)} applies to a file, not to standard input or a device."
+                f"{listing(inapplicable)} applies to a file, not to standard input or a device."
             )
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f'--decimal takes point or comma, not "{self.decimal}".')
@@ -152,4 +174,5 @@ def unnamed(flags: str, file: Path, recording: "Recording") -> InputError:
 
 
 # Defaults for a command's signature.
-OUTPUT, READING = Output(), Reading()
+OUTPUT = Output()
+READING = Reading()

@@ -28,14 +28,14 @@ def fit_study(
     from neuromech.fitting import Study, fit_cohort
     from neuromech.fitting.cohort.study_file import study_from_table
     from neuromech.report.fit.cohort import cohort_page
-    from neuromech.report.fit.files import fit_files
+    from neuromech.report.fit.files import report_files
 
     settings = {name: value for name, value in vars(searching).items() if value is not None}
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):
         table.pop("search", None)
     table |= {key: settings.pop(key) for key in ("method", "seed", "step") if key in settings}
-    if isinstance(own := table.get("search", {}), dict):
-        table["search"] = own | settings
+    if isinstance(search := table.get("search", {}), dict):
+        table["search"] = search | settings
     study = study_from_table(table, file)
     if model is not None:
         study = Study(**{**vars(study), "model": model})
@@ -47,8 +47,10 @@ def fit_study(
             force=output.force,
             scheduler=scheduler,
             progress=progress,
-            subject_files=fit_files,
-            cohort_files=lambda cohort: output.with_figures({"report.html": cohort_page(cohort)}),
+            subject_files=report_files,
+            cohort_files=lambda cohort: output.with_figures(
+                folder, {"report.html": cohort_page(cohort)}
+            ),
         )
     summary = cohort.summary()
     rows = (
@@ -62,8 +64,8 @@ def fit_study(
     lines = console.table(
         ["subject", "group", "status", "R² fitted", "R² unseen", "warnings"], rows
     )
-    if made := sum(member.synthetic for member in study.subjects.values()):
-        lines.append(f"{made} of the subjects are synthetic.")
+    if synthetic_count := sum(member.synthetic for member in study.subjects.values()):
+        lines.append(f"{synthetic_count} of the subjects are synthetic.")
     for name, reason in cohort.failures.items():
         note("subject_failed", f"{name} failed: {reason}", Severity.SERIOUS)
     lines.append(f"Report: {folder / 'report.html'}")

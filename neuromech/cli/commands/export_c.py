@@ -24,7 +24,7 @@ def export_c(
     no heap and nothing but libm. This is research software, not a medical device.
 
     Args:
-        source: A fit.json that can stream, a controller.json, a kalman.json or a wiener.json.
+        source: A fit.json that stream takes, a controller.json, a kalman.json or a wiener.json.
         rate: The samples per second that the code will be given. A decoder knows its own.
         initial_angle: Where a phantom joint starts, in the unit of the fitted angle.
         name: What the files, the types and the functions start with.
@@ -36,7 +36,8 @@ def export_c(
     from neuromech.control.opening import load
     from neuromech.storage.atomic import write_files
 
-    names, predictor = file_names(name), load(source)
+    names = file_names(name)
+    predictor = load(source)
     sources = sources_of(predictor, rate, initial_angle, name)
     folder = Output(out=out, force=force).folder(f"c-{source.stem}", names)
     write_files(folder, sources.files)

@@ -21,9 +21,13 @@ class Stepping:
 
     ground_force: str | None = None
     """The channel of the vertical force under the foot."""
-    events: str | None = None
-    """Instead, a table with the columns contact and toe_off (s), or two of the file's events.
-    By default a C3D file's foot strikes on the angle's side."""
+    events: Annotated[
+        str | None,
+        Parameter(
+            help="Instead, a table with the columns contact and toe_off (s), or two of the file's "
+            "events. By default a C3D file's foot strikes on the angle's side."
+        ),
+    ] = None
     threshold: float | None = None
     """The force that marks contact, in the channel's unit. By default 3% of the peak."""
     all_cycles: bool = False
@@ -45,7 +49,8 @@ class Symmetry:
     """Instead, the other foot's events."""
 
 
-STEPPING, SYMMETRY = Stepping(), Symmetry()
+STEPPING = Stepping()
+SYMMETRY = Symmetry()
 
 
 def gait(
@@ -117,7 +122,7 @@ def gait(
     )
     legs = obstacle = None
     measures = walks.per_cycle(walk)
-    extras: dict[str, Any] = {}
+    extras: dict[str, object] = {}
     if symmetry.joints and symmetry.other_joints:
         others = walks.find_cycles(
             recording,

@@ -25,13 +25,15 @@ _MEANING = (
 )
 
 
-def stored(kind: str, figures: Mapping[str, Any]) -> str:
+def stored(kind: str, figures: Mapping[str, object]) -> str:
     """Results as JSON text, with their format and its version."""
     return Format(f"neuromech-{kind}", 1).text(figures)
 
 
 def _pair(prefix: str, unit: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{prefix}.{muscle}{unit}": own for muscle, own in zip(PAIR, values.T, strict=False)}
+    return {
+        f"{prefix}.{muscle}{unit}": column for muscle, column in zip(PAIR, values.T, strict=False)
+    }
 
 
 def summary(comparison: Comparison, bits: InformationComparison) -> dict[str, Any]:
@@ -70,6 +72,7 @@ def comparison_files(
     page.table(*text.systems_table(comparison)).text(text.KEY)
     if comparison.map is not None:
         page.figure(
+            "surgery-map",
             figures.map_figure(comparison.map),
             "Predicted, with the same scar in both and fresh actuators. Each cell gives the two "
             "ends of the interval of the PMI's bandwidth less the AMI's. Blue: the PMI gives more "
@@ -79,6 +82,7 @@ def comparison_files(
         )
     if comparison.amplitudes and comparison.sizing:
         page.heading("The size of the movement").figure(
+            "movement-size",
             figures.amplitudes_figure(comparison.amplitudes),
             "Predicted. Bands are the intervals. A load reaches only the intact limb and the PMI, "
             "by design. The relaxed foot hangs on one end stop, and a large load drives it into "
@@ -87,12 +91,14 @@ def comparison_files(
         )
         page.text(text.sizing_verdict(comparison.sizing))
     if (ranges := comparison.ranges) is not None:
-        kept = ", ".join(f"{count} with {name}" for name, count in ranges.kept.items() if count)
+        by_spindle = ", ".join(
+            f"{count} with {name}" for name, count in ranges.kept.items() if count
+        )
         page.heading("Ranges, not points").text(
             f"Of {ranges.sampled:,} draws of scar, friction, pretension, actuator strength, "
             f"fatigue floor and spindle, {sum(ranges.kept.values())} give the thesis's intact and "
-            f"AMI bandwidths at full effort{f': {kept}' * bool(kept)}. A driver's number is its "
-            "rank correlation with the figure."
+            f"AMI bandwidths at full effort{f': {by_spindle}' * bool(by_spindle)}. "
+            "A driver's number is its rank correlation with the figure."
         )
         page.table(*text.ranges_table(comparison))
     page.heading("Every spindle").text(
@@ -103,15 +109,19 @@ def comparison_files(
     )
     page.table(*text.spindles_table(comparison))
     page.heading("Traces")
-    for passive, cause in ((False, "by effort"), (True, "by a load on the relaxed limb")):
+    for name, passive, cause in (
+        ("traces-by-effort", False, "by effort"),
+        ("traces-under-load", True, "by a load on the relaxed limb"),
+    ):
         caption = (
             f"Predicted: dorsiflexion, then plantarflexion, {cause}. Steady states are shaded. The "
             "foot starts at a right angle, which sets the rest lengths, and drops until it is "
             "driven."
         )
-        page.figure(figures.traces_figure(comparison, passive=passive), caption)
+        page.figure(name, figures.traces_figure(comparison, passive=passive), caption)
     page.heading("The PMI's actuator").table(*text.fatigue_table(comparison))
     page.figure(
+        "actuator",
         figures.actuator_figure(comparison),
         "Left: isometric force under 1 ms pulses, whose fall to 75% is calibrated in the built-in "
         "models. Middle, predicted: bandwidth while the two movements repeat without a pause. "
@@ -133,7 +143,7 @@ def comparison_files(
 def estimate_files(
     estimate: Estimate, name: str, protocol: Protocol, warnings: Sequence[str] = ()
 ) -> dict[str, str]:
-    """The same three files for an estimate from the recording `name`."""
+    """afferents.json, traces.csv and report.html of an estimate from the recording `name`."""
     columns = {"cycle (%)": 100 * PHASE}
     for movement, profile in estimate.profiles.items():
         columns |= _pair(f"{movement}.strain", "", profile.strain)
@@ -153,8 +163,14 @@ def estimate_files(
     )
     page.warnings(warnings).text(text.estimate_verdict(estimate)).text(_MEANING)
     page.table(*text.estimate_table(estimate)).heading("Recording")
-    page.figure(figures.recording_figure(estimate), "Cycles are shaded; rest lengths are dotted.")
-    page.heading("Mean cycle").figure(figures.cycle_figure(estimate), "The steady state is shaded.")
+    page.figure(
+        "recording",
+        figures.recording_figure(estimate),
+        "Cycles are shaded; rest lengths are dotted.",
+    )
+    page.heading("Mean cycle").figure(
+        "mean-cycle", figures.cycle_figure(estimate), "The steady state is shaded."
+    )
     return {
         "afferents.json": stored("afferent-estimate", {"subject": subject}),
         "traces.csv": columns_csv(columns),

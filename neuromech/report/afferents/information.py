@@ -45,8 +45,9 @@ def verdict(comparison: Comparison) -> list[str]:
 
 
 def intervals_note(comparison: Comparison) -> str:
-    """What the brackets hold."""
-    seeds, seconds = comparison.limbs["intact"].bits.shape[2], comparison.seconds
+    """What the intervals in brackets run over, in words."""
+    seeds = comparison.limbs["intact"].bits.shape[2]
+    seconds = comparison.seconds
     sentence = intervals_sentence(seeds, PARTS[1][1] * seconds, seconds)
     return f"{sentence} A PMI's spans fresh and tired actuators."
 
@@ -94,6 +95,7 @@ def coherence_figure(comparison: Comparison) -> Figure:
 def add_to(page: Page, comparison: Comparison) -> None:
     """The report's section on information."""
     page.heading("What the afferents carry, in bits per second").figure(
+        "information",
         coherence_figure(comparison),
         "Above: the coherence of both muscles' spikes with the joint's angle, with its distance "
         "from the angle that the command predicts, and with a load. Bands span the cases. Below: "

@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from neuromech.analysis.groups.cohort import Measure, compare_cohort, least_p
 from neuromech.errors import listing
@@ -12,10 +12,13 @@ from neuromech.fitting.cohort.outcome import Cohort
 from neuromech.fitting.results.advice import POOR
 from neuromech.notices import Notice, Severity
 from neuromech.parameters import spec_of
-from neuromech.report import palette, style
-from neuromech.report.curves import hide
+from neuromech.report import palette
+from neuromech.report.fit.groups import Panels, group_figure, group_picture
 from neuromech.report.fit.text import REPEATABILITY
-from neuromech.report.page import Page
+from neuromech.report.page import Link, Page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_PANELS = 24
 _TITLES = {
@@ -25,28 +28,27 @@ _TITLES = {
 }
 
 
-def group_figure(comparisons: Sequence[Measure], columns: int) -> Figure:
-    """Each subject's value by group, with the group's median."""
-    rows = -(-len(comparisons) // columns)
-    figure, axes = style.panels(rows, columns, height=0.4 + 1.9 * rows)
-    for axis, (name, groups, *_) in zip(axes, comparisons, strict=False):
-        for position, values in enumerate(groups.values()):
-            if len(values):
-                spread = np.linspace(-0.15, 0.15, len(values) + 2)[1:-1]
-                colour = palette.COLOURS[position % len(palette.COLOURS)]
-                axis.plot(position + spread, values, "o", ms=4, color=colour, alpha=0.8)
-                axis.hlines(np.median(values), position - 0.3, position + 0.3, color=palette.INK)
-        axis.set_xticks(range(len(groups)), [style.label(group) for group in groups])
-        axis.set_xlim(-0.6, len(groups) - 0.4)
-        title = "\n".join(name.removeprefix("muscles.").rsplit(".", 1))
-        axis.set_title(style.label(_TITLES.get(name, title)), fontsize=9)
-    hide(axes[len(comparisons) :])
-    return figure
+def _panels(measures: Sequence[Measure]) -> Panels:
+    """The measures' values by title. A parameter's owner and its name take a line each."""
+    panels = {}
+    for measure in measures:
+        two_lines = "\n".join(measure.name.removeprefix("muscles.").rsplit(".", 1))
+        panels[_TITLES.get(measure.name, two_lines)] = measure.values
+    return panels
 
 
-def scores_figure(cohort: Cohort) -> Figure:
+def _add_groups(
+    page: Page, name: str, measures: Sequence[Measure], columns: int, caption: str
+) -> None:
+    panels = _panels(measures)
+    page.drawing(
+        name, group_picture(panels, columns), caption, lambda: group_figure(panels, columns)
+    )
+
+
+def scores_figure(cohort: Cohort) -> "Figure":
     """Each subject's scores by group."""
-    return group_figure([c for c in compare_cohort(cohort) if c.name in _TITLES], 3)
+    return group_figure(_panels([c for c in compare_cohort(cohort) if c.name in _TITLES]), 3)
 
 
 def _with_unit(cohort: Cohort, measure: Measure) -> Measure:
@@ -57,22 +59,23 @@ def _with_unit(cohort: Cohort, measure: Measure) -> Measure:
         unit, factor = shown.unit, shown.value
     else:
         unit, factor = palette.in_degrees(spec_of(fit.model, measure.name).unit)
-    values = {group: factor * own for group, own in measure.values.items()}
+    values = {group: factor * in_si for group, in_si in measure.values.items()}
     return measure._replace(name=measure.name + f" ({unit})" * bool(unit), values=values)
 
 
 def cohort_page(cohort: Cohort) -> str:
     """The report's HTML."""
-    study, subjects = cohort.study, cohort.summary()["subjects"]
-    made = sum(member.synthetic for member in study.subjects.values())
+    study = cohort.study
+    subjects = cohort.summary()["subjects"]
+    synthetic_count = sum(member.synthetic for member in study.subjects.values())
     models = listing(dict.fromkeys(fit.model.name for fit in cohort.fits.values()))
     methods = listing(dict.fromkeys(fit.method for fit in cohort.fits.values()))
     page = Page(
         f"Cohort {study.name}",
         f"Model {models or study.model.name}, method {methods or study.method.name}, "
         f"seed {study.seed}."
-        + f" {made} of the {len(subjects)} subjects are synthetic."
-        * bool(made),
+        + f" {synthetic_count} of the {len(subjects)} subjects are synthetic."
+        * bool(synthetic_count),
     )
     comparisons = compare_cohort(cohort) if cohort.fits else []
     scores = [c for c in comparisons if c.name in _TITLES and any(map(len, c.values.values()))]
@@ -91,7 +94,9 @@ def cohort_page(cohort: Cohort) -> str:
         if fit.r2_train is not None and fit.r2_train < POOR
     )
     if (least := least_p(comparisons)) is not None and least > 0.05:
-        sizes = listing(f"{len(own)} in {name}" for name, own in comparisons[0].values.items())
+        sizes = listing(
+            f"{len(values)} in {name}" for name, values in comparisons[0].values.items()
+        )
         message = (
             f"With so few subjects ({sizes}), no test below can succeed: even groups that do not "
             f"overlap would give a corrected P of {least:.2g}. A large P here is no sign of "
@@ -100,12 +105,12 @@ def cohort_page(cohort: Cohort) -> str:
         page.warnings([Notice("too_few_subjects", message, Severity.SERIOUS)])
     if comparisons:
         page.heading("Groups")
-        page.figure(group_figure(scores, 3), "Each dot is a subject, and the line the median.")
+        _add_groups(page, "scores", scores, 3, "Each dot is a subject, and the line the median.")
         others = [_with_unit(cohort, c) for c in comparisons if c.name not in _TITLES]
-        vague = {c.name for c in others if c.determined is not None and c.determined < 0.5}
-        if shown := [c for c in others if c.name not in vague][:_MOST_PANELS]:
+        undetermined = {c.name for c in others if c.determined is not None and c.determined < 0.5}
+        if shown := [c for c in others if c.name not in undetermined][:_MOST_PANELS]:
             caption = "The traits and parameters that most subjects' data determine."
-            page.figure(group_figure(shown, 4), caption)
+            _add_groups(page, "traits-and-parameters", shown, 4, caption)
         page.text(
             "Medians by group. P is from the Mann-Whitney test (Kruskal-Wallis for more than two "
             "groups), corrected over all rows by Holm's method; it needs three subjects in every "
@@ -113,16 +118,22 @@ def cohort_page(cohort: Cohort) -> str:
             "values of it give the same movement, so a difference in it is no physiology."
         )
         rows = (
-            [c.name, *map(_median, c.values.values()), c.p, "undetermined" * (c.name in vague)]
+            [
+                c.name,
+                *map(_median, c.values.values()),
+                c.p,
+                "undetermined" * (c.name in undetermined),
+            ]
             for c in (*scores, *others)
         )
         page.table(["", *comparisons[0].values, "P", ""], rows)
     if any(fit.uncertainty and fit.uncertainty.repeatability for fit in cohort.fits.values()):
         page.text(REPEATABILITY)
-    page.heading("Subjects")
-    rows = (
+    page.heading("Subjects").text("A subject's name leads to its own report, under subjects/.")
+    folders = study.folders
+    subject_rows = (
         [
-            name,
+            Link(name, f"subjects/{folders[name]}/report.html") if name in cohort.fits else name,
             s["group"],
             s["status"].replace("_", " "),
             *(s[score] for score in _TITLES),
@@ -130,8 +141,9 @@ def cohort_page(cohort: Cohort) -> str:
         ]
         for name, s in subjects.items()
     )
-    page.table(["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], rows)
-    return page.text("Each subject's own report is in its folder under subjects/.").html()
+    return page.table(
+        ["Subject", "Group", "Status", *_TITLES.values(), "Warnings"], subject_rows
+    ).html()
 
 
 def _median(values: np.ndarray) -> float | None:
