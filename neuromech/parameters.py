@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import re
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
@@ -31,8 +32,19 @@ class Spec(NamedTuple):
     skip_zero: bool = False
     array: bool = False
 
+    def _surely_allows(self, value: float) -> bool:
+        """The usual case, without NumPy, which takes ten times as long over one number."""
+        return (
+            math.isfinite(value)
+            and (self.above is None or value > self.above)
+            and (self.at_least is None or value >= self.at_least)
+            and (self.at_most is None or value <= self.at_most)
+        )
+
     def fault(self, value: ArrayLike) -> str | None:
         """What is wrong with a concrete value or array of values, if anything."""
+        if isinstance(value, float) and self._surely_allows(value):
+            return None
         values = np.asarray(value, dtype=float)
         unit = f" {self.unit}" if self.unit else ""
         if not np.isfinite(values).all():
@@ -211,11 +223,12 @@ def substitute(node: C, values: Mapping[str, Any]) -> C:
 
 def validate(tree: Component) -> None:
     """Check every concrete value against its limits, then the parts together."""
+    concrete = not is_traced(tree)
     for name, (value, spec) in entries(tree).items():
-        if not is_traced(value) and (fault := spec.fault(value)):
+        if (concrete or not is_traced(value)) and (fault := spec.fault(value)):
             raise InputError(f"{name} {fault}.")
     for prefix, component in components(tree):
-        if not is_traced(component):
+        if concrete or not is_traced(component):
             try:
                 component.check()
             except InputError as error:

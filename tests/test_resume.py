@@ -118,7 +118,7 @@ def test_a_genetic_search_goes_on_from_its_checkpoint_not_from_the_start(tmp_pat
     with pytest.raises(KeyboardInterrupt):
         fit(checkpoint=tmp_path / "ga.npz", progress=interrupt)
     resumed = fit(checkpoint=tmp_path / "ga.npz", progress=lambda done, cost: seen.append(done))
-    assert seen == [0.8, 0.9, 1.0]
+    assert seen == [0.8, 1.0]
     assert resumed.parameters == fit().parameters
 
 

@@ -38,8 +38,9 @@ def test_half_a_sweep_is_kept_and_finished(tmp_path):
     assert (np.diff(table["max.angle"]) < 0).all()
 
 
-def test_a_genetic_search_goes_on_from_its_second_generation(tmp_path):
-    done, checkpoint = [], shutil.copy(SAMPLES / "search-v1.npz", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_genetic_search_goes_on_from_its_second_generation(tmp_path, version):
+    done, checkpoint = [], shutil.copy(SAMPLES / f"search-v{version}.npz", tmp_path)
     fit = nm.fit(
         problem(),
         method=METHOD,

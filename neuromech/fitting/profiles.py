@@ -37,8 +37,8 @@ def free_index(problem: object, name: str) -> int:
     """The position of a free parameter."""
     if not isinstance(problem, Problem):
         raise InputError(
-            f"{flag('profile')} does not go with {flag('electrodes')}: a learned drive makes up "
-            "for any one parameter."
+            f"{flag('profile')} is for labelled EMG: the learned drive of electrodes or cues makes "
+            "up for any one parameter."
         )
     if name not in problem.space.names:
         raise InputError(

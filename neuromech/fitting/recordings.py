@@ -50,16 +50,18 @@ def fit_recording(
         recordings: One trial or a list: files, pandas tables, dicts, arrays or `Recording`s.
             They share one normalisation.
         angle: The angle's channel, by name or as "@3". Several, with commas between them,
-            follow the order of the model's axes. For a person who has none, give the options
-            `cue` and `movements` instead.
+            follow the order of the model's axes; with `electrodes` each gets an axis of its own.
+            For a person who has none, give the options `cue` and `movements` instead.
         agonist: The EMG channel or channels of one direction.
         antagonist: Those of the other.
         emg: Channels by the model's name for a muscle or group, beside or instead of those.
         electrodes: Channels without labels, in place of all those. How they drive the muscles
-            is learned, and each angle gets a pair of its own.
+            is learned, and each angle or cued axis gets a pair of muscles. With cues, by default
+            the channels named "emg*".
         earlier: A fit of an earlier day or its file, or a list of them. The channels, axes and
-            options are taken over, and the result is that fit unchanged, adapted or blended, or
-            a fresh one, whichever does best on a part of the training that it did not see.
+            options are taken over, and the result is that fit unchanged, adapted or (for
+            electrodes and cues) blended, or a fresh one, whichever does best on a part of the
+            training that it did not see.
         ring: With `earlier`, the electrodes that form a ring, in their order around the limb.
         train: The span to fit, such as "0:50%", (2, 12) in s, "repetition=1-5" or a mask over the
             samples; the rest is scored as unseen. A list gives one per recording, where None is
@@ -67,10 +69,12 @@ def fit_recording(
         test: Further recordings, which are predicted and scored but not fitted.
         cross_validate: Also fit without each of this many stretches of the training data, or
             without each of its "trials".
-        model: A model, a built-in's name or a TOML file.
-        method: As in `fit`, like `seed`, `progress`, `checkpoint` and `uncertainty`. With
-            `electrodes` the default is a `DriveLearner`.
-        step: As in `Problem`.
+        model: A model, a built-in's name or a TOML file. By default "hinge" for labelled EMG (or
+            "phantom", with under 5 s of training), "limb" for electrodes and "cued-limb" for cues.
+        method: As in `fit`, like `seed`, `progress`, `checkpoint` and `uncertainty`. The drive of
+            electrodes or cues is always learned by a `DriveLearner`. Another method that is named
+            then searches the limb again, which cues do not allow.
+        step: As in `Problem`, for labelled EMG only.
         **options: The fields of `SignalOptions`, such as `envelopes=True` or `moment="M"`, and
             the keywords of `read`, such as `rate=1000` or `repair="all"`.
     """

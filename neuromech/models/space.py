@@ -81,9 +81,15 @@ class Space:
         The coordinates in `given` are values already, and pass through.
         """
         logarithmic, low, width = self.axes
-        values = low + np.asarray(points, dtype=float) * width
+        values = np.multiply(points, width, dtype=float)
+        values += low
         values[..., list(given)] = 0.0
-        np.exp(values, out=values, where=logarithmic)
+        # An exponential of only some columns takes three times as long as one of them all.
+        linear = np.flatnonzero(~logarithmic)
+        as_they_are = values[..., linear]
+        values[..., linear] = 0.0
+        np.exp(values, out=values)
+        values[..., linear] = as_they_are
         values[..., list(given)] = np.asarray(points)[..., list(given)]
         for i, reference in self._references(values).items():
             values[..., i] *= reference

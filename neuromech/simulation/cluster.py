@@ -86,8 +86,12 @@ class Pool:
                 numbers.put(number)
 
         def started(count: int) -> int:
-            futures = (threads.submit(work, task) for task in itertools.islice(tasks, count))
-            return len([future.add_done_callback(results.put) for future in futures])
+            """Start up to so many more tasks, and say how many there were."""
+            begun = 0
+            for task in itertools.islice(tasks, count):
+                threads.submit(work, task).add_done_callback(results.put)
+                begun += 1
+            return begun
 
         with concurrent.futures.ThreadPoolExecutor(self.size) as threads:
             try:

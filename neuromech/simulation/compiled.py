@@ -4,6 +4,7 @@ JAX's own cache on disk saves the compilation but not the tracing before it, whi
 long. So after `tune_process`, traced kernels are kept on disk too, as StableHLO.
 """
 
+import collections
 import concurrent.futures
 import contextlib
 import dataclasses
@@ -40,18 +41,24 @@ class Program(NamedTuple):
     advance: Callable[..., Any]
     shapes: Callable[[Any], tuple[jax.ShapeDtypeStruct, ...]]
     """Gives the shapes of those arrays."""
+    reuses_buffer: Callable[[Any], bool] = lambda plan: False
+    """Whether the last of them is taken over for a result."""
 
 
-BLOCKS = Program(kernels.advance, kernels.block_shapes)
+BLOCKS = Program(kernels.advance, kernels.block_shapes, kernels.reuses_buffer)
 
 
 class Kernel(NamedTuple):
     """A program for one plan, ready to call on one device."""
 
+    plan: Any
     call: Callable[..., Any]
     shapes: tuple[jax.ShapeDtypeStruct, ...]
     results: Tree
     """The shapes of what it gives."""
+    device: jax.Device
+    spare_buffers: collections.deque[jax.Array]
+    """Those that earlier calls have done with."""
 
 
 def kernel_for(plan: Any, program: Program = BLOCKS) -> Kernel:
@@ -175,8 +182,11 @@ def _build(
             shapes = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in exported.in_avals[1:])
         else:
             function, shapes = functools.partial(program.advance, plan), program.shapes(plan)
-        lowered = jax.jit(function).lower(np.int32(0), *shapes)
-    return Kernel(lowered.compile(options), shapes, lowered.out_info)
+        donated = (len(shapes),) if program.reuses_buffer(plan) else ()
+        lowered = jax.jit(function, donate_argnums=donated).lower(np.int32(0), *shapes)
+    return Kernel(
+        plan, lowered.compile(options), shapes, lowered.out_info, device, collections.deque()
+    )
 
 
 @functools.cache

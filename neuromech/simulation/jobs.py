@@ -14,9 +14,11 @@ from neuromech.arrays import Tree
 from neuromech.simulation.cluster import check_cancelled
 from neuromech.simulation.compiled import Kernel, kernel_for, run_kernel
 from neuromech.simulation.devices import call_size
+from neuromech.simulation.kernels import reuses_buffer
 from neuromech.simulation.parallel import parallel_map, workers
 from neuromech.simulation.plan import Block, Plan
 from neuromech.simulation.runner import Recorded, Stretch
+from neuromech.simulation.solvers import computing_in
 
 
 class Job(NamedTuple):
@@ -67,7 +69,7 @@ def execute(jobs: Sequence[Job], sink: Sink) -> None:
     """Run jobs of any subjects in shared calls. A job's result does not depend on the others.
 
     `sink` gets each job's stretches in order, or backwards for a gradient. Different jobs may
-    reach it from different threads.
+    reach it from different threads. It must not keep a piece's arrays, which are used again.
     """
     by_plan: dict[Plan, list[int]] = {}
     for place, job in enumerate(jobs):
@@ -95,10 +97,24 @@ def _forward(plan: Plan, jobs: Sequence[Job], places: np.ndarray) -> Iterator[Pi
     kernel = kernel_for(plan)
     block = _filled(kernel, jobs)
     carry: jax.Array | np.ndarray = block.carry
+    buffers = [_spare_buffer(kernel)] if reuses_buffer(plan) else []
     for index in range(len(jobs[0].recorded.stretches)):
         stretches = _load_stretches(block, jobs, index)
-        carry, kept = run_kernel(kernel, len(stretches), *block[:-1], carry)
+        carry, kept = run_kernel(kernel, len(stretches), *block[:-1], carry, *buffers)
+        buffers = [kept] if buffers else []
         yield Piece(places[: len(stretches)], stretches, carry, kept)
+    kernel.spare_buffers.extend(buffers)
+
+
+def _spare_buffer(kernel: Kernel) -> jax.Array:
+    try:
+        return kernel.spare_buffers.pop()
+    except IndexError:
+        shape = kernel.shapes[-1]
+        with computing_in(shape.dtype):
+            return jax.device_put(
+                np.zeros(shape.shape, shape.dtype), kernel.device, may_alias=False
+            )
 
 
 @functools.lru_cache(maxsize=16)
@@ -121,7 +137,8 @@ def _backward(plan: Plan, jobs: Sequence[Job], places: np.ndarray) -> Iterator[P
 
 def _filled(kernel: Kernel, jobs: Sequence[Job]) -> Block[np.ndarray]:
     """A call's arguments, with the jobs' models in place. The last model fills spare lanes."""
-    block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in kernel.shapes))
+    shapes = kernel.shapes[: len(Block._fields)]
+    block = Block(*(np.zeros(shape.shape, shape.dtype) for shape in shapes))
     for row, job in enumerate(jobs):
         count = job.values.shape[1]
         block.fixed[row] = job.fixed

@@ -71,14 +71,30 @@ def _lane_shapes(plan: Plan) -> _Lanes:
     return jax.eval_shape(at_rest, *_input_shapes(plan))
 
 
+def reuses_buffer(plan: Plan) -> bool:
+    """Whether a call's last argument is the buffer for its readouts, which it takes over.
+
+    A fresh one of some megabytes costs a CPU more in page faults than the simulation does.
+    """
+    return plan.keeping == "by step" and not plan.form.at_once
+
+
+def _readout_shapes(plan: Plan, *leading: int) -> Tree:
+    def over_steps(seen: jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((*leading, plan.steps, *seen.shape), seen.dtype)
+
+    return jax.tree.map(over_steps, _lane_shapes(plan).seen)
+
+
 def block_shapes(plan: Plan) -> tuple[jax.ShapeDtypeStruct, ...]:
-    """The shapes of the arguments of `advance`, in the order of a `Block`."""
+    """The shapes of the arguments of `advance`: those of a `Block`, and any buffer."""
     packed = jax.eval_shape(_pack, _lane_shapes(plan))
     carry = jax.ShapeDtypeStruct((1 + (plan.keeping == "gradient"), *packed.shape), plan.dtype)
-    return tuple(
+    shapes = tuple(
         jax.ShapeDtypeStruct((plan.blocks, *shape.shape), shape.dtype)
         for shape in (*_input_shapes(plan), carry)
     )
+    return (*shapes, _readout_shapes(plan, plan.blocks)) if reuses_buffer(plan) else shapes
 
 
 def advance(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
@@ -89,31 +105,30 @@ def advance(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
     readouts by lane. Steps past a block's last hold nothing of meaning. For a gradient it gives
     those by the carries and by the varied numbers instead.
     """
-    run = functools.partial(_run_blocks, plan)
-    carry, kept = (as_one_function(run) if plan.native else run)(Block(*arguments), active)
+    run = functools.partial(_into_buffer if reuses_buffer(plan) else _each_block, plan)
+    carry, kept = (as_one_function(run) if plan.native else run)(active, *arguments)
     if plan.keeping == "by lane":
         kept = jax.tree.map(lambda readouts: jnp.moveaxis(readouts, 1, -1), kept)
     return carry, kept
 
 
-def _run_blocks(plan: Plan, blocks: Block[Array], active: Index) -> tuple[Array, Tree]:
-    if plan.keeping in ("sum", "gradient"):
-        run = _summed if plan.keeping == "sum" else _backward
-        return over_blocks(plan.form, functools.partial(run, plan), blocks, active)
+def _each_block(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
+    def run(block: Block[Array]) -> tuple[Array, Tree]:
+        if plan.keeping in ("sum", "gradient"):
+            return (_summed if plan.keeping == "sum" else _backward)(plan, block)
+        return _stored(plan, block, jax.tree.map(jnp.zeros_like, _readout_shapes(plan)))
 
-    def empty(*leading: int) -> Tree:
-        shapes = _lane_shapes(plan).seen
-        return jax.tree.map(lambda s: jnp.zeros((*leading, plan.steps, *s.shape), s.dtype), shapes)
+    return over_blocks(plan.form, run, Block(*arguments), active)
 
-    if plan.form.at_once or plan.blocks == 1:
-        return over_blocks(plan.form, lambda block: _stored(plan, block, empty()), blocks, active)
 
-    # Each block writes straight into the call's buffer, since copying it there costs a quarter.
-    def take_block(number: Index, results: tuple[Array, Tree]) -> tuple[Array, Tree]:
+def _into_buffer(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Array]:
+    blocks = Block(*arguments[:-1])
+
+    def take_block(number: Index, results: tuple[Array, Array]) -> tuple[Array, Array]:
         carry, readouts = _stored(plan, row_of(blocks, number), results[1], number)
         return with_row(results[0], carry, number), readouts
 
-    return jax.lax.fori_loop(0, active, take_block, (blocks.carry, empty(plan.blocks)))
+    return jax.lax.fori_loop(0, active, take_block, (blocks.carry, arguments[-1]))
 
 
 def _over_steps(

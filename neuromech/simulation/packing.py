@@ -65,7 +65,7 @@ class Packing:
         self._columns = places.varied[self._moving] - len(numbers)
 
     def rows(self, values: Float[np.ndarray, "model varied"]) -> Float[np.ndarray, "row model"]:
-        """The varied array, which also holds the fixed numbers that are stacked with varied ones."""
+        """The varied array, which also holds the fixed numbers stacked with the varied ones."""
         rows = np.empty((len(self._constants), len(values)))
         rows[:] = self._constants[:, None]
         rows[self._moving] = values.T[self._columns]

@@ -30,7 +30,7 @@ def driven(count):
 
 
 @pytest.mark.core
-def test_reverse_mode_takes_over_for_many_parameters_across_stretches_and_trials():
+def test_the_gradient_is_exact_across_stretches_and_trials():
     model, drive = driven(16), bundles.excitation(8, 9.0, 250.0)
     trials = [nm.Trial(drive[:n], drive[:n, 0] - 0.2, rate=250.0) for n in (2250, 700)]
     objective = Objective(nm.Problem(model, trials, precision="float64"))
@@ -49,11 +49,24 @@ def test_under_imposed_motion_muscles_share_their_lanes():
     objective = Objective(nm.Problem(model, trial, loss=SoftL1(), precision="float64"))
     point = np.random.default_rng(0).uniform(0.3, 0.7, (1, objective.size))
     linear = objective.linearize(point)
-    # Three of each muscle, one of each group and the delay.
-    assert (objective.size, objective.evaluations) == (29, 5)
+    # Each way has a lane as it is, three for the muscles, one for the groups and one for the delay.
+    assert (objective.size, objective.evaluations) == (29, 2 * 6)
     expected = half_slope(objective, point[0])
     np.testing.assert_allclose(linear.slope[0], expected, atol=1e-4 * np.abs(expected).max())
     np.testing.assert_allclose(linear.cost, objective.cost(point), rtol=1e-9)
+
+
+@pytest.mark.parametrize("place", [0.0, 0.4, 1.0])
+def test_differences_in_float32_give_the_exact_slope_even_on_a_bound(place):
+    truth = synthetic_subject(seconds=3.0)
+    trial = nm.Trial(truth.excitation, truth.angle, rate=1000.0)
+    model = nm.load_model("phantom")
+    point = np.random.default_rng(0).uniform(0.3, 0.7, (1, len(model.bounds)))
+    point[0, ::4] = place
+    exact = Objective(nm.Problem(model, trial, precision="float64")).gradient(point)[1]
+    objective = Objective(nm.Problem(model, trial))
+    for linear in (objective.linearize(point), Objective.linears_of([objective], point, [1])):
+        np.testing.assert_allclose(linear.slope, exact, atol=0.01 * np.abs(exact).max())
 
 
 @pytest.fixture(scope="module")

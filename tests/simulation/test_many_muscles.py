@@ -48,7 +48,7 @@ def test_the_program_does_not_grow_with_the_muscles():
     def lines(count):
         drive = bundles.excitation(count, 10.0, RATE)
         problem = nm.Problem(bundles.bundle(count), nm.Trial(drive, drive[:, 0], rate=RATE))
-        return export(Objective(problem).cost_plans[0]).mlir_module().count("stablehlo.")
+        return export(Objective(problem).kernels[0].population).mlir_module().count("stablehlo.")
 
     # Sums over muscles go by halves, which adds a few lines with each doubling.
     assert lines(64) < 1.2 * lines(2)

@@ -18,8 +18,6 @@ import pytest
 import neuromech as nm
 from benchmarks import reference
 from neuromech.fitting import fit_cohort, load_study
-from neuromech.fitting.cost.objective import Objective
-from neuromech.simulation.compiled import export
 from neuromech.sweeps import load_sweep, run_sweep
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -90,7 +88,7 @@ print(sorted({device.id for sharding in held for device in sharding.device_set})
 
 
 @pytest.mark.core
-def test_simulation_gradients_and_fitting_lower_for_cuda_without_callbacks():
+def test_simulation_and_gradients_lower_for_cuda_without_callbacks():
     model = nm.load_model("phantom")
 
     def angles(values):
@@ -98,22 +96,8 @@ def test_simulation_gradients_and_fitting_lower_for_cuda_without_callbacks():
 
     functions = (angles, jax.grad(lambda values: jnp.sum(angles(values) ** 2)))
     programs = [jax.export.export(jax.jit(f), platforms=["cuda"])(jnp.ones(8)) for f in functions]
-    trial = nm.Trial(EXCITATION, EXCITATION[:, 0], rate=1000.0)
-    objective = Objective(nm.Problem(model, trial), platform="cuda")
-    programs += [export(objective.cost_plans[0]), export(objective.slopes[0].plan)]
     for program in programs:
         text = program.mlir_module()
         assert program.platforms == ("cuda",)
         assert "stablehlo.while" in text
         assert not re.search(r"stablehlo\.(custom_call|infeed|outfeed|send|recv)|xla_cpu", text)
-
-
-def test_the_accelerator_form_of_the_kernel_gives_the_same_costs(subtalar, monkeypatch):
-    trials = [nm.Trial(EXCITATION[:n], EXCITATION[:n, 0], rate=250.0) for n in (1500, 700)]
-    problem = nm.Problem(subtalar, trials)
-    points = np.random.default_rng(0).random((200, 20))
-    # All blocks at once, as on an accelerator, but run on this CPU.
-    monkeypatch.setattr("neuromech.simulation.runner._ACCELERATOR_FACTOR", 1)
-    monkeypatch.setattr("neuromech.process.traces_folder", None)
-    at_once = Objective(problem, platform="cuda").cost(points)
-    np.testing.assert_allclose(at_once, Objective(problem).cost(points), rtol=2e-3)

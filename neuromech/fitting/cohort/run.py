@@ -180,7 +180,7 @@ def fit_cohort(
     scheduler: Any = None,
     progress: Callable[[float], None] | None = None,
     subject_files: Callable[[Fit], Mapping[str, Content]] = lambda fit: {},
-    cohort_files: Callable[[Cohort], Mapping[str, str]] = lambda cohort: {},
+    cohort_files: Callable[[Cohort], Mapping[str, Content]] = lambda cohort: {},
 ) -> Cohort:
     """Fit every subject. Each gets what `fit_recording` would give it alone.
 

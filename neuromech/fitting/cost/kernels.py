@@ -63,10 +63,10 @@ def runner_for(space: Space, solver: FixedStep, form: Form) -> Runner:
 
 
 @functools.lru_cache(maxsize=64)
-def _kernels(setting: Setting, signals: Recorded) -> Kernels:
-    return Kernels(setting, signals)
+def _kernels(setting: Setting, columns: tuple[tuple[str, int], ...], history: int) -> Kernels:
+    return Kernels(setting, Recorded((), columns, history, samples=0))
 
 
 def kernels_for(setting: Setting, trial: Recorded) -> Kernels:
     """The same object for all trials that can share calls."""
-    return _kernels(setting, trial._replace(stretches=(), samples=0))
+    return _kernels(setting, trial.columns, trial.history)

@@ -1,14 +1,9 @@
 """A problem's cost and derivatives at many points of the unit cube at once."""
 
 import contextlib
-import dataclasses
-import functools
-import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from neuromech.arrays import Costs, Points, Table
 from neuromech.fitting.cost.base import Batched, Linear
@@ -17,10 +12,11 @@ from neuromech.fitting.cost.kernels import Kernels, Setting, kernels_for, runner
 from neuromech.fitting.cost.prior import Prior
 from neuromech.fitting.cost.residuals import thin
 from neuromech.fitting.cost.slopes import BOTH_WAYS, Series, Way
+from neuromech.fitting.cost.work import Work, products_of
 from neuromech.fitting.problem import Problem
 from neuromech.simulation.compiled import compiling_ahead
 from neuromech.simulation.devices import HOST, Form, current_form
-from neuromech.simulation.jobs import Job, Piece, execute
+from neuromech.simulation.jobs import Piece, execute
 from neuromech.simulation.plan import Plan
 from neuromech.simulation.runner import FEWEST_LANES, Recorded
 
@@ -113,7 +109,7 @@ class Objective(Batched):
         cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
     ) -> Costs:
         """See `Searchable.cost`."""
-        work = _Work.a_lane_each(objectives, points, counts, Objective._cost_plan)
+        work = Work.a_lane_each(objectives, points, counts, Objective._cost_plan)
         sums = np.zeros((len(work.jobs), max(job.plan.lanes for job in work.jobs)))
 
         def add(piece: Piece) -> None:
@@ -136,9 +132,7 @@ class Objective(Batched):
         cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
     ) -> tuple[Costs, Points]:
         """See `Searchable.gradient`."""
-        work = _Work.a_lane_each(
-            objectives, points, counts, lambda _, kernels, __: kernels.gradient
-        )
+        work = Work.a_lane_each(objectives, points, counts, lambda _, kernels, __: kernels.gradient)
         # The cost, and then its gradient by each value.
         sums = np.zeros((len(work.jobs), work.jobs[0].plan.lanes, 1 + points.shape[1]))
 
@@ -172,8 +166,7 @@ class Objective(Batched):
     ) -> Linear:
         """See `Searchable.linearize`. It is the mean over the `ways` of moving the parameters."""
         with np.errstate(all="ignore"):
-            products = sum(_products(objectives, points, counts, way) for way in ways) / len(ways)
-        assert isinstance(products, np.ndarray)
+            products = np.mean([products_of(objectives, points, counts, way) for way in ways], 0)
         for objective, count in zip(objectives, counts, strict=True):
             objective._count(count * objective._lanes * len(ways))
         linear = Linear(products[:, 0, 0], products[:, 0, 1:], products[:, 1:, 1:])
@@ -224,104 +217,3 @@ class Objective(Batched):
 
 def _prior(objectives: Sequence[Objective], counts: Sequence[int]) -> Prior:
     return Prior.joined([objective.prior for objective in objectives], counts)
-
-
-class _Share(NamedTuple):
-    """One objective's part of the points that need some kernels."""
-
-    objective: Objective
-    points: slice
-    """Among the points of all objectives."""
-    rows: slice
-    """Among those that need these kernels."""
-
-
-def _by_kernels(
-    objectives: Sequence[Objective], points: Points, counts: Sequence[int]
-) -> Iterator[tuple[Kernels, Points, list[_Share]]]:
-    """Each set of kernels with the points that need it, so that all those are decoded at once."""
-    shares: dict[Kernels, list[_Share]] = {}
-    for objective, count, end in zip(objectives, counts, itertools.accumulate(counts), strict=True):
-        for kernels in dict.fromkeys(objective.kernels):
-            earlier = shares.setdefault(kernels, [])
-            first = earlier[-1].rows.stop if earlier else 0
-            earlier.append(_Share(objective, slice(end - count, end), slice(first, first + count)))
-    for kernels, each in shares.items():
-        yield kernels, np.concatenate([points[share.points] for share in each]), each
-
-
-@dataclasses.dataclass
-class _Work:
-    """The jobs of many subjects, and which points each is for."""
-
-    jobs: list[Job] = dataclasses.field(default_factory=list)
-    kernels: list[Kernels] = dataclasses.field(default_factory=list)
-    """Those of each job."""
-    _trials: list[tuple[int, slice, int, slice]] = dataclasses.field(default_factory=list)
-    """Each trial's number, its jobs, their points each, and all its points."""
-
-    @classmethod
-    def a_lane_each(
-        cls,
-        objectives: Sequence[Objective],
-        points: Points,
-        counts: Sequence[int],
-        plan_for: Callable[[Objective, Kernels, int], Plan],
-    ) -> "_Work":
-        work = cls()
-        for kernels, needing, shares in _by_kernels(objectives, points, counts):
-            rows = kernels.rows(needing)
-            for share in shares:
-                plan = plan_for(share.objective, kernels, share.rows.stop - share.rows.start)
-                jobs_on = functools.partial(kernels.jobs, plan, rows[:, share.rows])
-                work.add(share, kernels, jobs_on, plan.lanes)
-        return work
-
-    def add(
-        self, share: _Share, kernels: Kernels, jobs_on: Callable[[Recorded], list[Job]], each: int
-    ) -> None:
-        """Add the jobs of all a subject's trials that have these kernels, `each` points to a job."""
-        for number, trial in enumerate(share.objective.recorded):
-            if share.objective.kernels[number] is kernels:
-                jobs = jobs_on(trial)
-                places = slice(len(self.jobs), len(self.jobs) + len(jobs))
-                self._trials.append((number, places, each, share.points))
-                self.jobs += jobs
-                self.kernels += [kernels] * len(jobs)
-
-    def totals(self, sums: Float[np.ndarray, "job point *rest"], count: int) -> np.ndarray:
-        """Each point's sums over its trials, added in an order that no other subject changes."""
-        totals = np.zeros((count, *sums.shape[2:]))
-        with np.errstate(all="ignore"):
-            for _, jobs, each, points in sorted(self._trials, key=lambda trial: trial[0]):
-                by_point = sums[jobs, :each].reshape(-1, *sums.shape[2:])
-                totals[points] += by_point[: points.stop - points.start]
-        return totals
-
-
-def _products(
-    objectives: Sequence[Objective], points: Points, counts: Sequence[int], way: Way | None
-) -> Float[np.ndarray, "point column column"]:
-    """The summed products of the residuals, in the first column, and their slopes."""
-    work, divisors = _Work(), np.ones((len(points), 1 + points.shape[1]))
-    for kernels, needing, shares in _by_kernels(objectives, points, counts):
-        slopes = kernels.slopes
-        moves = slopes.moves(needing, way)
-        rows = slopes.rows(needing, moves).reshape(-1, len(needing), slopes.lanes_per_point)
-        for share in shares:
-            divisors[share.points, 1:] = moves[share.rows]
-            jobs_on = functools.partial(slopes.jobs, rows[:, share.rows].reshape(len(rows), -1))
-            work.add(share, kernels, jobs_on, slopes.lanes.points)
-    widest = max(kernels.slopes.lanes.points for kernels in set(work.kernels))
-    sums = np.zeros((len(work.jobs), widest, divisors.shape[1], divisors.shape[1]))
-
-    @np.errstate(all="ignore")
-    def add(piece: Piece) -> None:
-        # Models that share a plan may still use its lanes differently.
-        users = [work.kernels[job].slopes for job in piece.jobs]
-        for lanes, slopes in {slopes.lanes: slopes for slopes in users}.items():
-            using = np.array([user.lanes == lanes for user in users])
-            sums[piece.jobs[using], : lanes.points] += slopes.products(piece)[using]
-
-    execute(work.jobs, add)
-    return work.totals(sums, len(points)) / (divisors[:, :, None] * divisors[:, None])

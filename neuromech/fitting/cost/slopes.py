@@ -34,8 +34,9 @@ _CENTRAL = {"float32": 2e-3, "float64": 1e-6}
 # Each divides the usual numbers of starts, so that no block of a search is partly empty.
 _POINTS_PER_BLOCK = (24, 12, 6, 3, 2, 1)
 _BLOCKS_PER_CALL = 8
-# A CPU multiplies out so many steps at a time, and no more of them than a stretch has.
-_STEPS_PER_PRODUCT = 128
+# A CPU takes so many steps at a time, in a product of matrices or term by term. Both divide the
+# steps of a stretch.
+_STEPS_PER_PRODUCT, _STEPS_PER_SUM = 128, 8
 A = TypeVar("A", np.ndarray, Array)
 
 
@@ -126,7 +127,8 @@ class Slopes:
         counts = np.zeros(len(piece.kept), np.int32)
         counts[: len(piece.jobs)] = [stretch.clock[0] for stretch in piece.stretches]
         arguments = (self.lanes, len(piece.jobs), piece.kept, counts)
-        return np.asarray(call_compiled(_products, self.plan.form, *arguments))[: len(piece.jobs)]
+        products = call_compiled(_products, self.plan.form, *arguments, elementwise=True)
+        return np.asarray(products)[: len(piece.jobs)]
 
     def residuals(self, piece: Piece, block: int) -> Float[np.ndarray, "sample target lane"]:
         """The residuals of every lane of one block of a piece."""
@@ -191,15 +193,21 @@ def _changes(lanes: LaneUse, readouts: A) -> A:
 
 
 def _products(form: Form, lanes: LaneUse, active: Index, readouts: Array, counts: Array) -> Array:
-    steps = readouts.shape[1] if form.at_once else _STEPS_PER_PRODUCT
+    size = 1 + len(lanes.lane_of)
+    if form.at_once:
+        steps = readouts.shape[1]
+    else:
+        steps = _STEPS_PER_PRODUCT if lanes.reach else _STEPS_PER_SUM
 
     def of_steps(some: Array, left: Array) -> Array:
         counted = (jnp.arange(steps) < left)[:, None, None, None]
-        changes = jnp.where(counted, _changes(lanes, some), 0.0)
-        return jnp.einsum("stpi,stpj->pij", changes, changes)
-
-    if form.at_once:
-        return jax.vmap(of_steps)(readouts, counts)
+        changes = jnp.where(counted, _changes(lanes, some), 0.0).reshape(-1, lanes.points, size)
+        if form.at_once or lanes.reach:
+            return jnp.einsum("spi,spj->pij", changes, changes)
+        # For so small matrices, XLA's product on a CPU takes several times as long as this sum.
+        padded = jnp.pad(changes, [(0, 0), (0, 0), (0, width - size)])
+        terms = (row[:, :size, None] * row[:, None] for row in jax.lax.optimization_barrier(padded))
+        return functools.reduce(jnp.add, terms)
 
     def of_block(block: tuple[Array, Array]) -> Array:
         number, count = block
@@ -209,10 +217,12 @@ def _products(form: Form, lanes: LaneUse, active: Index, readouts: Array, counts
             some = jax.lax.dynamic_slice(readouts, corner, (1, steps, *readouts.shape[2:]))[0]
             return total + of_steps(some, count - part * steps)
 
-        size = 1 + len(lanes.lane_of)
-        zeros = jnp.zeros((lanes.points, size, size), readouts.dtype)
-        return jax.lax.fori_loop(np.int32(0), (count + steps - 1) // steps, add, zeros)
+        zeros = jnp.zeros((lanes.points, size, width), readouts.dtype)
+        return jax.lax.fori_loop(np.int32(0), (count + steps - 1) // steps, add, zeros)[..., :size]
 
+    if form.at_once:
+        return jax.vmap(of_steps)(readouts, counts)
+    width = size if lanes.reach else -(-size // FEWEST_LANES) * FEWEST_LANES
     return over_blocks(form, of_block, (jnp.arange(len(counts), dtype=np.int32), counts), active)
 
 

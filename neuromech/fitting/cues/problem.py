@@ -10,8 +10,8 @@ from neuromech.chain import mixing
 from neuromech.chain.exemplars import Exemplars
 from neuromech.chain.preprocessing import Preprocessing
 from neuromech.errors import InputError
-from neuromech.fitting.calibration.unlabelled import Training
 from neuromech.fitting import solve
+from neuromech.fitting.calibration.unlabelled import Training
 from neuromech.fitting.cues import reaction
 from neuromech.fitting.cues.learning import CueLearning, Examples, Settings
 from neuromech.fitting.electrodes.learner import (

@@ -15,7 +15,7 @@ from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.simulation import native, stepping
 from neuromech.simulation.devices import on_host
 
-Values = Float[Array, "parameter lane"]
+Values = Float[Array | np.ndarray, "parameter lane"]
 Series = Float[Array | np.ndarray, "bin lane"]
 _known: dict[Tree, "Lanes"] = {}
 

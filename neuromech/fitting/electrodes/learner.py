@@ -206,8 +206,8 @@ class DriveTask(solve.Task):
         settings = given_settings(method)
         if unused := settings.keys() - DriveLearner.__dataclass_fields__.keys():
             raise InputError(
-                f"{listing(sorted(unused))} is no setting for learning the drive of "
-                f"{flag('electrodes')}, which takes iterations, learning_rate and starts."
+                f"{listing(sorted(unused))} is no setting for learning the drive of electrodes or "
+                "cues, which takes iterations, learning_rate and starts."
             )
         return DriveLearner(**settings)
 

@@ -118,7 +118,7 @@ class _Limbs(NamedTuple):
             [[values[n] for n in lanes.names] for values in (m.parameters for m in limbs)]
         )
         scales = map(np.array, zip(*(space.axes for space in spaces), strict=True))
-        return jax.tree.map(np.float32, cls(free, *scales, fixed * ~free.any(axis=0)))  # type: ignore[arg-type]
+        return cls(*jax.tree.map(np.float32, (free, *scales, fixed * ~free.any(axis=0))))
 
     def values(self, logits: Array) -> Array:
         """(parameter, member, axis) from (member, axis, free parameter)."""

@@ -19,7 +19,7 @@ from neuromech.fitting.electrodes.learner import (
     DriveTask,
     drive_objective,
 )
-from neuromech.fitting.electrodes.learning import DriveLearning, Settings
+from neuromech.fitting.electrodes.learning import DriveLearning, Learned, Settings
 from neuromech.fitting.electrodes.reliance import reliance
 from neuromech.fitting.methods.base import Outcome, Search, given_settings
 from neuromech.fitting.problem import Problem
@@ -127,7 +127,8 @@ class DriveProblem(DriveTask):
             fields["warnings"] = (Notice("brief_training", text, Severity.SERIOUS, ["train"]),)
         if assessing is not None:
             learned, lanes = objective.learned, lanes_for(self.model)
-            fields["uncertainty"] = assessment.uncertainty(space.model, learned, examples)  # type: ignore[arg-type]
+            assert isinstance(learned, Learned)
+            fields["uncertainty"] = assessment.uncertainty(space.model, learned, examples)
             fields["traits"] = assessment.traits(
                 lanes, fitted, drive, learned, examples, recipe.angles
             )

@@ -26,9 +26,9 @@ MAX_POINTS = 200_000
 SCREENING_SECONDS = 30.0
 # Below this, 1 - R² is the rounding of float32 and the error of the step.
 SETTLED_FLOOR = 1e-7
-_SUBJECTS_ON_A_CPU, _SUBJECTS_ON_AN_ACCELERATOR = 32, 256
-# The points that are screened at once, for each of those subjects.
-_MOST_SCREENED = 512
+_SUBJECTS_ON_A_CPU, _SUBJECTS_ON_AN_ACCELERATOR = 16, 256
+# The points that are screened at once. A CPU's stay in its cache.
+_SCREENED_ON_A_CPU, _SCREENED_ON_AN_ACCELERATOR = 2**12, 2**17
 
 
 class Outcome(NamedTuple):
@@ -177,7 +177,8 @@ def screen_all(
 ) -> list[tuple[Points, Costs]]:
     """`Search.screen` for several searches, which share their calls."""
     count, first = max(count, keep), searches[0].objective
-    together = max(1, _MOST_SCREENED * subjects_at_once() // count)
+    at_once = _SCREENED_ON_AN_ACCELERATOR if current_form().at_once else _SCREENED_ON_A_CPU
+    together = max(1, at_once // count)
     starts = []
     with contextlib.ExitStack() as beside:
         if isinstance(first, Objective):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 # MATLAB's default: a run stalls when its best cost falls by less than this per generation.
 _STALL_TOLERANCE = 1e-6
 # The members of one subject's runs that live side by side, and of each subject in a full batch.
-_MOST_ALIVE, _ALIVE_PER_SUBJECT = 2**16, 2**12
+_MOST_ALIVE, _ALIVE_PER_SUBJECT = 2**16, 2**11
 _CHAMPIONS = 2
 
 
@@ -131,7 +131,7 @@ class GeneticAlgorithm(BatchedMethod):
                 self._generation(toolbox, subjects, going)
 
     def _going(self, search: Search, runs: list[_Run], most: int) -> list[int]:
-        """The numbers of the runs that get another generation, once those that are due have ended."""
+        """End the runs that are due, and give the numbers of those that get another generation."""
         for run in runs:
             stalled = self._has_stalled(run.bests)
             if not run.ending and (stalled or len(run.bests) >= self.generations):

@@ -11,11 +11,16 @@ from neuromech.simulation.compiled import call_compiled
 from neuromech.simulation.devices import HOST, Form, Index, over_blocks, row_of
 
 Moves = Float[np.ndarray, "point move parameter"]
-# A point is solved at this many dampings, which fill a vector register.
+# Linear equations side by side, each with its right side as the last column.
+Systems = Float[Array, "row column lane"]
+# Each point is solved at this many dampings.
 DAMPINGS = 8
-# The numbers in the matrices of one call.
-_HELD = 2**15
+_POINTS_PER_BLOCK, _MOST_BLOCKS = 4, 24
+# The most numbers in the matrices of one call.
+_HELD = 2**16
 _ROUNDS = 3
+# LAPACK takes systems one by one, which is the quicker way only past this many parameters.
+_MOST_SIDE_BY_SIDE = 32
 
 
 def pinned(points: Points, slope: Points) -> Bool[np.ndarray, "point parameter"]:
@@ -52,65 +57,86 @@ def damped_moves(
     A coordinate that a move would carry out of the cube stops at the bound, and the others
     are solved again to make up for it.
     """
-    size = max(1, min(96, _HELD // points.shape[1] ** 2))
+    count, size = points.shape
+    blocks = max(1, min(_MOST_BLOCKS, _HELD // (_POINTS_PER_BLOCK * size**2)))
+    room = blocks * _POINTS_PER_BLOCK
     arrays = (points, linear.slope, linear.curvature, damping, pinned(points, linear.slope))
-    filled = [np.zeros((size, *array.shape[1:])) for array in arrays]
-    moves = np.empty((*damping.shape, points.shape[1]))
-    for first in range(0, len(points), size):
-        count = min(size, len(points) - first)
+    filled = [np.ones((room, *array.shape[1:])) for array in arrays]
+    moves = np.empty((count, DAMPINGS, size))
+    for first in range(0, count, room):
+        used = min(room, count - first)
         for place, array in zip(filled, arrays, strict=True):
-            place[:count] = array[first : first + count]
+            place[:used] = array[first : first + used]
         # The systems are too small to be worth an accelerator's call.
-        solved = call_compiled(_damped_moves, HOST, None, count, *filled, elementwise=True)
-        moves[first : first + count] = np.asarray(solved)[:count].swapaxes(1, 2)
+        active = -(-used // _POINTS_PER_BLOCK)
+        small = size <= _MOST_SIDE_BY_SIDE
+        solved = call_compiled(_damped_moves, HOST, None, active, *filled, elementwise=small)
+        moves[first : first + used] = np.asarray(solved)[:used]
     return moves
 
 
 def _damped_moves(form: Form, _: None, active: Index, *arrays: Array) -> Array:
-    return over_blocks(form, lambda point: _moves_of_point(*point), arrays, active)
+    def by_lane(array: Array) -> Array:
+        """With a last axis over a block's points and their dampings."""
+        return jnp.repeat(jnp.moveaxis(array, 0, -1), DAMPINGS, axis=-1)
+
+    def of_block(block: list[Array]) -> Array:
+        point, slope, curvature, damping, is_pinned = block
+        system = by_lane(jnp.concatenate([curvature, -slope[..., None]], axis=2))
+        system += np.eye(len(system), len(system) + 1)[..., None] * damping.reshape(1, 1, -1)
+        return _bounded_moves(by_lane(point), system, by_lane(is_pinned) > 0.0).T
+
+    blocks = [array.reshape(-1, _POINTS_PER_BLOCK, *array.shape[1:]) for array in arrays]
+    return over_blocks(form, of_block, blocks, active).reshape(len(arrays[0]), DAMPINGS, -1)
 
 
-def _moves_of_point(
-    point: Float[Array, " parameter"],
-    slope: Float[Array, " parameter"],
-    curvature: Float[Array, "parameter parameter"],
-    damping: Float[Array, " damping"],
-    is_pinned: Float[Array, " parameter"],
-) -> Float[Array, "parameter damping"]:
+def _bounded_moves(
+    point: Float[Array, "parameter lane"], system: Systems, held: Bool[Array, "parameter lane"]
+) -> Float[Array, "parameter lane"]:
     size = len(point)
     diagonal = np.eye(size, size + 1)[..., None]
-    last = (np.arange(size + 1) == size)[None, :, None]
-    damped = jnp.column_stack([curvature, -slope])[..., None] + diagonal * damping[None, None]
+    is_right_side = (np.arange(size + 1) == size)[None, :, None]
 
     def solve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         moves, held, _, rounds = state
-        stopped = jnp.where(last, moves[:, None], diagonal)
-        wanted = _solution(jnp.where(held[:, None], stopped, damped))
-        moves = jnp.clip(point[:, None] + wanted, 0.0, 1.0) - point[:, None]
-        clipped = jnp.abs(moves - wanted) > 1e-12
-        return moves, held | clipped, clipped.any(), rounds + 1
+        stopped = jnp.where(is_right_side, moves[:, None], diagonal)
+        wanted = _solution(jnp.where(held[:, None], stopped, system))
+        bounded = jnp.clip(point + wanted, 0.0, 1.0) - point
+        clipped = jnp.abs(bounded - wanted) > 1e-12
+        # A lane that is done keeps its last bit, however long the others in its block go on.
+        return (
+            jnp.where(state[2][None], bounded, moves),
+            held | clipped,
+            clipped.any(axis=0),
+            rounds + 1,
+        )
 
-    shape = (size, len(damping))
-    held = jnp.broadcast_to(is_pinned[:, None] > 0.0, shape)
-    start = (jnp.zeros(shape), held, jnp.array(True), jnp.int32(0))
-    moves = jax.lax.while_loop(lambda state: state[2] & (state[3] < _ROUNDS), solve, start)[0]
+    start = (jnp.zeros_like(point), held, jnp.ones(point.shape[1], bool), jnp.int32(0))
+    moves = jax.lax.while_loop(lambda s: s[2].any() & (s[3] < _ROUNDS), solve, start)[0]
     return jnp.where(jnp.isfinite(moves), moves, 0.0)
 
 
-def _solution(systems: Float[Array, "row column damping"]) -> Float[Array, "row damping"]:
-    """Gauss-Jordan elimination of systems side by side, whose last column is the right side.
-
-    Damped Gauss-Newton matrices need no pivoting. LAPACK, one by one, takes several times as long.
-    """
+def _solution(systems: Systems) -> Float[Array, "row lane"]:
+    """By Gauss-Jordan elimination, for which damped Gauss-Newton matrices need no pivoting."""
     size = len(systems)
+    if size > _MOST_SIDE_BY_SIDE:
+        each = jnp.moveaxis(systems, 2, 0)
+        return jnp.linalg.solve(each[..., :-1], each[..., -1:])[..., 0].T
 
-    def eliminate(row: Index, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        systems, pivots = state
-        pivot_row = row_of(systems, row)
-        pivot, is_pivot = row_of(pivot_row, row)[None], (jnp.arange(size) == row)[:, None]
-        column = jax.lax.dynamic_index_in_dim(systems, row, 1, False, allow_negative_indices=False)
-        factors = jnp.where(is_pivot, 0.0, column) / pivot
-        return systems - factors[:, None] * pivot_row[None], jnp.where(is_pivot, pivot, pivots)
+    def pivoting(systems: Systems, pivot: Index) -> tuple[Array, Array]:
+        """The pivot's row, and how much of it to take from each of the others."""
+        row = row_of(systems, pivot)
+        column = jax.lax.dynamic_index_in_dim(
+            systems, pivot, 1, False, allow_negative_indices=False
+        )
+        others = jnp.where((jnp.arange(size) == pivot)[:, None], 0.0, column)
+        return row, others / row_of(row, pivot)[None]
 
-    systems, pivots = jax.lax.fori_loop(0, size, eliminate, (systems, systems[:, 0]))
-    return systems[:, -1] / pivots
+    def eliminate(pivot: Index, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        systems, row, factors = state
+        systems = systems - factors[:, None] * row[None]
+        # Reading the next pivot here, and not before the update, lets XLA update in place.
+        return systems, *pivoting(systems, jnp.minimum(pivot + 1, size - 1))
+
+    systems = jax.lax.fori_loop(0, size, eliminate, (systems, *pivoting(systems, 0)))[0]
+    return systems[:, -1] / systems[np.arange(size), np.arange(size)]

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from neuromech.signals.processing.bands import Smoothers
 
@@ -59,13 +58,15 @@ def ridge(features: np.ndarray, target: np.ndarray) -> tuple[float, ...]:
     gram, moments = x.T @ x, x.T @ y
     shrunk = np.diag(np.append(np.full(len(centre), len(x)), 1e-9))
 
-    def solved(gram: np.ndarray, moments: np.ndarray, penalty: float) -> np.ndarray:
-        return linalg.cho_solve(linalg.cho_factor(gram + penalty * shrunk), moments)
+    def solved(gram: np.ndarray, moments: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+        """(feature, penalty)."""
+        systems = gram + penalties[:, None, None] * shrunk
+        return np.linalg.solve(systems, moments[None, :, None])[..., 0].T
 
     errors = np.zeros(len(_PENALTIES))
     for a, b in zip(np.array_split(x, _FOLDS), np.array_split(y, _FOLDS), strict=True):
-        others = (gram - a.T @ a, moments - a.T @ b)
-        errors += [((a @ solved(*others, penalty) - b) ** 2).sum() for penalty in _PENALTIES]
-    weights = solved(gram, moments, _PENALTIES[errors.argmin()])
+        without_fold = solved(gram - a.T @ a, moments - a.T @ b, _PENALTIES)
+        errors += ((a @ without_fold - b[:, None]) ** 2).sum(axis=0)
+    weights = solved(gram, moments, _PENALTIES[[errors.argmin()]])[:, 0]
     slopes = weights[:-1] / spread
     return (*slopes.tolist(), float(weights[-1] + target.mean() - centre @ slopes))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neuromech.errors import listing
-from neuromech.fitting import Cohort, CrossValidation, Fit, Prediction, Profile
-from neuromech.fitting.cohort.outcome import cohort_rows
+from neuromech.fitting import BatchFit, Cohort, CrossValidation, Fit, Prediction, Profile
+from neuromech.fitting.cohort.outcome import SCORES, cohort_rows
 from neuromech.fitting.results.prediction import prediction_columns
 from neuromech.parameters import spec_of
 from neuromech.report.chart import Chart
@@ -147,5 +147,37 @@ def _cohort(cohort: Cohort) -> View:
             if cohort.fits
             else bars("failed", dict.fromkeys(cohort.failures, 1))
         )
+
+    return View(lines, table, figure)
+
+
+@view.register
+def _batch(batch: BatchFit) -> View:
+    failed = listing(map(str, batch.failures), most=8)
+    lines = [
+        f"Batch of {len(batch):,} subjects" + (f", of whom {failed} failed." if failed else ".")
+    ]
+    scores = {"fitted": batch.r2_train, "unseen": batch.r2_test}
+    scores = {name: r2 for name, r2 in scores.items() if np.isfinite(r2).any()}
+    lines += [
+        f"R² {name}: median {np.nanmedian(r2):.3f}, from {np.nanmin(r2):.3f} to {np.nanmax(r2):.3f}."
+        for name, r2 in scores.items()
+    ]
+
+    def table() -> dict[str, object]:
+        columns = {name: getattr(batch, name) for name in ("status", *SCORES)}
+        errors = [batch.failures.get(subject) for subject in range(len(batch))]
+        return {"subject": np.arange(len(batch)), **columns, **batch.parameters, "error": errors}
+
+    def figure() -> "Figure":
+        from neuromech.report import style
+
+        drawing, (axis,) = style.panels(height=2.6)
+        for name, r2 in scores.items():
+            axis.plot(r2, "o", markersize=3, label=name)
+        axis.set(xlabel="subject", ylabel="R²")
+        axis.locator_params(axis="x", integer=True)
+        axis.legend()
+        return drawing
 
     return View(lines, table, figure)

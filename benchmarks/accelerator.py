@@ -1,0 +1,80 @@
+"""Batches of synthetic subjects, and a count of what they ask of an accelerator."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+from unittest import mock
+
+import jax
+import numpy as np
+
+import neuromech as nm
+from neuromech.fitting import Member, Method, Study, fit_cohort, synthetic_subject
+from neuromech.fitting.electrodes import together
+from neuromech.fitting.electrodes.problem import SETTINGS
+from neuromech.simulation import compiled, jobs, parallel
+
+# Gives each subject's fitted R².
+Job = Callable[[], list[float]]
+NOISE_RAD = 0.01
+
+
+class Count(NamedTuple):
+    """The work that was in the accelerator's form."""
+
+    calls: int
+    steps: int
+    """The time steps that follow each other within those calls."""
+    devices: list[int]
+    scores: list[float]
+
+
+def noisy_subjects(count: int, seconds: float = 3.0) -> tuple[np.ndarray, np.ndarray]:
+    """Excitations and angles at 1 kHz, as `fit_batch` takes them."""
+    truths = [synthetic_subject(seed=seed, seconds=seconds) for seed in range(count)]
+    angles = np.stack([truth.angle for truth in truths])
+    noise = NOISE_RAD * np.random.default_rng(0).standard_normal(angles.shape)
+    return np.stack([truth.excitation for truth in truths]), angles + noise
+
+
+def labelled(count: int, method: str | Method = "lm") -> Job:
+    """A batch of `subtalar` on 3 s each."""
+    arrays = noisy_subjects(count)
+    return lambda: nm.fit_batch("subtalar", *arrays, rate=1000.0, method=method).r2_train.tolist()
+
+
+def electrodes(count: int, method: str | Method = "adam") -> Job:
+    """A cohort of fits to two unlabelled electrodes, on 6 s each."""
+    channels = {"electrodes": "agonist,antagonist", "angle": "angle"}
+    recordings = (synthetic_subject(seed=seed, seconds=6.0).recording for seed in range(count))
+    members = {str(n): Member(recordings=[r], **channels) for n, r in enumerate(recordings)}
+    study = Study(members, method=method)
+    return lambda: [fit.r2_train for fit in fit_cohort(study).fits.values()]
+
+
+def counted(job: Job) -> Count:
+    """Run a job with one thread for each device, and count its calls in the accelerator's form."""
+    steps: list[int] = []
+    devices: set[int] = set()
+    run_kernel, learning_step = compiled.run_kernel, together.compiled
+
+    def note(results: object, length: int) -> object:
+        steps.append(length)
+        devices.update(device.id for device in jax.tree.leaves(results)[0].devices())
+        return results
+
+    def kernel_call(kernel: compiled.Kernel, *arguments: object) -> object:
+        results, plan = run_kernel(kernel, *arguments), kernel.plan
+        return note(results, getattr(plan, "steps", 1)) if plan.form.at_once else results
+
+    def learning_call(advance: together.Advance, at_once: bool) -> Callable[..., object]:
+        step = learning_step(advance, at_once)
+        return (lambda *arguments: note(step(*arguments), 2 * SETTINGS.bins)) if at_once else step
+
+    with contextlib.ExitStack() as patches:
+        for module in (compiled, jobs):
+            patches.enter_context(mock.patch.object(module, "run_kernel", kernel_call))
+        patches.enter_context(mock.patch.object(together, "compiled", learning_call))
+        patches.enter_context(mock.patch.object(parallel, "cores", lambda: 1))
+        scores = job()
+    return Count(len(steps), sum(steps), sorted(devices), scores)
