@@ -6,9 +6,9 @@ from typing import NamedTuple
 from unittest import mock
 
 import jax
-import numpy as np
 
 import neuromech as nm
+from benchmarks.batch_parts import noisy_subjects
 from neuromech.fitting import Member, Method, Study, fit_cohort, synthetic_subject
 from neuromech.fitting.electrodes import together
 from neuromech.fitting.electrodes.problem import SETTINGS
@@ -16,7 +16,6 @@ from neuromech.simulation import compiled, jobs, parallel
 
 # Gives each subject's fitted R².
 Job = Callable[[], list[float]]
-NOISE_RAD = 0.01
 
 
 class Count(NamedTuple):
@@ -27,14 +26,6 @@ class Count(NamedTuple):
     """The time steps that follow each other within those calls."""
     devices: list[int]
     scores: list[float]
-
-
-def noisy_subjects(count: int, seconds: float = 3.0) -> tuple[np.ndarray, np.ndarray]:
-    """Excitations and angles at 1 kHz, as `fit_batch` takes them."""
-    truths = [synthetic_subject(seed=seed, seconds=seconds) for seed in range(count)]
-    angles = np.stack([truth.angle for truth in truths])
-    noise = NOISE_RAD * np.random.default_rng(0).standard_normal(angles.shape)
-    return np.stack([truth.excitation for truth in truths]), angles + noise
 
 
 def labelled(count: int, method: str | Method = "lm") -> Job:

@@ -1,82 +1,28 @@
 """Every speed and memory figure, as ratios to OpenSim measured in the same run. Linux only.
 
 The unit is one OpenSim simulation of Shu's joint: 3 s at accuracy 1e-5, integration only, the
-mean over 12 draws from the narrow box. Commands also run as release 3fe938d had them, from
+mean over 12 draws from the narrow box. Commands also run as release f7b5320 had them, from
 this checkout's history. Run it on an otherwise idle machine; it takes 45 minutes on two cores.
 """
 
 import argparse
-import io
-import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 from benchmarks.common import data_folder, print_table
+from benchmarks.processes import ROOT, Run, command, release, run
 
-CORES = sorted(os.sched_getaffinity(0))[:2]
-RELEASE = "3fe938d"
-ROOT = Path(__file__).parents[1]
-
-
-class Run(NamedTuple):
-    """A finished process."""
-
-    result: dict
-    seconds: float
-    gigabytes: float
-
-
-def run(
-    *arguments: object,
-    cores: int = 2,
-    cache: Path | None = None,
-    root: Path = ROOT,
-    **settings: str,
-) -> Run:
-    """A Python module as a process of its own, on some cores, without any flag for XLA."""
-    environment = {key: value for key, value in os.environ.items() if key != "XLA_FLAGS"}
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        cwd=root,
-        env=environment | settings | {"NEUROMECH_CACHE": str(cache or "off")},
-        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
-    )
-    text = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"This failed: python -m {' '.join(map(str, arguments))}")
-    return Run(
-        json.loads(text[text.index(b"{") :]), time.perf_counter() - began, usage.ru_maxrss / 1e6
-    )
+RELEASE = "f7b5320"
 
 
 def part(name: str, *arguments: object, cores: int = 2, **settings: Any) -> Run:
     """One of `speed_parts`."""
     return run("benchmarks.speed_parts", name, *arguments, cores=cores, **settings)
-
-
-def command(scratch: Path, *arguments: object, root: Path = ROOT) -> Run:
-    """A whole `neuromech` command."""
-    output = ("--out", scratch / "out", "--force", "--json")
-    return run("neuromech", *arguments, *output, cache=scratch / "cache", root=root)
-
-
-def release(scratch: Path) -> Path:
-    """A folder with the release's source."""
-    packed = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
-        archive.extractall(scratch / RELEASE, filter="data")
-    return scratch / RELEASE
 
 
 def importing_jax() -> float:
@@ -146,7 +92,7 @@ def muscles() -> None:
 def commands(scratch: Path) -> None:
     """A fit of 3 s as a whole command, in imports of JAX that take turns with it."""
     rows = []
-    for name, root in (("Now", ROOT), (f"Release {RELEASE}", release(scratch))):
+    for name, root in (("Now", ROOT), (f"Release {RELEASE}", release(scratch, RELEASE))):
         folders = [scratch / f"{root.name}-{number}" for number in (0, 1, 2, 2, 2, 2, 2, 2)]
         pairs = [
             (command(folder, *knee(), "--train", "5:8", root=root).seconds, importing_jax())
@@ -195,30 +141,15 @@ def quality() -> None:
     print_table(header, ([name, *own] for name, own in scores.items()))
 
 
-def cohort(path: Path, count: int) -> Path:
-    """Write a study of synthetic subjects, each with 3 s to fit."""
-    subjects = (f"s{i} = {{ synthetic = [{{ seed = {i}, seconds = 5 }}] }}" for i in range(count))
-    path.write_text("\n".join(['train = "0:3"', "[subjects]", *subjects]))
-    return path
-
-
-def large(scratch: Path) -> None:
-    """A cohort of 100 and a recording of an hour, beside the release."""
-    part("long_recording", hour := scratch / "hour.csv")
+def hour(scratch: Path) -> None:
+    """A recording of an hour, beside the release."""
+    part("long_recording", file := scratch / "hour.csv")
     channels = ("--agonist", "agonist", "--antagonist", "antagonist", "--angle", "angle")
-    jobs = {"Cohort of 100": [cohort(scratch / "100.toml", 100)], "60 minutes": [hour, *channels]}
-    roots, rows = (ROOT, release(scratch)), []
-    for root in roots:
-        command(scratch / f"own-{root.name}", "fit", cohort(scratch / "2.toml", 2), root=root)
-    for name, job in jobs.items():
-        runs = [command(scratch / f"own-{r.name}", "fit", *job, root=r) for r in roots]
-        fits = [list(run.result.get("subjects", {"": run.result}).values()) for run in runs]
-        r2 = [median(fit["r2_train"] for fit in own) for own in fits]
-        cells = [f"{r.seconds:.0f} s, {r.gigabytes:.2f} GB" for r in runs]
-        share = f"{runs[0].seconds / runs[1].seconds:.2f}"
-        rows.append([name, *cells, share, *(f"{score:.4f}" for score in r2)])
-    header = ["Whole command", "Now", f"Release {RELEASE}", "Share of the time", "R² now", "then"]
-    print_table(header, rows)
+    rows = []
+    for name, root in (("Now", ROOT), (f"Release {RELEASE}", release(scratch, RELEASE))):
+        result, seconds, gigabytes = command(scratch / root.name, "fit", file, *channels, root=root)
+        rows.append([name, f"{seconds:.0f}", f"{gigabytes:.2f}", f"{result['r2_train']:.4f}"])
+    print_table(["60 minutes, as a whole command", "Seconds", "Peak GB", "R²"], rows)
 
 
 def growth(scratch: Path) -> None:
@@ -239,7 +170,7 @@ def growth(scratch: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sections = ("simulation", "muscles", "fitting", "commands", "large", "quality", "growth")
+    sections = ("simulation", "muscles", "fitting", "commands", "hour", "quality", "growth")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     chosen = parser.parse_args().only
     with tempfile.TemporaryDirectory() as scratch:
@@ -253,7 +184,7 @@ def main() -> None:
         for section in (muscles, quality):
             if section.__name__ in chosen:
                 section()
-        for section in (commands, large, growth):
+        for section in (commands, hour, growth):
             if section.__name__ in chosen:
                 section(Path(scratch))
 

@@ -41,11 +41,11 @@ class Program(NamedTuple):
     advance: Callable[..., Any]
     shapes: Callable[[Any], tuple[jax.ShapeDtypeStruct, ...]]
     """Gives the shapes of those arrays."""
-    reuses_buffer: Callable[[Any], bool] = lambda plan: False
-    """Whether the last of them is taken over for a result."""
+    buffer_count: Callable[[Any], int] = lambda plan: 0
+    """How many of the last are taken over for results."""
 
 
-BLOCKS = Program(kernels.advance, kernels.block_shapes, kernels.reuses_buffer)
+BLOCKS = Program(kernels.advance, kernels.block_shapes, kernels.buffer_count)
 
 
 class Kernel(NamedTuple):
@@ -182,7 +182,7 @@ def _build(
             shapes = tuple(jax.ShapeDtypeStruct(a.shape, a.dtype) for a in exported.in_avals[1:])
         else:
             function, shapes = functools.partial(program.advance, plan), program.shapes(plan)
-        donated = (len(shapes),) if program.reuses_buffer(plan) else ()
+        donated = [len(shapes) - back for back in range(program.buffer_count(plan))]
         lowered = jax.jit(function, donate_argnums=donated).lower(np.int32(0), *shapes)
     return Kernel(
         plan, lowered.compile(options), shapes, lowered.out_info, device, collections.deque()

@@ -14,7 +14,7 @@ from neuromech.arrays import Tree
 from neuromech.simulation.cluster import check_cancelled
 from neuromech.simulation.compiled import Kernel, kernel_for, run_kernel
 from neuromech.simulation.devices import call_size
-from neuromech.simulation.kernels import reuses_buffer
+from neuromech.simulation.kernels import buffer_count
 from neuromech.simulation.parallel import parallel_map, workers
 from neuromech.simulation.plan import Block, Plan
 from neuromech.simulation.runner import Recorded, Stretch
@@ -97,11 +97,11 @@ def _forward(plan: Plan, jobs: Sequence[Job], places: np.ndarray) -> Iterator[Pi
     kernel = kernel_for(plan)
     block = _filled(kernel, jobs)
     carry: jax.Array | np.ndarray = block.carry
-    buffers = [_spare_buffer(kernel)] if reuses_buffer(plan) else []
+    buffers = [_spare_buffer(kernel) for _ in range(buffer_count(plan))]
     for index in range(len(jobs[0].recorded.stretches)):
         stretches = _load_stretches(block, jobs, index)
         carry, kept = run_kernel(kernel, len(stretches), *block[:-1], carry, *buffers)
-        buffers = [kept] if buffers else []
+        buffers = list(kept) if buffers else []
         yield Piece(places[: len(stretches)], stretches, carry, kept)
     kernel.spare_buffers.extend(buffers)
 

@@ -71,12 +71,12 @@ def _lane_shapes(plan: Plan) -> _Lanes:
     return jax.eval_shape(at_rest, *_input_shapes(plan))
 
 
-def reuses_buffer(plan: Plan) -> bool:
-    """Whether a call's last argument is the buffer for its readouts, which it takes over.
+def buffer_count(plan: Plan) -> int:
+    """How many of a call's last arguments are buffers for its readouts, which it takes over.
 
     A fresh one of some megabytes costs a CPU more in page faults than the simulation does.
     """
-    return plan.keeping == "by step" and not plan.form.at_once
+    return (1 + plan.tangents) * (plan.keeping == "by step" and not plan.form.at_once)
 
 
 def _readout_shapes(plan: Plan, *leading: int) -> Tree:
@@ -87,25 +87,25 @@ def _readout_shapes(plan: Plan, *leading: int) -> Tree:
 
 
 def block_shapes(plan: Plan) -> tuple[jax.ShapeDtypeStruct, ...]:
-    """The shapes of the arguments of `advance`: those of a `Block`, and any buffer."""
+    """The shapes of the arguments of `advance`: those of a `Block`, and any buffers."""
     packed = jax.eval_shape(_pack, _lane_shapes(plan))
-    carry = jax.ShapeDtypeStruct((1 + (plan.keeping == "gradient"), *packed.shape), plan.dtype)
-    shapes = tuple(
-        jax.ShapeDtypeStruct((plan.blocks, *shape.shape), shape.dtype)
-        for shape in (*_input_shapes(plan), carry)
-    )
-    return (*shapes, _readout_shapes(plan, plan.blocks)) if reuses_buffer(plan) else shapes
+    fixed, values, *inputs = _input_shapes(plan)
+    values = values.update(shape=((1 + plan.tangents) * values.shape[0], plan.lanes))
+    carry = packed.update(shape=(1 + (plan.tangents or plan.keeping == "gradient"), *packed.shape))
+    block = (fixed, values, *inputs, carry)
+    shapes = tuple(jax.ShapeDtypeStruct((plan.blocks, *s.shape), s.dtype) for s in block)
+    return (*shapes, *[_readout_shapes(plan, plan.blocks)] * buffer_count(plan))
 
 
 def advance(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
     """Take the first `active` blocks through their stretches.
 
     Gives their carries, which end with the newest readout and the status, and what the plan keeps:
-    (block, ..., lane) sums, (block, step, ..., lane) readouts by step, or (block, ..., lane, step)
-    readouts by lane. Steps past a block's last hold nothing of meaning. For a gradient it gives
-    those by the carries and by the varied numbers instead.
+    (block, ..., lane) sums; (block, ..., lane, step) readouts by lane; or a tuple of the (block,
+    step, ..., lane) readouts by step and any tangents. Steps past a block's last mean nothing. For
+    a gradient it gives those by the carries and by the varied numbers instead.
     """
-    run = functools.partial(_into_buffer if reuses_buffer(plan) else _each_block, plan)
+    run = functools.partial(_into_buffers if buffer_count(plan) else _each_block, plan)
     carry, kept = (as_one_function(run) if plan.native else run)(active, *arguments)
     if plan.keeping == "by lane":
         kept = jax.tree.map(lambda readouts: jnp.moveaxis(readouts, 1, -1), kept)
@@ -116,19 +116,29 @@ def _each_block(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tr
     def run(block: Block[Array]) -> tuple[Array, Tree]:
         if plan.keeping in ("sum", "gradient"):
             return (_summed if plan.keeping == "sum" else _backward)(plan, block)
-        return _stored(plan, block, jax.tree.map(jnp.zeros_like, _readout_shapes(plan)))
+        carry, kept = _stored(plan, block, jax.tree.map(jnp.zeros_like, _readout_shapes(plan)))
+        return carry, (kept,) if plan.keeping == "by step" else kept
 
     return over_blocks(plan.form, run, Block(*arguments), active)
 
 
-def _into_buffer(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Array]:
-    blocks = Block(*arguments[:-1])
+def _into_buffers(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tree]:
+    blocks, buffers = Block(*arguments[: len(Block._fields)]), arguments[len(Block._fields) :]
 
-    def take_block(number: Index, results: tuple[Array, Array]) -> tuple[Array, Array]:
-        carry, readouts = _stored(plan, row_of(blocks, number), results[1], number)
-        return with_row(results[0], carry, number), readouts
+    def take_block(number: Index, results: tuple[Array, Tree]) -> tuple[Array, Tree]:
+        block = row_of(blocks, number)
 
-    return jax.lax.fori_loop(0, active, take_block, (blocks.carry, arguments[-1]))
+        def run(values: Packed, carry: Array, readouts: Array) -> tuple[Array, Array]:
+            return _stored(plan, block._replace(values=values, carry=carry), readouts, number)
+
+        parts = (jnp.split(array, len(buffers)) for array in (block.values, block.carry))
+        inputs = list(zip(*parts, results[1], strict=True))
+        carries, readouts = zip(
+            *(jax.jvp(run, *inputs) if plan.tangents else [run(*inputs[0])]), strict=True
+        )
+        return with_row(results[0], jnp.concatenate(carries), number), readouts
+
+    return jax.lax.fori_loop(0, active, take_block, (blocks.carry, buffers))
 
 
 def _over_steps(

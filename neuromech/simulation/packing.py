@@ -64,10 +64,12 @@ class Packing:
         self._moving = np.flatnonzero(places.varied >= len(numbers))
         self._columns = places.varied[self._moving] - len(numbers)
 
-    def rows(self, values: Float[np.ndarray, "model varied"]) -> Float[np.ndarray, "row model"]:
+    def rows(
+        self, values: Float[np.ndarray, "model varied"], *, tangents: bool = False
+    ) -> Float[np.ndarray, "row model"]:
         """The varied array, which also holds the fixed numbers stacked with the varied ones."""
         rows = np.empty((len(self._constants), len(values)))
-        rows[:] = self._constants[:, None]
+        rows[:] = 0.0 if tangents else self._constants[:, None]
         rows[self._moving] = values.T[self._columns]
         return rows
 

@@ -39,6 +39,8 @@ class Plan:
     layout: Layout
     readout: Readout
     keeping: Keeping
+    tangents: bool
+    """Readouts by step come with each lane's derivative along its own direction, on a CPU."""
     checked: bool
     """Track each run's status."""
     columns: tuple[tuple[str, int], ...]
@@ -59,7 +61,7 @@ class Plan:
 
     def __hash__(self) -> int:
         # Plans are looked up at every call, and a layout is slow to hash.
-        return hash((self.layout.outline, self.keeping, self.lanes, self.blocks))
+        return hash((self.layout.outline, self.keeping, self.tangents, self.lanes, self.blocks))
 
 
 class Block(NamedTuple, Generic[A]):
@@ -68,7 +70,7 @@ class Block(NamedTuple, Generic[A]):
     fixed: A
     """The model's fixed numbers."""
     values: A
-    """(row, lane): its varied numbers."""
+    """(row, lane): its varied numbers, and below them any tangents."""
     window: A
     """(row, column), a row per step: history, the stretch, and one row more."""
     clock: A
@@ -76,5 +78,5 @@ class Block(NamedTuple, Generic[A]):
     timing: A
     """Seconds per step, then the initial angle of each axis."""
     carry: A
-    """(1 or 2, row, lane): where the last stretch ended; and for a gradient, that by where this
-    one ends."""
+    """(1 or 2, row, lane): where the last stretch ended; and then its tangent, or the gradient by
+    where this one ends."""

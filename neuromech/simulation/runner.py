@@ -127,6 +127,7 @@ class Runner:
         lanes: int,
         blocks: int = 1,
         stored: int = 0,
+        tangents: bool = False,
         checked: bool = False,
     ) -> Plan:
         """The plan for blocks of up to `lanes` models, of which a CPU's call takes `blocks`.
@@ -141,6 +142,7 @@ class Runner:
             layout=self.packing.layout,
             readout=readout,
             keeping=keeping,
+            tangents=tangents,
             checked=checked,
             columns=recorded.columns,
             history=recorded.history,

@@ -109,10 +109,10 @@ def test_a_genetic_search_begun_with_phantom_goes_on_with_it(cli, trial, monkeyp
     command += ("--no-uncertainty", "--out", "out")
     method, breed = GeneticAlgorithm(population=32, generations=4, runs=1), GeneticAlgorithm._breed
 
-    def interrupted(self, toolbox, state, rng):
-        if len(state["bests"]) == 2:
+    def interrupted(self, toolbox, run, rng):
+        if len(run.bests) == 2:
             raise KeyboardInterrupt
-        return breed(self, toolbox, state, rng)
+        return breed(self, toolbox, run, rng)
 
     with monkeypatch.context() as patch:
         patch.setattr(GeneticAlgorithm, "_breed", interrupted)

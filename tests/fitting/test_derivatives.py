@@ -49,8 +49,8 @@ def test_under_imposed_motion_muscles_share_their_lanes():
     objective = Objective(nm.Problem(model, trial, loss=SoftL1(), precision="float64"))
     point = np.random.default_rng(0).uniform(0.3, 0.7, (1, objective.size))
     linear = objective.linearize(point)
-    # Each way has a lane as it is, three for the muscles, one for the groups and one for the delay.
-    assert (objective.size, objective.evaluations) == (29, 2 * 6)
+    # A lane as it is, three for the muscles, one for the groups and one for the delay.
+    assert (objective.size, objective.evaluations) == (29, 6)
     expected = half_slope(objective, point[0])
     np.testing.assert_allclose(linear.slope[0], expected, atol=1e-4 * np.abs(expected).max())
     np.testing.assert_allclose(linear.cost, objective.cost(point), rtol=1e-9)

@@ -97,10 +97,14 @@ def test_the_lanes_step_as_simulate_does_and_their_gradient_is_finite_difference
     with jax.enable_x64():
         values = np.array([[model.parameters[name]] for name in lanes.names])
         course = BatchInputs(excitation[..., None], np.zeros((300, 1)), np.zeros(1))
-        start, ones = lanes.rest(values, course), np.ones((300, 1))
-        (slopes, _), (_, angle) = lanes.gradient(values, course, start, 0 * ones, ones)
+        start, ones = lanes._rest(values, course), np.ones((300, 1))
+        (slopes, _), (_, angle) = jax.jit(lanes.gradient)(
+            values, course, start, False, 0 * ones, ones
+        )
         push = 1e-6 * values * np.random.default_rng(0).normal(size=values.shape)
-        high, low = (np.sum(lanes.run(values + s * push, course, start)[1] ** 2) for s in (1, -1))
+        high, low = (
+            np.sum(jax.jit(lanes._run)(values + s * push, course, start)[1] ** 2) for s in (1, -1)
+        )
         assert float(np.sum(slopes * push)) == pytest.approx(float(high - low) / 2, rel=1e-4)
     run = nm.simulate(model, excitation, rate=50.0)
     expected = run.angle + 0.01 * run.velocity

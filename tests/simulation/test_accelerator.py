@@ -55,9 +55,9 @@ def check_program(text):
     assert not re.search(r"stablehlo\.(custom_call|infeed|outfeed|send|recv)|xla_cpu", text)
     products = re.findall(r"stablehlo\.dot_general.*", text)
     assert all("HIGHEST, HIGHEST" in product for product in products)
-    for constants, condition in re.findall(r"(?s)stablehlo\.while(.*?)cond \{(.*?)\} do", text):
-        bound = re.search(r"compare\s+LT, %\w+, (%\w+)", condition)[1]
-        assert re.search(rf"{bound} = stablehlo\.constant", condition), constants
+    bounds = re.findall(r"cond \{\s+%\w+ = stablehlo\.compare\s+LT, %\w+, (%\w+)", text)
+    assert len(bounds) == text.count("stablehlo.while")
+    assert all(f"{bound} = stablehlo.constant" in text for bound in bounds)
     return len(products)
 
 
@@ -109,8 +109,8 @@ import json, neuromech as nm
 from benchmarks import accelerator as a
 from neuromech.fitting import DriveLearner, LevenbergMarquardt
 nm.tune_process()
-jobs = a.labelled(4, LevenbergMarquardt(screen=8, starts=2, iterations=1)), a.electrodes(4, {LEARNER})
-print(json.dumps([a.counted(job).devices for job in jobs]))
+labelled = a.labelled(4, LevenbergMarquardt(screen=8, starts=2, iterations=1))
+print(json.dumps([a.counted(job).devices for job in (labelled, a.electrodes(4, {LEARNER}))]))
 """
     flags = f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count=4"
     done = subprocess.run(

@@ -11,7 +11,7 @@ from neuromech.fitting.cost.excerpts import excerpt, sections
 from neuromech.fitting.cost.kernels import Kernels, Setting, kernels_for, runner_for
 from neuromech.fitting.cost.prior import Prior
 from neuromech.fitting.cost.residuals import thin
-from neuromech.fitting.cost.slopes import BOTH_WAYS, Series, Way
+from neuromech.fitting.cost.slopes import Series
 from neuromech.fitting.cost.work import Work, products_of
 from neuromech.fitting.problem import Problem
 from neuromech.simulation.compiled import compiling_ahead
@@ -31,9 +31,9 @@ _FEWEST_DRAWS = 48
 class Objective(Batched):
     """What a fitting method calls. Points are rows in the unit cube of `problem.space`.
 
-    Gradients are exact, by reverse mode. `linearize` takes central differences, and the searches
-    that go through `linears_of` one-sided ones. `evaluations` counts simulations of all trials: one
-    per cost, one per lane of a set of differences, and two per gradient.
+    `gradient` is exact by reverse mode, and `linearize` by forward mode. The searches that go
+    through `linears_of` take finite differences. `evaluations` counts simulations of all trials:
+    one per cost, one per lane of a set of slopes, and two per gradient.
     """
 
     def __init__(self, problem: Problem, form: Form | None = None) -> None:
@@ -43,11 +43,18 @@ class Objective(Batched):
         self.prior = Prior.of(problem)
         self._form = form or current_form()
         self._whole: Objective | None = None
+        self._on_host: Objective | None = None
         self._runner = runner_for(problem.space, problem.solver, self._form)
         self.recorded = self._prepare()
         long = problem.seconds > _LONG_SECONDS or problem.whole_limb
         setting = Setting(
-            problem.space, problem.solver, self._form, problem.targets, problem.loss, long
+            space=problem.space,
+            solver=problem.solver,
+            form=self._form,
+            targets=problem.targets,
+            loss=problem.loss,
+            long=long,
+            whole_limb=problem.whole_limb,
         )
         self.kernels = [kernels_for(setting, trial) for trial in self.recorded]
         self._lanes = max(kernels.slopes.lanes_per_point for kernels in self.kernels)
@@ -68,7 +75,12 @@ class Objective(Batched):
 
     def on_host(self) -> "Objective":
         """The same for work that is too small for an accelerator."""
-        return self if self._form == HOST else Objective(self.problem, HOST)
+        if self._form == HOST:
+            return self
+        if self._on_host is None:
+            self._on_host = Objective(self.problem, HOST)
+            self._on_host._whole = self
+        return self._on_host
 
     def _count(self, simulations: int) -> None:
         self.evaluations += simulations
@@ -162,13 +174,14 @@ class Objective(Batched):
         objectives: Sequence["Objective"],
         points: Points,
         counts: Sequence[int],
-        ways: Sequence[Way | None] = (None,),
+        *,
+        exact: bool = False,
     ) -> Linear:
-        """See `Searchable.linearize`. It is the mean over the `ways` of moving the parameters."""
+        """See `Searchable.linearize`."""
         with np.errstate(all="ignore"):
-            products = np.mean([products_of(objectives, points, counts, way) for way in ways], 0)
+            products = products_of(objectives, points, counts, exact)
         for objective, count in zip(objectives, counts, strict=True):
-            objective._count(count * objective._lanes * len(ways))
+            objective._count(count * objective._lanes)
         linear = Linear(products[:, 0, 0], products[:, 0, 1:], products[:, 1:, 1:])
         cost, slope, curvature = _prior(objectives, counts).apply_linear(points, linear)
         failed = ~(np.isfinite(cost) & np.isfinite(curvature).all(axis=(1, 2)))
@@ -177,16 +190,16 @@ class Objective(Batched):
 
     def linearize(self, points: Points) -> Linear:
         """See `Searchable.linearize`."""
-        return self.linears_of([self], points, [len(points)], BOTH_WAYS)
+        return self.linears_of([self.on_host()], points, [len(points)], exact=True)
 
     def series(self, points: Points, sizes: Sequence[int]) -> list[Series]:
         """Each trial's residuals and their slopes, summed over blocks of its size in samples."""
-        self._count(2 * len(points) * self._lanes)
+        self._count(len(points) * self._lanes)
         series: dict[int, Series] = {}
         for kernels in dict.fromkeys(self.kernels):
             places = [place for place, other in enumerate(self.kernels) if other is kernels]
             trials = [(self.recorded[place], sizes[place]) for place in places]
-            series.update(zip(places, kernels.slopes.series(points, trials), strict=True))
+            series.update(zip(places, kernels.exact_slopes.series(points, trials), strict=True))
         return [series[place] for place in sorted(series)]
 
     def respond(self, excitation: Table, rate: float, point: np.ndarray, draws: Points) -> Table:

@@ -1,11 +1,11 @@
-"""The slopes of a trial's residuals by every free parameter, from lanes that differ a little.
+"""The slopes of a trial's residuals by every free parameter, with a lane for each.
 
-A lane that carries an exact derivative costs nearly three plain ones and takes twice as long to
-compile, so these slopes are finite differences. Gradients of a cost are exact: see `Objective`.
+They are exact where each lane carries a derivative. That costs nearly three plain lanes, so a
+search, which tries every move before it takes one, makes do with lanes that differ a little.
 """
 
 import functools
-import threading
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeVar
 
@@ -24,13 +24,8 @@ from neuromech.simulation.devices import Form, Index, over_blocks
 from neuromech.simulation.jobs import Job, Piece, execute, jobs_for
 from neuromech.simulation.runner import FEWEST_LANES, Recorded, Runner
 
-# Which way a parameter is moved: towards the middle of its range, or for the second half of a
-# central difference away from it.
-Way = Literal["inwards", "outwards"]
-BOTH_WAYS: tuple[Way, Way] = ("inwards", "outwards")
-# The moves in the unit cube at which rounding and curvature spoil a slope about equally.
-_ONE_SIDED = {"float32": 5e-4, "float64": 1e-7}
-_CENTRAL = {"float32": 2e-3, "float64": 1e-6}
+# The moves in the unit cube at which rounding and curvature spoil a difference about equally.
+_MOVES = {"float32": 5e-4, "float64": 1e-6}
 # Each divides the usual numbers of starts, so that no block of a search is partly empty.
 _POINTS_PER_BLOCK = (24, 12, 6, 3, 2, 1)
 _BLOCKS_PER_CALL = 8
@@ -43,6 +38,7 @@ A = TypeVar("A", np.ndarray, Array)
 class LaneUse(NamedTuple):
     """How a block's lanes are used. Each point has one as it is, and then those that are moved."""
 
+    exact: bool
     points: int
     per_point: int
     lane_of: tuple[int, ...]
@@ -76,6 +72,7 @@ class Slopes:
         targets: Sequence[Target],
         loss: Loss | None = None,
         *,
+        exact: bool,
         narrow: bool = False,
     ) -> None:
         self._space = space
@@ -87,9 +84,9 @@ class Slopes:
             lane_of, reach = _shared_lanes(space)
         self.lanes_per_point = 2 + max(lane_of)
         narrow = narrow or (reach is not None and muscles > MANY_MUSCLES)
-        room = FEWEST_LANES if narrow else 3 * runner.lanes // 2
+        room = FEWEST_LANES if narrow else 3 * runner.lanes // (2 + 2 * exact)
         points = next(n for n in _POINTS_PER_BLOCK if n * self.lanes_per_point <= room or n == 1)
-        self.lanes = LaneUse(points, self.lanes_per_point, lane_of, reach)
+        self.lanes = LaneUse(exact, points, self.lanes_per_point, lane_of, reach)
         self._targets = len(targets)
         form: Literal["each", "by muscle"] = "by muscle" if reach else "each"
         self.plan = runner.plan(
@@ -99,109 +96,106 @@ class Slopes:
             # Whole vector registers.
             lanes=-(-points * self.lanes_per_point // FEWEST_LANES) * FEWEST_LANES,
             blocks=_BLOCKS_PER_CALL,
+            tangents=exact,
             stored=len(targets) * (2 + muscles if reach else 1),
         )
 
-    def moves(self, points: Points, way: Way | None) -> Points:
-        """How far each parameter is moved: for one `way` of two, or else for the only one."""
-        move = (_CENTRAL if way else _ONE_SIDED)[self.plan.dtype]
-        inwards = np.where(points > 0.5, -move, move)
-        if way != "outwards":
-            return inwards
-        # At a bound there is no room, and past it a parameter may have no meaning.
-        return np.where(np.abs(points - inwards - 0.5) > 0.5, inwards, -inwards)
-
-    def rows(self, points: Points, moves: Points) -> Float[np.ndarray, "row lane"]:
-        """The varied numbers of the lanes of all these points, one point after the other."""
+    def rows(self, points: Points) -> tuple[Float[np.ndarray, "row point lane"], Points]:
+        """The varied numbers of all these points' lanes, and how far each parameter is moved."""
+        shape, moved = (-1, len(points), self.lanes_per_point), 1 + np.array(self.lanes.lane_of)
+        if self.lanes.exact:
+            values, slopes = self._space.linearized(points)
+            tangents = (np.arange(self.lanes_per_point)[:, None] == moved) @ slopes
+            rows = np.repeat(self._packing.rows(values), self.lanes_per_point, axis=1)
+            tangents = self._packing.rows(tangents.reshape(-1, points.shape[1]), tangents=True)
+            return np.concatenate([rows, tangents]).reshape(shape), np.ones_like(points)
+        # Inwards, since past a bound a parameter may have no meaning.
+        moves = np.where(points > 0.5, -1.0, 1.0) * _MOVES[self.plan.dtype]
         lanes = np.repeat(points[:, None], self.lanes_per_point, axis=1)
-        lanes[:, 1 + np.array(self.lanes.lane_of), np.arange(points.shape[1])] += moves
-        return self._packing.rows(self._space.decode(lanes.reshape(-1, points.shape[1])))
+        lanes[:, moved, np.arange(points.shape[1])] += moves
+        values = self._space.decode(lanes.reshape(-1, points.shape[1]))
+        return self._packing.rows(values).reshape(shape), moves
 
-    def jobs(self, rows: Float[np.ndarray, "row lane"], recorded: Recorded) -> list[Job]:
+    def jobs(self, rows: Float[np.ndarray, "row point lane"], recorded: Recorded) -> list[Job]:
         """The jobs that run those lanes through a trial."""
         used = self.lanes.points * self.lanes_per_point
-        return jobs_for(self.plan, self._packing.fixed, rows, recorded, used)
+        return jobs_for(self.plan, self._packing.fixed, rows.reshape(len(rows), -1), recorded, used)
 
     def products(self, piece: Piece) -> Float[np.ndarray, "block point column column"]:
         """Summed over a piece, the products of the residuals and their changes by each move."""
-        counts = np.zeros(len(piece.kept), np.int32)
+        counts = np.zeros(len(piece.carry), np.int32)
         counts[: len(piece.jobs)] = [stretch.clock[0] for stretch in piece.stretches]
-        arguments = (self.lanes, len(piece.jobs), piece.kept, counts)
+        arguments = (self.lanes, len(piece.jobs), *piece.kept, counts)
         products = call_compiled(_products, self.plan.form, *arguments, elementwise=True)
         return np.asarray(products)[: len(piece.jobs)]
 
     def residuals(self, piece: Piece, block: int) -> Float[np.ndarray, "sample target lane"]:
         """The residuals of every lane of one block of a piece."""
-        readouts = np.asarray(piece.kept)[block, piece.stretches[block].samples]
+        readouts = np.asarray(piece.kept[0])[block, piece.stretches[block].samples]
         return readouts[:, :, 0] if self.lanes.reach else readouts
 
     def series(self, points: Points, trials: Sequence[tuple[Recorded, int]]) -> list[Series]:
-        """By central differences, on trials that each come with their samples per block."""
-        moves = np.concatenate([self.moves(points, way) for way in BOTH_WAYS])
-        rows = self.rows(np.concatenate([points, points]), moves)
+        """Those of some trials, which each come with their samples per block."""
+        rows, moves = self.rows(points)
         jobs = [job for recorded, _ in trials for job in self.jobs(rows, recorded)]
         sums, squares = [], np.zeros((len(trials), len(points), self._targets))
         for recorded, size in trials:
             blocks = -(-recorded.samples // size)
             sums.append(np.zeros((len(points), blocks, self._targets, 1 + points.shape[1])))
-        divisors = 2.0 * np.column_stack([np.ones(len(moves)), moves])
-        adding = threading.Lock()
 
         def add(piece: Piece) -> None:
             for block, (job, stretch) in enumerate(zip(piece.jobs, piece.stretches, strict=True)):
                 trial, number = divmod(job, len(jobs) // len(trials))
+                first = number * self.lanes.points
+                readouts = [np.asarray(kept)[block, stretch.samples] for kept in piece.kept]
                 with np.errstate(all="ignore"):
-                    changes = _changes(self.lanes, np.asarray(piece.kept)[block, stretch.samples])
+                    changes = _changes(self.lanes, *readouts)[:, :, : len(points) - first]
                 changes[~np.isfinite(changes)] = 0.0
+                some = slice(first, first + self.lanes.points)
                 places = (stretch.start + np.arange(len(changes))) // trials[trial][1]
                 edges = np.flatnonzero(np.diff(places, prepend=-1))
                 summed = np.add.reduceat(changes, edges, dtype=float)
-                squared = np.square(changes[..., 0], dtype=float).sum(axis=0)
-                first = number * self.lanes.points
-                # The two ways of a point may be on different threads.
-                with adding:
-                    for place, row in enumerate(range(len(moves))[first:][: self.lanes.points]):
-                        point = row % len(points)
-                        sums[trial][point, places[edges]] += summed[:, :, place] / divisors[row]
-                        squares[trial, point] += squared[:, place] * (row < len(points))
+                sums[trial][some, places[edges]] += np.moveaxis(summed, 2, 0)
+                squares[trial, some] += np.square(changes[..., 0], dtype=float).sum(axis=0).T
 
         execute(jobs, add)
         return [
-            Series(squared, summed[..., 0], summed[..., 1:])
+            Series(squared, summed[..., 0], summed[..., 1:] / moves[:, None, None])
             for squared, summed in zip(squares, sums, strict=True)
         ]
 
 
-def _changes(lanes: LaneUse, readouts: A) -> A:
-    """From a block's readouts, (step, target, point, column).
+def _changes(lanes: LaneUse, *readouts: A) -> A:
+    """From a block's readouts and any tangents, (step, target, point, column).
 
     The first column is the residual, and the others are its changes by each parameter's move.
     """
-    library = np if isinstance(readouts, np.ndarray) else jnp
-    readouts = readouts[..., : lanes.points * lanes.per_point]
-    readouts = readouts.reshape(*readouts.shape[:-1], lanes.points, lanes.per_point)
+    library = np if isinstance(readouts[0], np.ndarray) else jnp
+    shape = (*readouts[0].shape[:-1], lanes.points, lanes.per_point)
+    values, *tangents = (kept[..., : math.prod(shape[-2:])].reshape(shape) for kept in readouts)
+    changes = tangents[0] if tangents else values - values[..., :1]
     if lanes.reach is None:
-        moved = (np.arange(lanes.per_point) > 0).astype(readouts.dtype)
-        return readouts - readouts[..., :1] * moved[None, None, None]
-    residual, sensitivity = readouts[:, :, 0, :, :1], readouts[:, :, 1, :, :1]
-    shares = readouts[:, :, 2:, :, 1:] - readouts[:, :, 2:, :, :1]
-    belongs = np.zeros((shares.shape[2], shares.shape[4], len(lanes.reach)), readouts.dtype)
+        return library.where(np.arange(lanes.per_point)[None, None, None] > 0, changes, values)
+    residual, sensitivity = values[:, :, 0, :, :1], values[:, :, 1, :, :1]
+    belongs = np.zeros((*shape[2:5:2], len(lanes.reach)), values.dtype)
     for parameter, (lane, muscles) in enumerate(zip(lanes.lane_of, lanes.reach, strict=True)):
-        belongs[list(muscles), lane, parameter] = 1.0
-    by_parameter = library.tensordot(shares, belongs, ((2, 4), (0, 1)))
+        belongs[2 + np.array(muscles), 1 + lane, parameter] = 1.0
+    by_parameter = library.tensordot(changes, belongs, ((2, 4), (0, 1)))
     return library.concatenate([residual, sensitivity * by_parameter], axis=-1)
 
 
-def _products(form: Form, lanes: LaneUse, active: Index, readouts: Array, counts: Array) -> Array:
+def _products(form: Form, lanes: LaneUse, active: Index, *arrays: Array) -> Array:
+    *readouts, counts = arrays
+    shape = readouts[0].shape
     size = 1 + len(lanes.lane_of)
     if form.at_once:
-        steps = readouts.shape[1]
+        steps = shape[1]
     else:
         steps = _STEPS_PER_PRODUCT if lanes.reach else _STEPS_PER_SUM
 
-    def of_steps(some: Array, left: Array) -> Array:
+    def of_steps(some: list[Array], left: Array) -> Array:
         counted = (jnp.arange(steps) < left)[:, None, None, None]
-        changes = jnp.where(counted, _changes(lanes, some), 0.0).reshape(-1, lanes.points, size)
+        changes = jnp.where(counted, _changes(lanes, *some), 0.0).reshape(-1, lanes.points, size)
         if form.at_once or lanes.reach:
             return jnp.einsum("spi,spj->pij", changes, changes)
         # For so small matrices, XLA's product on a CPU takes several times as long as this sum.
@@ -213,11 +207,11 @@ def _products(form: Form, lanes: LaneUse, active: Index, readouts: Array, counts
         number, count = block
 
         def add(part: Index, total: Array) -> Array:
-            corner = (number, part * steps, *[jnp.int32(0)] * (readouts.ndim - 2))
-            some = jax.lax.dynamic_slice(readouts, corner, (1, steps, *readouts.shape[2:]))[0]
+            corner = (number, part * steps, *[jnp.int32(0)] * (len(shape) - 2))
+            some = [jax.lax.dynamic_slice(r, corner, (1, steps, *shape[2:]))[0] for r in readouts]
             return total + of_steps(some, count - part * steps)
 
-        zeros = jnp.zeros((lanes.points, size, width), readouts.dtype)
+        zeros = jnp.zeros((lanes.points, size, width), readouts[0].dtype)
         return jax.lax.fori_loop(np.int32(0), (count + steps - 1) // steps, add, zeros)[..., :size]
 
     if form.at_once:

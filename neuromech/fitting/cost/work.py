@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from neuromech.arrays import Points
 from neuromech.fitting.cost.kernels import Kernels
-from neuromech.fitting.cost.slopes import Way
+from neuromech.fitting.cost.slopes import Slopes
 from neuromech.simulation.jobs import Job, Piece, execute
 from neuromech.simulation.plan import Plan
 from neuromech.simulation.runner import Recorded
@@ -102,25 +102,28 @@ class Work:
 
 
 def products_of(
-    objectives: Sequence[Scored], points: Points, counts: Sequence[int], way: Way | None
+    objectives: Sequence[Scored], points: Points, counts: Sequence[int], exact: bool
 ) -> Float[np.ndarray, "point column column"]:
     """The summed products of the residuals, in the first column, and their slopes."""
+
+    def slopes_of(kernels: Kernels) -> Slopes:
+        return kernels.exact_slopes if exact else kernels.slopes
+
     work, divisors = Work(), np.ones((len(points), 1 + points.shape[1]))
     for kernels, needing, shares in _by_kernels(objectives, points, counts):
-        slopes = kernels.slopes
-        moves = slopes.moves(needing, way)
-        rows = slopes.rows(needing, moves).reshape(-1, len(needing), slopes.lanes_per_point)
+        slopes = slopes_of(kernels)
+        rows, moves = slopes.rows(needing)
         for share in shares:
             divisors[share.points, 1:] = moves[share.rows]
-            jobs_on = functools.partial(slopes.jobs, rows[:, share.rows].reshape(len(rows), -1))
+            jobs_on = functools.partial(slopes.jobs, rows[:, share.rows])
             work.add(share, kernels, jobs_on, slopes.lanes.points)
-    widest = max(kernels.slopes.lanes.points for kernels in set(work.kernels))
+    widest = max(slopes_of(kernels).lanes.points for kernels in set(work.kernels))
     sums = np.zeros((len(work.jobs), widest, divisors.shape[1], divisors.shape[1]))
 
     @np.errstate(all="ignore")
     def add(piece: Piece) -> None:
         # Models that share a plan may still use its lanes differently.
-        users = [work.kernels[job].slopes for job in piece.jobs]
+        users = [slopes_of(work.kernels[job]) for job in piece.jobs]
         for lanes, slopes in {slopes.lanes: slopes for slopes in users}.items():
             using = np.array([user.lanes == lanes for user in users])
             sums[piece.jobs[using], : lanes.points] += slopes.products(piece)[using]

@@ -74,7 +74,9 @@ class Uncertainty:
         runner = Runner(model, space.names, solver, HOST)
         recorded = runner.prepare(signals, rate, trial.initial_angle)
         point = space.encode(model.free_values)[None]
-        (series,) = Slopes(space, runner, recorded, targets).series(point, [(recorded, 1)])
+        (series,) = Slopes(space, runner, recorded, targets, exact=True).series(
+            point, [(recorded, 1)]
+        )
         slopes = series.slopes[0]
         variances = np.einsum("stp,stp->st", np.tensordot(slopes, self.covariance, 1), slopes)
         coarse = np.sqrt(np.maximum(variances, 0.0))

@@ -160,7 +160,7 @@ def _batch(batch: BatchFit) -> View:
     scores = {"fitted": batch.r2_train, "unseen": batch.r2_test}
     scores = {name: r2 for name, r2 in scores.items() if np.isfinite(r2).any()}
     lines += [
-        f"R² {name}: median {np.nanmedian(r2):.3f}, from {np.nanmin(r2):.3f} to {np.nanmax(r2):.3f}."
+        f"R² {name}: median {np.nanmedian(r2):.3f} ({np.nanmin(r2):.3f} to {np.nanmax(r2):.3f})."
         for name, r2 in scores.items()
     ]
 
