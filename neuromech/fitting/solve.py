@@ -1,6 +1,7 @@
 """`fit`: from a problem to a fitted model."""
 
 import abc
+import contextlib
 import dataclasses
 import os
 import time
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from neuromech.arrays import Costs
 from neuromech.errors import ComputationError, InputError, unknown
 from neuromech.fitting.cost.excerpts import excerpt
 from neuromech.fitting.cost.objective import Objective
@@ -36,6 +38,7 @@ from neuromech.fitting.trust.baseline import baselines_for_trials
 from neuromech.fitting.trust.uncertainty import assess
 from neuromech.models.space import Space
 from neuromech.notices import Notice
+from neuromech.simulation.compiled import compiling_ahead
 from neuromech.storage.checkpoint import Checkpoint
 from neuromech.storage.fingerprint import fingerprint
 
@@ -161,9 +164,16 @@ class _Underway(Search):
     """An order's search, from when there is room for it."""
 
     def __init__(
-        self, place: int, order: Order, method: Method, seed: int, *, uncertainty: bool
+        self,
+        place: int,
+        order: Order,
+        method: Method,
+        seed: int,
+        uncertainty: bool,
+        beside: contextlib.ExitStack,
     ) -> None:
         self.place = place
+        self._beside = beside
         self._began = time.perf_counter()
         self._task = task = task_of(order.problem)
         self._method = method
@@ -184,6 +194,13 @@ class _Underway(Search):
     def _assessing(self, done: float) -> None:
         if self._shown is not None and self._share < 1.0:
             self._shown(self._share + 0.7 * (1.0 - self._share) * done, self.history[-1][1])
+
+    def report(self, done: float, costs: Costs) -> None:
+        if self._uncertainty and not self.history and isinstance(self.objective, Objective):
+            # The search has begun, and what its intervals need can be compiled meanwhile.
+            plan = self.objective.kernels[0].exact_slopes.plan
+            self._beside.enter_context(compiling_ahead(plan))
+        super().report(done, costs)
 
     def concluded(self, outcome: Outcome) -> Fit:
         require_finite(outcome.costs)
@@ -215,11 +232,12 @@ def search_all(
         if (places := next(alike, None)) is None:
             batches.append((suited, task.size, places := []))
         places.append(place)
-    for suited, _, places in batches:
-        searches = (_Underway(p, orders[p], suited, seed, uncertainty=uncertainty) for p in places)
-        for underway, outcome in minimize_all(suited, searches):
-            assert isinstance(underway, _Underway)
-            yield underway.place, underway.concluded(outcome)
+    with contextlib.ExitStack() as beside:
+        for suited, _, places in batches:
+            searches = (_Underway(p, orders[p], suited, seed, uncertainty, beside) for p in places)
+            for underway, outcome in minimize_all(suited, searches):
+                assert isinstance(underway, _Underway)
+                yield underway.place, underway.concluded(outcome)
 
 
 def _same(first: Method, second: Method, given: Method) -> bool:

@@ -27,14 +27,13 @@ class Setting(NamedTuple):
     targets: tuple[Target, ...]
     loss: Loss | None
     long: bool
-    whole_limb: bool
 
 
 class Kernels:
     """The plans for one model on trials with the same signals. All its subjects share them."""
 
     def __init__(self, setting: Setting, recorded: Recorded) -> None:
-        space, solver, form, targets, loss, long, whole_limb = setting
+        space, solver, form, targets, loss, long = setting
         runner = runner_for(space, solver, form)
         squared = Residuals(targets, loss, "squared", len(space.model.axis_names))
         plan = functools.partial(runner.plan, recorded, squared, blocks=16)
@@ -44,9 +43,7 @@ class Kernels:
         self.moves = plan("sum", lanes=-(-3 * runner.lanes // (8 * FEWEST_LANES)) * FEWEST_LANES)
         self.few = plan("sum", lanes=FEWEST_LANES) if long else self.moves
         slopes = functools.partial(Slopes, space, runner, recorded, targets, loss, narrow=long)
-        self.slopes = slopes(exact=whole_limb and not form.at_once)
-        """Those of a search. A whole limb's kernel takes longer to compile than to run, so its
-        search shares the one that its uncertainty needs."""
+        self.slopes = slopes(exact=False)
         self.exact_slopes = slopes(exact=True)
         """Only for a CPU's form."""
         # The way back keeps the state at every step, which is several numbers for each muscle.
@@ -59,8 +56,6 @@ class Kernels:
 
     def jobs(self, plan: Plan, rows: Float[np.ndarray, "row point"], trial: Recorded) -> list[Job]:
         """The jobs that run those models through a trial, with a lane for each."""
-        if plan.tangents:
-            rows = np.concatenate([rows, np.zeros_like(rows)])
         return jobs_for(plan, self.packing.fixed, rows, trial)
 
 

@@ -54,7 +54,6 @@ class Objective(Batched):
             targets=problem.targets,
             loss=problem.loss,
             long=long,
-            whole_limb=problem.whole_limb,
         )
         self.kernels = [kernels_for(setting, trial) for trial in self.recorded]
         self._lanes = max(kernels.slopes.lanes_per_point for kernels in self.kernels)

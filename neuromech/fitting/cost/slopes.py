@@ -188,10 +188,8 @@ def _products(form: Form, lanes: LaneUse, active: Index, *arrays: Array) -> Arra
     *readouts, counts = arrays
     shape = readouts[0].shape
     size = 1 + len(lanes.lane_of)
-    if form.at_once:
-        steps = shape[1]
-    else:
-        steps = _STEPS_PER_PRODUCT if lanes.reach else _STEPS_PER_SUM
+    at_a_time = _STEPS_PER_PRODUCT if lanes.reach else _STEPS_PER_SUM
+    steps = shape[1] if form.at_once else at_a_time
 
     def of_steps(some: list[Array], left: Array) -> Array:
         counted = (jnp.arange(steps) < left)[:, None, None, None]

@@ -58,8 +58,9 @@ def damped_moves(
     are solved again to make up for it.
     """
     count, size = points.shape
-    blocks = max(1, min(_MOST_BLOCKS, _HELD // (_POINTS_PER_BLOCK * size**2)))
-    room = blocks * _POINTS_PER_BLOCK
+    small = size <= _MOST_SIDE_BY_SIDE
+    per_block = _POINTS_PER_BLOCK if small else 1
+    room = per_block * max(1, min(_MOST_BLOCKS, _HELD // (per_block * size**2)))
     arrays = (points, linear.slope, linear.curvature, damping, pinned(points, linear.slope))
     filled = [np.ones((room, *array.shape[1:])) for array in arrays]
     moves = np.empty((count, DAMPINGS, size))
@@ -68,14 +69,13 @@ def damped_moves(
         for place, array in zip(filled, arrays, strict=True):
             place[:used] = array[first : first + used]
         # The systems are too small to be worth an accelerator's call.
-        active = -(-used // _POINTS_PER_BLOCK)
-        small = size <= _MOST_SIDE_BY_SIDE
-        solved = call_compiled(_damped_moves, HOST, None, active, *filled, elementwise=small)
+        active = -(-used // per_block)
+        solved = call_compiled(_damped_moves, HOST, per_block, active, *filled, elementwise=small)
         moves[first : first + used] = np.asarray(solved)[:used]
     return moves
 
 
-def _damped_moves(form: Form, _: None, active: Index, *arrays: Array) -> Array:
+def _damped_moves(form: Form, per_block: int, active: Index, *arrays: Array) -> Array:
     def by_lane(array: Array) -> Array:
         """With a last axis over a block's points and their dampings."""
         return jnp.repeat(jnp.moveaxis(array, 0, -1), DAMPINGS, axis=-1)
@@ -86,7 +86,7 @@ def _damped_moves(form: Form, _: None, active: Index, *arrays: Array) -> Array:
         system += np.eye(len(system), len(system) + 1)[..., None] * damping.reshape(1, 1, -1)
         return _bounded_moves(by_lane(point), system, by_lane(is_pinned) > 0.0).T
 
-    blocks = [array.reshape(-1, _POINTS_PER_BLOCK, *array.shape[1:]) for array in arrays]
+    blocks = [array.reshape(-1, per_block, *array.shape[1:]) for array in arrays]
     return over_blocks(form, of_block, blocks, active).reshape(len(arrays[0]), DAMPINGS, -1)
 
 
