@@ -1,4 +1,5 @@
-# `make docs` builds the manual into build/site. docs/site/pages.py adds the pages that are generated.
+# `make docs` builds the manual into build/site. docs/site/pages.py adds the generated pages, and the
+# real output of each example.
 site_name: neuromech
 site_dir: build/site
 use_directory_urls: false
@@ -9,8 +10,10 @@ validation: { anchors: warn, unrecognized_links: warn, omitted_files: warn }
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.tabs, navigation.sections, navigation.footer, toc.integrate, content.code.copy]
+extra_css: [styles/manual.css]
 markdown_extensions:
+  - attr_list
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -32,42 +35,85 @@ plugins:
             docstring_options: { warn_missing_types: false }
 nav:
   - Start: index.md
-  - Fit a phantom limb:
-      - In a notebook: python.md
-      - Any electrodes: electrodes.md
-      - Cues, a new day, a loose electrode: control.md
-      - Its evidence: control-evidence.md
-      - Labelled channels: fitting.md
-      - Trust: trust.md
-      - OpenSim and whole legs: opensim.md
-      - Cohorts: cohorts.md
-  - Compare surgeries:
-      - Afferent signal: afferents.md
-      - Bits per second: information.md
-      - Feedback: feedback.md
-      - Fit a spindle: spindles.md
-      - The models: afferents-models.md
-  - Sweep:
-      - Sweeps: sweeps.md
-      - Speed: speed.md
-  - Control:
-      - Live, in the browser: live.md
-      - Streaming: streaming.md
-      - On a microcontroller: embedded.md
-      - Ankle controller: ankle-controller.md
-      - Decoders: decoders.md
-  - Analyse:
-      - Coordination: coordination.md
-      - Motor control: motor-control.md
-      - Gait: gait.md
-      - Ultrasound: ultrasound.md
-  - Look up:
-      - Glossary: glossary.md
-      - File formats: formats.md
-      - Stored files: files.md
-      - Models: models.md
-      - Architecture: architecture.md
-      - Extending: extending.md
-      - Papers: papers.md
-      - Commands: commands.md
-      - Example files: examples.md
+  - Guides:
+      - Fit a phantom limb:
+          - guides/recordings.md
+          - guides/electrodes.md
+          - guides/labelled.md
+          - guides/cues.md
+          - guides/new-day.md
+          - guides/trust.md
+          - guides/python.md
+          - guides/opensim.md
+          - guides/cohorts.md
+      - Compare surgeries:
+          - guides/surgeries.md
+          - guides/feedback.md
+          - guides/own-subject.md
+          - guides/spindles.md
+      - Sweep:
+          - guides/simulate.md
+          - guides/sweeps.md
+      - Control:
+          - guides/live.md
+          - guides/streaming.md
+          - guides/embedded.md
+          - guides/ankle-controller.md
+          - guides/decoders.md
+      - Analyse:
+          - guides/coordination.md
+          - guides/motor-control.md
+          - guides/gait.md
+          - guides/statistics.md
+          - guides/ultrasound.md
+  - Validation:
+      - Fits:
+          - validation/prediction.md
+          - validation/control.md
+          - validation/labelled.md
+          - validation/uncertainty.md
+          - validation/opensim.md
+      - Surgeries:
+          - validation/information.md
+          - validation/bandwidth.md
+          - validation/feedback.md
+          - validation/spindles.md
+      - Engine and tools:
+          - validation/simulation.md
+          - validation/speed.md
+          - validation/real-time.md
+          - validation/controllers.md
+          - validation/analyses.md
+          - validation/formats.md
+  - Reference:
+      - General:
+          - reference/glossary.md
+          - reference/limits.md
+          - commands.md
+          - reference/python.md
+          - reference/papers.md
+      - Files:
+          - reference/formats.md
+          - reference/files.md
+          - reference/studies.md
+          - reference/data.md
+          - examples.md
+      - Models:
+          - reference/models.md
+          - reference/opensim.md
+          - reference/afferent-models.md
+          - reference/ankle-controller.md
+      - Methods:
+          - reference/fitting.md
+          - reference/electrodes.md
+          - reference/cues.md
+          - reference/uncertainty.md
+          - reference/afferents.md
+          - reference/spindles.md
+          - reference/streaming.md
+          - reference/decoders.md
+          - reference/analyses.md
+      - Development:
+          - reference/architecture.md
+          - reference/extending.md
+          - CONTRIBUTING.md
