@@ -53,7 +53,8 @@ def on_files(files: Any, config: Any) -> None:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Links that leave docs/ lead to the site's own copies."""
+    """Name each file that an example saves, and lead links out of docs/ to the site's copies."""
+    markdown = re.sub(r"<!-- file: (\S+) -->\n+(```\w+)", r'\2 title="\1"', markdown)
     markdown = re.sub(r"\]\((?:docs/|\.\./docs/)", lambda link: link[0][:-5], markdown)
     markdown = re.sub(r"\]\(\.\./\.\./(models|fitting)\)", r"](../examples.md#\1)", markdown)
     return markdown.replace("](../../", "](../").replace(".ipynb)", ".md)")
