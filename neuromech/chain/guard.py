@@ -1,6 +1,6 @@
 """The guard: it watches every electrode, sample by sample, and tells the drive which have failed.
 
-All thresholds are the project's own. docs/control.md states them.
+All thresholds are the project's own. docs/reference/cues.md states them.
 """
 
 import enum

@@ -26,9 +26,11 @@ def fit_study(
         raise InputError(f"{file.name} has no [subjects], so it is not a cohort study. {hint}")
     tune_process()
     from neuromech.fitting import Study, fit_cohort
+    from neuromech.fitting.cohort.run import WAVE
     from neuromech.fitting.cohort.study_file import study_from_table
     from neuromech.report.fit.cohort import cohort_page
     from neuromech.report.fit.files import report_files
+    from neuromech.simulation.processes import ProcessPool
 
     settings = {name: value for name, value in vars(searching).items() if value is not None}
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):
@@ -45,7 +47,9 @@ def fit_study(
             study,
             out=folder,
             force=output.force,
-            scheduler=scheduler,
+            scheduler=ProcessPool(len(study.subjects) // (2 * WAVE))
+            if scheduler is None
+            else scheduler,
             progress=progress,
             subject_files=report_files,
             cohort_files=lambda cohort: output.with_figures(

@@ -26,20 +26,20 @@ _BRIEF = 5.0
 
 
 @functools.cache
-def _default() -> Model:
-    return load_model(DEFAULT_MODEL)
+def _builtin(name: str) -> Model:
+    return load_model(name)
 
 
 def model_of(given: Model | str | os.PathLike[str]) -> Model:
     """A model itself, or the one of that name or file."""
     if isinstance(given, _Unnamed):
-        return _default()
+        return _builtin(str(DEFAULT_MODEL))
     return given if isinstance(given, Model) else load_model(given)
 
 
 def is_unnamed(model: Model) -> bool:
     """Whether `model_of` gave this model for `DEFAULT_MODEL`."""
-    return model.name == DEFAULT_MODEL and model is _default()
+    return model.name == DEFAULT_MODEL and model is model_of(DEFAULT_MODEL)
 
 
 def for_training(
@@ -49,7 +49,7 @@ def for_training(
     spans = [pair for own in training for pair in own.items()]
     if not is_unnamed(model) or sum(end - start for (start, end), _ in spans) >= _BRIEF:
         return model
-    simpler = load_model(FORMER_MODEL)
+    simpler = _builtin(FORMER_MODEL)
     assert isinstance(simpler, JointModel)
     reach = max(np.abs(recipe.to_model(np.asarray(checked.angle))).max() for _, checked in spans)
     return simpler if reach < simpler.joint.loads["limits"].upper else model  # type: ignore[attr-defined]

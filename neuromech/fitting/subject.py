@@ -135,6 +135,11 @@ class Subject:
         return solve.task_of(self.problem).digest(method, seed)
 
     @property
+    def _samples(self) -> int:
+        """How many values its recordings hold."""
+        return sum(len(c.values) for recording in self.recordings for c in recording.channels)
+
+    @property
     def content(self) -> str:
         """A digest of the recordings, and of all that is made of them."""
         channels = [recording.channels for recording in self._draft.recordings]

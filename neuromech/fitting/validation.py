@@ -104,8 +104,7 @@ def _fitted(
     subject: Subject, parts: Sequence[tuple[Spans, Spans]], method: str | Method, seed: int
 ) -> Iterator[tuple[int, Fit]]:
     """Each fold's number and its fit, from batches of as many folds as are quick to hold."""
-    samples = sum(len(c.values) for recording in subject.recordings for c in recording.channels)
-    together = max(1, _SAMPLES_AT_ONCE // samples)
+    together = max(1, _SAMPLES_AT_ONCE // subject._samples)
     for first in range(0, len(parts), together):
         folds = [subject.retrained(train) for train, _ in parts[first : first + together]]
         for place, fit in subject._fit_all(folds, method, seed):

@@ -1,6 +1,6 @@
 """A person who moves a limb without seeing it, and corrects from what the spindles report.
 
-docs/feedback.md explains the loop, and gives the source of each number.
+docs/reference/afferents.md explains the loop, and gives the source of each number.
 """
 
 from collections.abc import Sequence

@@ -33,7 +33,7 @@ class Contraction(eqx.Module):
     """The dynamics of one muscle on a path whose length (m) is given from outside.
 
     `start` and `step` are the fixed-step scheme; `evaluate` gives the derivatives of the
-    same equations to an adaptive solver. docs/models.md explains the scheme.
+    same equations to an adaptive solver. docs/reference/models.md explains the scheme.
     """
 
     muscle: Muscle

@@ -38,6 +38,8 @@ class Pool:
     """Threads on this machine. Subclasses run elsewhere."""
 
     shares_files = True
+    in_processes = False
+    """Whether its workers have interpreters of their own, and this machine's files."""
 
     @property
     def size(self) -> int:
@@ -63,6 +65,15 @@ class Pool:
         self, function: Callable[[S, W], Iterable[T]], shared: S, tasks: Iterable[W]
     ) -> Generator[T, None, None]:
         """Likewise for tasks that each give several results, which come as they are made."""
+        return self._threaded(function, shared, tasks)
+
+    def _threaded(
+        self,
+        function: Callable[[S, W], Iterable[T]],
+        shared: S,
+        tasks: Iterable[W],
+        on_stop: Callable[[], None] = lambda: None,
+    ) -> Generator[T, None, None]:
         tasks = iter(tasks)
         head = list(itertools.islice(tasks, 2))
         tasks = itertools.chain(head, tasks)
@@ -104,6 +115,7 @@ class Pool:
                         going += started(1) - 1
             finally:
                 stop.set()
+                on_stop()
 
 
 def _is_accelerated() -> bool:
@@ -202,8 +214,8 @@ class DaskPool(Pool):
 @contextlib.contextmanager
 def pool_for(scheduler: object) -> Iterator[Pool]:
     """The local pool for None, or a Dask pool for a scheduler's address or a client."""
-    if scheduler is None:
-        yield Pool()
+    if scheduler is None or isinstance(scheduler, Pool):
+        yield scheduler or Pool()
         return
     distributed = require("distributed", extra="dask", purpose="Running on a cluster")
     if isinstance(scheduler, distributed.Client):

@@ -156,6 +156,8 @@ def damage_in(path: Path) -> Iterator[None]:
 
 def plain(value: object) -> Any:
     """A tree of JSON types only. A number that is not finite becomes null."""
+    if type(value) in (str, int) or (type(value) is float and math.isfinite(value)):
+        return value
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = vars(value)
     if isinstance(value, Mapping):

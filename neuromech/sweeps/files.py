@@ -1,4 +1,4 @@
-"""Sweep files. docs/sweeps.md describes them."""
+"""Sweep files. docs/reference/studies.md describes them."""
 
 import dataclasses
 import os

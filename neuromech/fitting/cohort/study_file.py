@@ -1,4 +1,4 @@
-"""Study files. docs/cohorts.md describes them."""
+"""Study files. docs/reference/studies.md describes them."""
 
 import functools
 import os

@@ -1,4 +1,4 @@
-"""Learning a drive from cues. docs/control.md explains it.
+"""Learning a drive from cues. docs/reference/cues.md explains it.
 
 The limb stands where its excitation puts it, so each bin is an example of its own: each muscle
 should be excited as far as the cue asks for its direction.

@@ -1,4 +1,4 @@
-"""A subject with earlier fits. docs/control.md explains how its fit is chosen."""
+"""A subject with earlier fits. docs/reference/cues.md explains how its fit is chosen."""
 
 import dataclasses
 import os

@@ -1,4 +1,4 @@
-"""What a fit stores, and `fit.json`. docs/files.md describes the file."""
+"""What a fit stores, and `fit.json`. docs/reference/files.md describes the file."""
 
 import dataclasses
 from pathlib import Path

@@ -3,6 +3,9 @@
 import numpy as np
 from scipy import special
 
+# Below this many standard deviations, a probability needs its logarithm, which takes twice as long.
+_FAR_OUT = -30.0
+
 
 def truncated_normal(
     precision: np.ndarray,
@@ -20,8 +23,8 @@ def truncated_normal(
     which follow the narrow valleys, and along the cube's own, which get out of its corners.
     """
     count, size = start.shape
-    own = np.broadcast_to(np.eye(size), precision.shape)
-    axes = np.concatenate([np.linalg.eigh(precision)[1], own], axis=2).transpose(2, 0, 1)
+    cube_axes = np.broadcast_to(np.eye(size), precision.shape)
+    axes = np.concatenate([np.linalg.eigh(precision)[1], cube_axes], axis=2).transpose(2, 0, 1)
     along = np.einsum("kpq,akq->akp", precision, axes)
     sharpness = np.sqrt(np.maximum((axes * along).sum(axis=2), 1e-4))[..., None]
     origin = ((axes * pull).sum(axis=2) + (along * start).sum(axis=2))[..., None] / sharpness
@@ -36,28 +39,30 @@ def truncated_normal(
     kept = []
     for _ in range(sweeps):
         shares = rng.uniform(1e-12, 1.0 - 1e-12, (len(axes), count, chains))
-        for a, logs in enumerate(zip(np.log(shares), np.log1p(-shares), strict=True)):
+        for a, share in enumerate(shares):
             centre = origin[a] - (along[a] @ x.swapaxes(0, 1))[:, 0]
             moving = slice(None) if a < size else slice(a - size, a - size + 1)
             here = per_stride[a, moving] * x[moving]
             low = (faces[0][a, moving] - here).max(axis=0)
             high = (faces[1][a, moving] - here).min(axis=0)
-            step = centre + _standard_between(low - centre, high - centre, logs)
+            step = centre + _standard_between(low - centre, high - centre, share)
             x[moving] += np.minimum(np.maximum(step, low), high) * strides[a, moving]
         np.clip(x, 0.0, 1.0, out=x)
         kept.append(x.transpose(1, 2, 0).copy())
     return np.array(kept).reshape(sweeps, count, chains, size)
 
 
-def _standard_between(
-    low: np.ndarray, high: np.ndarray, logs: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
+def _standard_between(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Standard normal draws within limits, however far out in a tail they lie.
 
-    `logs` holds the logarithms of uniform draws and of their complements.
+    `share` holds uniform draws.
     """
+    # The lower tail is the one that floating point resolves.
     flip = np.copysign(1.0, -(low + high))
     low, high = flip * low, flip * high
-    first = logs[0] + special.log_ndtr(np.minimum(low, high))
-    second = logs[1] + special.log_ndtr(np.maximum(low, high))
+    low, high = np.minimum(low, high), np.maximum(low, high)
+    if high.min() > _FAR_OUT:
+        return flip * special.ndtri(share * special.ndtr(low) + (1.0 - share) * special.ndtr(high))
+    first = np.log(share) + special.log_ndtr(low)
+    second = np.log1p(-share) + special.log_ndtr(high)
     return flip * special.ndtri_exp(np.minimum(np.logaddexp(first, second), 0.0))

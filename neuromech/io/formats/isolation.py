@@ -18,6 +18,7 @@ from typing import IO
 
 import numpy as np
 
+from neuromech.children import PYTHON, child_environment
 from neuromech.errors import ComputationError, DataWarning, InputError
 from neuromech.io.formats.damage import damaged
 from neuromech.io.limits import MAX_VALUES
@@ -29,7 +30,6 @@ from neuromech.signals.recording import Channel, Recording
 
 _SECONDS = 20.0
 _SECONDS_PER_MIB = 2.0
-_HOME = str(Path(__file__).parents[3])
 _MODULES = {
     "MATLAB": "matlab",
     "Excel": "excel",
@@ -44,11 +44,6 @@ _STARTED = b"started\n"
 def read(kind: str, path: Path, hints: Hints) -> Recording:
     """What the module of this `kind` reads, with its warnings and errors."""
     seconds = _SECONDS + _SECONDS_PER_MIB * _size(kind, path) / 2**20
-    environment = {
-        **os.environ,
-        "PYTHONPATH": os.pathsep.join([str(Path(p).absolute()) for p in sys.path] + [_HOME]),
-        "OPENBLAS_NUM_THREADS": "1",
-    }
     # A reader only looks whether the options by channel are given, so their keys go as text.
     options = {
         name: {str(keys): item for keys, item in value.items()}
@@ -59,11 +54,11 @@ def read(kind: str, path: Path, hints: Hints) -> Recording:
     with tempfile.TemporaryFile() as answer:
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-m", __name__],
+                [*PYTHON, "-m", __name__],
                 input=json.dumps([kind, str(path), path.name, options, in_python()]).encode(),
                 stdout=answer,
                 stderr=subprocess.PIPE,
-                env=environment,
+                env=child_environment(),
                 timeout=seconds,
                 check=False,
             )

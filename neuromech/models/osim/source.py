@@ -3,10 +3,8 @@
 import codecs
 import contextlib
 import json
-import os
 import re
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +12,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 from xml.parsers import expat
 
+from neuromech.children import PYTHON, child_environment
 from neuromech.errors import InputError, require
 from neuromech.models.osim import trial_run
 from neuromech.storage.atomic import write_files
@@ -77,13 +76,12 @@ def reason_of(error: RuntimeError) -> str:
 
 
 def _require_survival(name: str, file: str, paths: str | None, coordinates: Sequence[str]) -> None:
-    folders = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
     try:
         status = subprocess.run(
-            [sys.executable, "-P", trial_run.__file__],
+            [*PYTHON, trial_run.__file__],
             input=json.dumps([file, paths, list(coordinates)]).encode(),
             capture_output=True,
-            env=os.environ | {"PYTHONPATH": folders, "OPENBLAS_NUM_THREADS": "1"},
+            env=child_environment(),
             timeout=_TRIAL_SECONDS,
             check=False,
         ).returncode

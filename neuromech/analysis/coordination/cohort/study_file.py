@@ -1,4 +1,4 @@
-"""Coordination study files. docs/coordination.md describes them."""
+"""Coordination study files. docs/reference/studies.md describes them."""
 
 import os
 from collections.abc import Mapping
