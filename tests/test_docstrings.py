@@ -24,6 +24,10 @@ def test_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     assert runner.run(example, out=report.append).failed == 0, "".join(report)
 
 
+def test_at_least_twenty_entry_points_have_an_example():
+    assert len(EXAMPLES) >= 20
+
+
 def test_the_linter_names_what_a_docstring_lacks():
     def moment(force, arm) -> float:
         """The moment of a force.

@@ -1,7 +1,7 @@
 """Spindles that respond to change and adapt, with constants from recorded nerves.
 
 Both turn one stimulus into firing by the same law. They differ in the stimulus: stretch, or the
-tension of the passive muscle. docs/validation/spindles.md says which of their constants were fitted.
+tension of the passive muscle. docs/validation/spindles.md says which constants were fitted.
 """
 
 from collections.abc import Callable

@@ -9,6 +9,7 @@ from scipy import stats
 import neuromech as nm
 from neuromech.analysis.groups.cohort import compare_cohort
 from neuromech.fitting import Cohort, GeneticAlgorithm, Study, fit_cohort, load_study
+from neuromech.simulation import processes
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TEXT = (SAMPLES / "study-v1.toml").read_text()
@@ -93,3 +94,34 @@ def test_groups_are_compared_with_holms_correction(study_file):
         == tests * stats.mannwhitneyu(stiffness[::2], stiffness[1::2]).pvalue
     )
     assert found["joint.damping"] == 1.0
+
+
+def test_worker_processes_write_what_threads_do(cli, study_file, monkeypatch):
+    assert cli("fit", study_file, "--out", "threads").status == 0
+    asked, ask = [], processes._ask
+    monkeypatch.setattr("neuromech.simulation.parallel.cores", lambda: 2)
+    monkeypatch.setattr(processes, "_ask", lambda *task: asked.append(task) or ask(*task))
+    monkeypatch.setattr("neuromech.fitting.cohort.run.WAVE", 2)
+    assert cli("fit", study_file, "--out", "processes").status == 0
+    assert asked
+    for name in ("cohort.csv", "subjects/a/trajectory.csv", "subjects/d/trajectory.csv"):
+        assert Path("processes", name).read_text() == Path("threads", name).read_text()
+
+
+def test_a_worker_process_that_dies_ends_the_run_with_a_message(monkeypatch):
+    monkeypatch.setattr("neuromech.simulation.parallel.cores", lambda: 2)
+    ask = processes._ask
+    monkeypatch.setattr(processes, "_ask", lambda child, *task: child.kill() or ask(child, *task))
+    with pytest.raises(nm.ComputationError, match="run the same command to resume"):
+        list(processes.ProcessPool(1).stream(range, 0, [1, 2, 3, 4]))
+
+
+def test_a_worker_process_ends_with_its_parent():
+    with processes._child() as child:
+        assert list(processes._ask(child, range, 2, 5)) == [2, 3, 4]
+        with pytest.raises(TypeError):
+            list(processes._ask(child, range, "two", 5))
+        # Its input closes when the parent ends, however that does.
+        child.stdin.close()
+        assert child.wait(timeout=30) == 0
+        child.stdin = None

@@ -1,6 +1,6 @@
 """One limb in a random movement and under a random load, and what its spikes tell of each.
 
-The limb is that of the closed loop, with no corrections. docs/reference/afferents.md has the method.
+The limb is that of the closed loop, with no corrections. See docs/reference/afferents.md.
 """
 
 from collections.abc import Mapping, Sequence

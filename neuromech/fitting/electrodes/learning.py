@@ -1,8 +1,8 @@
-"""Learning a drive and a limb together, by Adam in reverse mode. docs/reference/electrodes.md explains it.
+"""Learning a drive and a limb together, by Adam in reverse mode.
 
 A few members learn side by side, each without one fold of the data and with a limb of its own.
 Their errors on those folds give the band, and their differences the intervals. For the last
-steps they share one limb and see all the data.
+steps they share one limb and see all the data. docs/reference/electrodes.md explains it.
 """
 
 import collections
