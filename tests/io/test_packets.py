@@ -25,20 +25,39 @@ def arrivals(seed, rate, packet, count=3000):
 def test_rows_stay_as_they_are(seed, rate, packet, stated):
     values = np.random.default_rng(seed).normal(size=3000)
     table = {"timestamp": arrivals(seed, rate, packet), "emg1": values}
-    found = nm.read(table, rate=rate if stated else None)["emg1"]
-    np.testing.assert_array_equal(found.values, values)
-    assert found.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
-
-
-@pytest.mark.xfail(
-    raises=nm.DataWarning,
-    strict=True,
-    reason="A stall in the last rows has no time to catch up, and is taken for lost samples.",
-)
-def test_a_stall_at_the_very_end_is_no_gap():
-    values = np.random.default_rng(310).normal(size=3000)
-    channel = nm.read({"timestamp": arrivals(310, 200.0, 2), "emg1": values})["emg1"]
+    channel = nm.read(table, rate=rate if stated else None)["emg1"]
     np.testing.assert_array_equal(channel.values, values)
+    assert channel.rate == pytest.approx(rate, rel=0.0 if stated else 0.02)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rate", "packet"),
+    [(310, 200.0, 2), (17, 1000.0, 2), (403, 1000.0, 4), (186, 1000.0, 2)],
+    ids=["stall at the end", "jitter at the end", "two stalls at the end", "coarse stamps"],
+)
+def test_late_rows_are_no_gap(seed, rate, packet):
+    values = np.random.default_rng(seed).normal(size=3000)
+    channel = nm.read({"timestamp": arrivals(seed, rate, packet), "emg1": values})["emg1"]
+    np.testing.assert_array_equal(channel.values, values)
+
+
+@pytest.mark.parametrize("first_lost", [1000, 2940], ids=["midway", "near the end"])
+@pytest.mark.parametrize(("rate", "packet"), [(200.0, 2), (200.0, 10), (1000.0, 4)])
+def test_lost_packets_are_a_gap_of_their_length(noted, rate, packet, first_lost):
+    kept = np.r_[:first_lost, first_lost + 40 : 3000]
+    table = {"timestamp": arrivals(0, rate, packet)[kept], "emg1": np.sin(kept)}
+    recording, notices = noted(table, rate=rate)
+    missing = np.flatnonzero(np.isnan(recording["emg1"].values))
+    assert "gap" in notices
+    # Without a counter, jitter leaves the place and the length in doubt by a packet.
+    assert (missing[0], len(missing)) == pytest.approx((first_lost, 40), abs=packet)
+
+
+def test_a_long_silence_before_a_last_rush_of_rows_is_a_gap(noted):
+    stamps = arrivals(0, 200.0, 2)
+    stamps[-10:] = stamps[-1] + 2000.0
+    recording, _ = noted({"timestamp": stamps, "emg1": np.sin(np.arange(3000))}, rate=200)
+    assert np.isnan(recording["emg1"].values).sum() == pytest.approx(400, abs=2)
 
 
 @pytest.mark.parametrize("lost", [3, 256, 300])

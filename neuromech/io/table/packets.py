@@ -13,6 +13,7 @@ _BUNCHED, _SHORT = 0.3, 0.3
 # A device's true rate lies within this share of the one that it states.
 _TOLERANCE = 0.05
 _FEWEST_ROWS = 32
+_LONGEST_STALL_SECONDS = 1.0
 
 
 def counted(values: np.ndarray) -> tuple[np.ndarray, int] | None:
@@ -53,7 +54,8 @@ def device_clock(
     wraps = counts is not None and period > 0
     if not (bunched or wraps or (irregular and rate)) or (counts is None and steps.min() < 0.0):
         return None
-    late = _lateness(time, steps, usual) / usual
+    interval = _sample_interval(time, usual, reach // 2)
+    late = _lateness(time, steps, interval) / interval
     if counts is None:
         counts = 1.0 + np.round(late)
     elif period:
@@ -89,14 +91,43 @@ def _rate_of(time: np.ndarray, slots: np.ndarray) -> tuple[float, float]:
     ) + 1.0 / len(time)
 
 
-def _lateness(time: np.ndarray, steps: np.ndarray, usual: float) -> np.ndarray:
-    """The seconds lost in each step. After a mere stall, the rows catch up within a second."""
-    between = float(np.median(steps[steps >= min(usual, steps.max())]))
-    behind = time - usual * np.arange(len(time))
+def _sample_interval(time: np.ndarray, usual: float, stretch: int) -> float:
+    """The seconds from sample to sample, by the promptest row of each `stretch` of rows.
+
+    `usual` is off by the size of a packet and by the stamps' rounding. Over a second, that error
+    adds up to what looks like a loss, or hides one.
+    """
+    whole = len(time) // stretch * stretch
+    behind = (time[:whole] - usual * np.arange(whole)).reshape(-1, stretch)
+    rows = behind.argmin(axis=1) + np.arange(0, whole, stretch)
+    interval = float(np.median((time[rows[2:]] - time[rows[:-2]]) / (rows[2:] - rows[:-2])))
+    return interval if abs(interval / usual - 1.0) < _TOLERANCE else usual
+
+
+def _lateness(time: np.ndarray, steps: np.ndarray, interval: float) -> np.ndarray:
+    """The seconds lost in each step. After a mere stall, the rows catch up within a second.
+
+    A recording may end before they have. So a shorter pause is a loss only if the rows after it
+    come at their usual pace, and not in one rush.
+    """
+    between = float(np.median(steps[steps >= min(interval, steps.max())]))
+    paused = steps > 2.5 * between
+    at_pace = (steps >= interval) & ~paused
+    behind = time - interval * np.arange(len(time))
     late = np.zeros(len(steps))
-    window = int(np.clip(1.0 / usual, 8, 4096))
-    for row in np.flatnonzero(steps > 2.5 * between)[:100_000].tolist():
+    window = int(np.clip(_LONGEST_STALL_SECONDS / interval, 8, 4096))
+    for row in np.flatnonzero(paused)[:100_000].tolist():
         after, before = behind[row + 1 : row + 1 + window], behind[max(row - window, 0) : row + 1]
-        lost = min(after.min() - before.min(), steps[row] - usual)
-        late[row] = lost if lost > 1.5 * between and len(after) > between / usual else 0.0
+        lost = min(after.min() - before.min(), steps[row] - interval)
+        if lost <= 1.5 * between or len(after) <= between / interval:
+            continue
+        if len(after) < window and lost < _LONGEST_STALL_SECONDS:
+            # Jitter can keep a few packets in a row slightly late, but not very late.
+            packets_needed = 1 if lost > 4.0 * between else 3
+            prompt = after[:-1] < after.min() + 2.5 * between
+            if (at_pace[row + 1 :] & prompt).sum() < packets_needed:
+                continue
+        late[row] = lost
+        # A stall soon after must not count this loss again.
+        before += lost
     return late
