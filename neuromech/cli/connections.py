@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from neuromech.control.live.sources import Source
 
 _USUAL_BAUD = 115_200
+_PATIENCE_SECONDS = 1.0
 
 
 @Parameter(name="*", group="Connections")
@@ -61,19 +63,46 @@ class Connections:
 CONNECTIONS = Connections()
 
 
+class Stop:
+    """Raises `KeyboardInterrupt` on a signal, but not amid work that must be done whole."""
+
+    def __init__(self) -> None:
+        self._postponing = False
+        self._requested_at: float | None = None
+
+    def request(self, *_: object) -> None:
+        """Handle a signal. One that is repeated after a second ends even work that is stuck."""
+        if self._requested_at is None:
+            self._requested_at = time.monotonic()
+        if not self._postponing or time.monotonic() - self._requested_at > _PATIENCE_SECONDS:
+            raise KeyboardInterrupt
+
+    @contextlib.contextmanager
+    def postponed(self) -> Iterator[None]:
+        """A signal that comes within this context takes effect at its end."""
+        self._postponing = True
+        try:
+            yield
+        finally:
+            self._postponing = False
+        if self._requested_at is not None:
+            raise KeyboardInterrupt
+
+
 @contextlib.contextmanager
-def stopped_by_signals() -> Iterator[None]:
+def stopped_by_signals() -> Iterator[Stop]:
     """Have a request to end, or a closed terminal, act as Ctrl-C does."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    names = ("SIGTERM", "SIGHUP", "SIGBREAK") if in_main_thread else ()
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if in_main_thread else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    stop = Stop()
     before = {
-        number: signal.signal(number, signal.default_int_handler)
+        number: signal.signal(number, stop.request)
         for number in numbers
-        if signal.getsignal(number) == signal.SIG_DFL
+        if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler)
     }
     try:
-        yield
+        yield stop
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

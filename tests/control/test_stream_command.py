@@ -1,7 +1,11 @@
+import errno
 import io
+import signal
 import subprocess
 import sys
+import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +14,9 @@ from hypothesis import strategies as st
 
 import neuromech as nm
 from neuromech import control
+from neuromech.cli import connections
 from neuromech.control.live.lines import SampleLines
+from neuromech.control.live.sinks import Sink
 from neuromech.signals.roles.inputs import EmgInput
 from neuromech.signals.roles.source import Source
 
@@ -167,3 +173,81 @@ def test_a_request_to_end_keeps_what_was_streamed(samples, tmp_path):
         process.terminate()
         assert process.wait() == 0
     assert len(table((tmp_path / "stream.csv").read_text())) == 5
+
+
+@pytest.fixture
+def replay(cli, samples, monkeypatch):
+    """Replay in blocks of 100 to a device that calls `on_block` with the count of its blocks."""
+
+    def run(on_block, *flags):
+        blocks = []
+
+        class Device(Sink):
+            def send(self, rows):
+                blocks.append(rows)
+                on_block(len(blocks))
+
+        monkeypatch.setattr(connections.Connections, "sinks", lambda *_: [Device()])
+        files = (samples / "wiener-v1.json", samples / "trial.csv")
+        result = cli("stream", *files, "--block", 100, *flags)
+        # The last block is the relaxed limb's, which answers to no sample.
+        return result, np.concatenate(blocks[:-1])
+
+    return run
+
+
+@pytest.fixture
+def before_each_write(monkeypatch):
+    """Have the disk call a function before it takes any text of stream.csv."""
+
+    def patch(action):
+        class File(io.TextIOWrapper):
+            def write(self, text):
+                action()
+                return super().write(text)
+
+        def opened(path, mode="r", *arguments, **options):
+            if mode == "w" and "stream.csv" in path.name:
+                return File(usual_open(path, "wb"), **options)
+            return usual_open(path, mode, *arguments, **options)
+
+        usual_open = Path.open
+        monkeypatch.setattr(Path, "open", opened)
+
+    return patch
+
+
+@pytest.mark.parametrize("flags", [(), ("--out", "out")], ids=["printed", "stored"])
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
+def test_a_block_that_is_being_sent_at_the_end_is_written(replay, ending, flags):
+    result, sent = replay(lambda count: count == 3 and signal.raise_signal(ending), *flags)
+    written = table(Path("out/stream.csv").read_text() if flags else result.out)
+    assert (len(sent), len(written), "after 300 samples" in result.err) == (300, 300, True)
+    np.testing.assert_allclose(written[:, 1], sent[:, 0], rtol=1e-8)
+
+
+def test_sending_goes_on_while_the_disk_stalls(replay, before_each_write):
+    third_is_sent, waits = threading.Event(), []
+    before_each_write(lambda: waits.append(third_is_sent.wait(5.0)))
+    _, sent = replay(lambda count: count == 3 and third_is_sent.set(), "--out", "out")
+    assert waits and all(waits)
+    assert len(table(Path("out/stream.csv").read_text())) == len(sent)
+
+
+def test_a_full_disk_is_reported(cli, samples, before_each_write):
+    def fail():
+        raise OSError(errno.ENOSPC, "No space left")
+
+    before_each_write(fail)
+    result = cli("stream", samples / "wiener-v1.json", samples / "trial.csv", "--out", "out")
+    assert (result.status, "No space left" in result.err) == (1, True)
+    assert not Path("out/stream.csv").exists()
+
+
+def test_a_repeated_request_ends_work_that_is_stuck(monkeypatch):
+    stop = connections.Stop()
+    with pytest.raises(KeyboardInterrupt), stop.postponed():
+        stop.request()
+        monkeypatch.setattr(connections, "_PATIENCE_SECONDS", -1.0)
+        stop.request()
+        pytest.fail("The second request was postponed too.")

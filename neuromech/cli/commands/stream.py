@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 from cyclopts import Parameter
 
 from neuromech.cli import console
-from neuromech.cli.connections import CONNECTIONS, Connections, stopped_by_signals
+from neuromech.cli.connections import CONNECTIONS, Connections, Stop, stopped_by_signals
 from neuromech.cli.options import READING, Json, Output, Reading, held
 from neuromech.errors import InputError, listing
 from neuromech.notices import Severity, note
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from neuromech.control.live.sources import Source
     from neuromech.control.live.stream import Stream
     from neuromech.signals.roles.naming import Input
+    from neuromech.storage.background import BackgroundWriter
 
 _FILE = "stream.csv"
 _READ_BYTES = 2**16
@@ -119,8 +120,8 @@ def stream(
     held.callback(release, sinks, running)
     with _destination(folder) as target:
         try:
-            with stopped_by_signals():
-                _pump(running, blocks, start, target, sinks)
+            with stopped_by_signals() as stop:
+                _pump(running, blocks, start, target, sinks, stop)
         except KeyboardInterrupt:
             # That is the usual end of a live run, and keeps what has been written.
             if not (live or realtime):
@@ -158,8 +159,9 @@ def _replayed(values: "np.ndarray", size: int, rate: float | None) -> Iterator["
 
 
 @contextlib.contextmanager
-def _destination(folder: Path | None) -> Iterator[TextIO]:
+def _destination(folder: Path | None) -> Iterator["TextIO | BackgroundWriter"]:
     from neuromech.storage.atomic import staged
+    from neuromech.storage.background import BackgroundWriter
 
     if folder is None:
         yield sys.stdout
@@ -167,7 +169,9 @@ def _destination(folder: Path | None) -> Iterator[TextIO]:
     failure = None
     with staged(folder / _FILE) as scratch, scratch.open("w", encoding="utf-8") as target:
         try:
-            yield target
+            # A slow disk must not hold up what is sent to a device.
+            with contextlib.closing(BackgroundWriter(target)) as writer:
+                yield writer
         except InputError as error:
             # A live run cannot be repeated, so what came before a fault is kept.
             if not target.tell():
@@ -181,8 +185,9 @@ def _pump(
     running: "Stream",
     blocks: Iterable["np.ndarray"],
     start: float,
-    target: TextIO,
+    target: "TextIO | BackgroundWriter",
     sinks: Sequence["Sink"],
+    stop: Stop,
 ) -> None:
     from neuromech.control.live.sinks import connect, deliver
     from neuromech.control.live.stream import is_missing
@@ -196,15 +201,17 @@ def _pump(
     quiet_until = 0.0
     connect(sinks, running)
     for block in filter(len, blocks):
-        first = running.count
-        deliver(sinks, running, moved := running.push(block))
-        outputs = moved.tolist()
-        lost = is_missing(block).sum(axis=1).tolist()
-        text = "" if first else rows_csv([["time", *names, "missing", *["status"] * watched]])
-        for i, values in enumerate(outputs):
-            seconds = start + (first + i) / running.rate
-            text += row % (seconds, *values, lost[i], *[running.statuses[i]] * watched)
-        target.write(text)
+        # A block that is counted and sent is also written, whenever a request to end comes.
+        with stop.postponed():
+            first = running.count
+            deliver(sinks, running, moved := running.push(block))
+            outputs = moved.tolist()
+            lost = is_missing(block).sum(axis=1).tolist()
+            text = "" if first else rows_csv([["time", *names, "missing", *["status"] * watched]])
+            for i, values in enumerate(outputs):
+                seconds = start + (first + i) / running.rate
+                text += row % (seconds, *values, lost[i], *[running.statuses[i]] * watched)
+            target.write(text)
         target.flush()
         console.flush_warnings()
         if any(lost) and running.count > quiet_until:
