@@ -23,6 +23,7 @@ def flags_of(
     group: str,
     only: Sequence[str] | None = None,
     reworded: Mapping[str, str] | None = None,
+    hidden: Sequence[str] = (),
     eq: bool = True,
 ) -> Callable[[type[T]], type[T]]:
     """Make a class a group of flags, from its own fields and from declared options.
@@ -32,6 +33,7 @@ def flags_of(
         group: The flags' heading in the help.
         only: The options to take, if not all.
         reworded: The help of those that mean something else to this command, by name.
+        hidden: Those that this command still accepts, but that its help does not offer.
         eq: Whether instances with equal flags are equal.
     """
 
@@ -42,7 +44,7 @@ def flags_of(
                 takes = declared["text"] or (str | None if declared["parse"] else field.type)
                 meaning = (reworded or {}).get(name, declared["help"])
                 cls.__annotations__[name] = Annotated[
-                    takes, Parameter(help=meaning, show=name not in _FORMER)
+                    takes, Parameter(help=meaning, show=name not in (*_FORMER, *hidden))
                 ]
                 setattr(cls, name, field.default)
         frozen = dataclasses.dataclass(frozen=True, kw_only=True, eq=eq)(cls)

@@ -51,3 +51,14 @@ def test_dead_or_rescaled_emg_is_named(predict):
         in predict(emg=lambda e: e * (np.arange(1500) < 1000))[1]
     )
     assert "times as large as in training" in predict(emg=lambda e: 1000 * e, unit="")[1]
+
+
+def test_saturated_emg_needs_no_flag_and_the_former_one_is_accepted_but_not_offered(cli, predict):
+    def saturated(emg):
+        return emg.clip(*np.quantile(emg, [0.3, 0.7]))
+
+    r2, warned = predict(emg=saturated)
+    assert "cannot follow effort" in warned
+    assert predict("--allow-clipping", emg=saturated) == (r2, warned)
+    assert "--allow-clipping" not in cli("predict", "--help").out
+    assert "--allow-clipping" in cli("fit", "--help").out

@@ -26,11 +26,12 @@ if TYPE_CHECKING:
     only=("envelopes", "allow_clipping", "neutral", "sign", "angle_unit", "own_floor"),
     reworded={
         "envelopes": "Insist that the fit was made from envelopes. It knows that by itself.",
-        "allow_clipping": "Changes nothing: clipped EMG is predicted, with a warning.",
         "neutral": "The measured angle at which the model's is zero, in the unit of the fitted "
         "angle. By default the fit's. Not for cues.",
         "own_floor": "Remove this recording's own resting EMG level, not that of the training.",
     },
+    # Clipped EMG is always predicted, with a warning. Scripts for release f7b5320 ask for that.
+    hidden=("allow_clipping",),
 )
 class Differences:
     """Changes to a fit's stored preprocessing."""
