@@ -21,6 +21,17 @@ _FINE = 10
 _KEY_ROOM, _LETTER = 46, 7.0
 
 
+class Marks(NamedTuple):
+    """Where a trace has faults."""
+
+    gaps: Sequence[tuple[float, float]]
+    """The first and last x of each span to shade."""
+    rings: Sequence[tuple[float, float]]
+    """The x and y of each sample to ring."""
+    triangles: Sequence[float]
+    """The x of each triangle along the top."""
+
+
 class Line(NamedTuple):
     """A curve; or with `margin`, a band that far to either side of it."""
 
@@ -33,6 +44,8 @@ class Line(NamedTuple):
     scales: bool = True
     """Whether a zoomed view makes room for it."""
     dashed: bool = False
+    marks: Marks | None = None
+    """The faults that a zoomed view marks."""
 
 
 def distinct_lines(x: np.ndarray, curves: Mapping[str, np.ndarray], width: float) -> list[Line]:

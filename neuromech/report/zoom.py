@@ -10,7 +10,7 @@ import numpy as np
 from markupsafe import Markup
 
 from neuromech.report.chart import Chart, Line, Panel
-from neuromech.report.palette import extremes, shortened
+from neuromech.report.palette import ORANGE, RED, extremes, shortened
 
 SHORTEST_SECONDS = 20.0
 # The points of all of a chart's lines, and of one.
@@ -46,6 +46,11 @@ def _panel(panel: Panel, most: int) -> dict[str, object]:
                 lines.append(_line(edge, line.y + sign * line.margin, size) | {"band": True})
     step = float(time[-1] - time[0]) / max(len(time) - 1, 1) * max(size // 2, 1)
     head = {"label": panel.scale.label[-160:], "height": panel.height}
+    head["marks"] = [
+        line.marks._asdict() | {"gap_colour": ORANGE, "colour": RED}
+        for line in panel.lines
+        if line.marks
+    ]
     return head | {"start": float(time[0]), "step": step, "lines": lines}
 
 

@@ -1,10 +1,13 @@
 """A report in a real browser, with no network."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import neuromech as nm
 from neuromech.fitting import Prediction
+from neuromech.io import write
 from neuromech.notices import Notice, Severity
 from neuromech.report.fit.prediction import prediction_page
 
@@ -79,3 +82,42 @@ def test_ten_minutes_can_be_zoomed_to_a_twitch(browser, tmp_path):
     assert page.locator(".warning").all_inner_texts() == notices[:0:-1]
     assert not page.get_by_text("x is read as deg.").is_visible()
     assert faults == []
+
+
+# The times at which a panel's canvas has warm pixels, where its trace and axes are blue or grey.
+MARKED_TIMES = """(area) => {
+  const canvas = area.parentNode.querySelector("canvas");
+  const [low, high] = area.closest("[data-zoom]").dataset.shown.split(" ").map(Number);
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const times = [];
+  for (let i = 0; i < data.length; i += 4) {
+    const share = (((i / 4) % canvas.width) - area.offsetLeft) / area.offsetWidth;
+    if (data[i + 3] > 50 && data[i] > data[i + 2] + 100) times.push(low + share * (high - low));
+  }
+  return times;
+}"""
+
+
+def test_a_zoomable_inspection_marks_the_faults(browser, cli):
+    time = np.arange(3000) / 100.0
+    angle = 20.0 * np.sin(time)
+    angle[500:520], angle[1500] = np.nan, 180.0
+    heading = (170.0 + 0.5 * time + 180.0) % 360.0 - 180.0
+    signals = {"knee angle": angle, "hip angle": heading, "ankle angle": 20.0 * np.cos(time)}
+    write(nm.Recording([nm.Channel(n, v, 100.0, "deg") for n, v in signals.items()]), "trial.csv")
+    cli("inspect", "trial.csv", "--out", "out")
+    page = browser.new_context(offline=True).new_page()
+    page.goto(Path("out/report.html").resolve().as_uri())
+    areas = page.locator(".u-over").all()
+
+    def marked_seconds():
+        return [{round(time) for time in area.evaluate(MARKED_TIMES)} for area in areas]
+
+    assert marked_seconds() == [{5, 15}, {20}, set()]
+    areas[0].scroll_into_view_if_needed()
+    box = areas[0].bounding_box()
+    for seconds, press in ((12.0, page.mouse.down), (24.0, page.mouse.up)):
+        page.mouse.move(box["x"] + box["width"] * seconds / 30.0, box["y"] + 40, steps=3)
+        press()
+    page.wait_for_timeout(200)
+    assert marked_seconds() == [{15}, {20}, set()]

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from neuromech.keywords import flag
 from neuromech.report import palette, style
-from neuromech.report.chart import Chart, Line, Panel, Scale
+from neuromech.report.chart import Chart, Line, Marks, Panel, Scale
 from neuromech.report.inspect import text
 from neuromech.report.page import Page, titled
 from neuromech.signals.quality.faults import Summary, find_dropouts
@@ -17,6 +17,27 @@ from neuromech.signals.recording import Recording
 
 MOST_PLOTTED = 40
 _MOST_MARKS = 200
+
+
+def _marks(summary: Summary, time: np.ndarray, *, timed: bool) -> Marks:
+    """A channel's faults along `time`, which is in s if it is `timed`, and else in samples."""
+    values = summary.channel.values
+    starts, ends = runs(~np.isfinite(values))
+    gaps = [
+        (float(time[max(start - 1, 0)]), float(time[min(end, len(time) - 1)]))
+        for start, end in zip(starts[:_MOST_MARKS], ends, strict=False)
+    ]
+    rings = []
+    if summary.quality.dropouts:
+        dropouts = np.flatnonzero(find_dropouts(summary.channel))[:_MOST_MARKS]
+        rings = [(float(time[at]), float(values[at])) for at in dropouts if np.isfinite(values[at])]
+    triangles = [
+        float(onset)
+        for kind, onsets in summary.quality.artefacts.items()
+        if timed and kind != "dropouts"
+        for onset in onsets[:_MOST_MARKS]
+    ]
+    return Marks(gaps, rings, triangles)
 
 
 def channels_figure(summaries: Mapping[int, Summary]) -> Figure:
@@ -30,18 +51,14 @@ def channels_figure(summaries: Mapping[int, Summary]) -> Figure:
         faults = summary.faults
         time = channel.time if timed else np.arange(1.0, len(channel.values) + 1.0)
         axis.plot(*palette.thin(time, channel.values), color=palette.BLUE, linewidth=0.6)
-        starts, ends = runs(~np.isfinite(channel.values))
-        for start, end in zip(starts[:_MOST_MARKS], ends, strict=False):
-            edges = time[max(start - 1, 0)], time[min(end, len(time) - 1)]
+        marks = _marks(summary, time, timed=timed)
+        for edges in marks.gaps:
             axis.axvspan(*edges, color=palette.ORANGE, alpha=0.35, linewidth=1.0)
-        if summary.quality.dropouts:
-            at = np.flatnonzero(find_dropouts(channel))[:_MOST_MARKS]
-            axis.plot(time[at], channel.values[at], "o", color=palette.RED, fillstyle="none")
-        for kind, times in summary.quality.artefacts.items():
-            if timed and kind != "dropouts":
-                marks = times[:_MOST_MARKS]
-                place = axis.get_xaxis_transform()
-                axis.plot(marks, [0.95] * len(marks), "v", color=palette.RED, ms=4, transform=place)
+        if marks.rings:
+            axis.plot(*np.transpose(marks.rings), "o", color=palette.RED, fillstyle="none")
+        if marks.triangles:
+            heights, place = [0.95] * len(marks.triangles), axis.get_xaxis_transform()
+            axis.plot(marks.triangles, heights, "v", color=palette.RED, ms=4, transform=place)
         title = titled(f"@{number}  {channel.name}", channel.unit)
         axis.set_title(style.label(title), loc="left", fontsize=9, color=palette.INK, pad=3)
         axis.set_title(
@@ -58,13 +75,16 @@ def channels_figure(summaries: Mapping[int, Summary]) -> Figure:
 
 
 def _traces(summaries: Mapping[int, Summary]) -> Chart | None:
-    channels = [summary.channel for summary in summaries.values()][:MOST_PLOTTED]
+    plotted = list(summaries.values())[:MOST_PLOTTED]
+    channels = [summary.channel for summary in plotted]
     if not all(channel.rate for channel in channels):
         return None
-    panels = [
-        Panel(Scale(c.unit, 0.0, 0.0), [Line(c.name, c.time, c.values, palette.BLUE, 0.7)], 80)
-        for c in channels
-    ]
+    panels = []
+    for summary, channel in zip(plotted, channels, strict=True):
+        time = channel.time
+        marks = _marks(summary, time, timed=True)
+        line = Line(channel.name, time, channel.values, palette.BLUE, 0.7, marks=marks)
+        panels.append(Panel(Scale(channel.unit, 0.0, 0.0), [line], 80))
     return Chart(
         Scale("time (s)", min(c.start for c in channels), max(c.end for c in channels)), panels
     )
@@ -75,9 +95,8 @@ def inspect_files(
 ) -> dict[str, str | bytes]:
     """report.html and channels.png."""
     figure = channels_figure(dict(list(summaries.items())[:MOST_PLOTTED]))
-    # A long recording is shown zoomable, without the marks.
     caption = (
-        "Each channel in its file's unit. In channels.png, gaps are shaded, drop-outs are ringed, "
+        "Each channel in its file's unit. Gaps are shaded, drop-outs are ringed, "
         "and triangles mark the other artefacts."
     )
     if len(summaries) > MOST_PLOTTED:

@@ -16,6 +16,34 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
       plot.ctx.fillRect(from, top, to - from, height);
     }
   };
+  // As in the still picture, gaps are shaded, drop-outs are ringed and other artefacts get a triangle.
+  const mark = ({ ctx, bbox, valToPos }, { gaps, rings, triangles, gap_colour, colour }) => {
+    const pixel = uPlot.pxRatio;
+    const across = (time) => valToPos(time, "x", true);
+    ctx.save();
+    ctx.beginPath();
+    ctx.rect(bbox.left, 0, bbox.width, ctx.canvas.height);
+    ctx.clip();
+    ctx.fillStyle = `${gap_colour}59`;
+    for (const [from, to] of gaps) {
+      ctx.fillRect(across(from) - pixel, bbox.top, across(to) - across(from) + 2 * pixel, bbox.height);
+    }
+    ctx.fillStyle = ctx.strokeStyle = colour;
+    ctx.lineWidth = 1.5 * pixel;
+    for (const [time, value] of rings) {
+      ctx.beginPath();
+      ctx.arc(across(time), valToPos(value, "y", true), 4 * pixel, 0, 2 * Math.PI);
+      ctx.stroke();
+    }
+    for (const x of triangles.map(across)) {
+      ctx.beginPath();
+      ctx.moveTo(x - 4 * pixel, bbox.top);
+      ctx.lineTo(x + 4 * pixel, bbox.top);
+      ctx.lineTo(x, bbox.top + 7 * pixel);
+      ctx.fill();
+    }
+    ctx.restore();
+  };
   const follow = (plot, key) => {
     const { min, max } = plot.scales.x;
     if (key !== "x" || min === null) return;
@@ -84,7 +112,7 @@ for (const [number, holder] of document.querySelectorAll("[data-zoom]").entries(
       ],
       padding: [8, 24, 0, 0],
       cursor: { y: false, sync: { key: `chart${number}`, scales: ["x", null] } },
-      hooks: { drawClear: [shade], setScale: [follow] },
+      hooks: { drawClear: [shade], draw: panel.marks.map((marks) => (plot) => mark(plot, marks)), setScale: [follow] },
     };
     plots.push(new uPlot(options, [times, ...values], holder));
     arrangeLegend(plots.at(-1), panel);
