@@ -37,8 +37,8 @@ def robustness(count: int) -> None:
     exact = nm.simulate_batch(model, values, excitation, rate=reference.RATE, solver=fine)
     errors = np.degrees(np.abs(np.asarray(run.angle) - np.asarray(exact.angle)).max(axis=1))
 
-    def loss(own: dict) -> jax.Array:
-        angle = nm.simulate(model.with_parameters(own), excitation, rate=reference.RATE).angle
+    def loss(variant: dict) -> jax.Array:
+        angle = nm.simulate(model.with_parameters(variant), excitation, rate=reference.RATE).angle
         return jnp.mean(angle**2)
 
     gradient, broken = jax.jit(jax.vmap(jax.grad(loss))), 0

@@ -34,9 +34,9 @@ class Error(NamedTuple):
     correlation: float
 
 
-def _error(name: str, found: np.ndarray, recorded: np.ndarray, scale: float) -> Error:
-    rms = float(np.sqrt(np.mean((found - recorded) ** 2)))
-    return Error(name, rms, rms / scale, float(np.corrcoef(found, recorded)[0, 1]))
+def _error(name: str, simulated: np.ndarray, recorded: np.ndarray, scale: float) -> Error:
+    rms = float(np.sqrt(np.mean((simulated - recorded) ** 2)))
+    return Error(name, rms, rms / scale, float(np.corrcoef(simulated, recorded)[0, 1]))
 
 
 def spindle_errors(data: Path) -> list[Error]:
@@ -51,10 +51,10 @@ def spindle_errors(data: Path) -> list[Error]:
         at, recorded = np.loadtxt(
             (data / "spindle" / row[0]).read_text().splitlines(), delimiter=","
         ).T
-        found = np.interp(at, times, np.asarray(endings[0 if primary[i] else 1])[:, i])
+        simulated = np.interp(at, times, np.asarray(endings[0 if primary[i] else 1])[:, i])
         drive = "dynamic" if dynamic[i] else "static" if static[i] else "no"
         name = f"{'Ia' if primary[i] else 'II'}, {drive} drive, {speed[i]:g} lengths/s"
-        errors.append(_error(name, found, recorded, recorded.max()))
+        errors.append(_error(name, simulated, recorded, recorded.max()))
     return errors
 
 
@@ -82,9 +82,9 @@ def muscle_errors(data: Path) -> list[Error]:
     for number, amplitude in enumerate(AMPLITUDES_MM, 1):
         run = nm.simulate(rig, excitation, rate=RATE, motion=amplitude * wave)
         at, recorded = _series(data / f"muscle-force/force_trial{number}.dat")
-        found = np.interp(times, at, recorded)
+        resampled = np.interp(times, at, recorded)
         errors.append(
-            _error(f"{amplitude:g} mm", np.asarray(run.tendon_force)[:, 0], found, strength)
+            _error(f"{amplitude:g} mm", np.asarray(run.tendon_force)[:, 0], resampled, strength)
         )
     return errors
 

@@ -23,8 +23,8 @@ def synergies() -> None:
         table = read_table(str(path).replace("_V.csv", "_M.csv"))
         published = [table.numbers(name) for name in table.header[1:]]
         patterns = motor_control.activation_patterns(nm.read(path)).values
-        found = motor_control.extract_synergies(patterns, rank=len(published))
-        cosines += list(motor_control.match_synergies(found.weights, published)[1])
+        extracted = motor_control.extract_synergies(patterns, rank=len(published))
+        cosines += list(motor_control.match_synergies(extracted.weights, published)[1])
         ranks.append((len(published), motor_control.extract_synergies(patterns).rank))
     print(f"{len(cosines)} cosines: median {np.median(cosines):.3f}, least {min(cosines):.3f}")
     print(f"Published rank, and the fewest with VAF above 0.95: {ranks}")

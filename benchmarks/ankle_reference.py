@@ -79,11 +79,13 @@ def simulate(ankle: JointModel, excitation: np.ndarray, torque: np.ndarray) -> n
         controller.addActuator(actuator)
         controller.prescribeControlForActuator(actuator.getName(), control)
 
-    for (name, own), levels in zip(ankle.muscles.items(), excitation.T, strict=True):
-        lengths = (own.optimal_fiber_length, own.tendon_slack_length)
-        muscle = osim.Thelen2003Muscle(name, own.max_isometric_force, *lengths, own.pennation_angle)
+    for (name, our_muscle), levels in zip(ankle.muscles.items(), excitation.T, strict=True):
+        lengths = (our_muscle.optimal_fiber_length, our_muscle.tendon_slack_length)
+        muscle = osim.Thelen2003Muscle(
+            name, our_muscle.max_isometric_force, *lengths, our_muscle.pennation_angle
+        )
         for ours, theirs in _PROPERTIES.items():
-            getattr(muscle, f"set_{theirs}")(getattr(own, ours))
+            getattr(muscle, f"set_{theirs}")(getattr(our_muscle, ours))
         muscle.set_path(_path(osim, ankle.paths[name], ankle.axis_names))
         muscle.setDefaultActivation(float(levels[0]))
         drive(muscle, levels)
@@ -115,10 +117,10 @@ def differences(ankle: JointModel, seconds: float = 2.0) -> dict[str, float]:
         "light effort with co-contraction": (0.03 + 0.15 * bursts, 0.0 * wave),
         "relaxed under a load": (0.01 + 0.0 * bursts, 10.0 * wave),
     }
-    found = {}
+    degrees = {}
     for case, (excitation, torque) in cases.items():
         torques = np.outer(torque, np.eye(len(ankle.axis_names))[0])
         ours = nm.simulate(ankle, excitation, rate=RATE, torque=torques).angle
         theirs = simulate(ankle, excitation, torque)
-        found[case] = float(np.degrees(np.abs(np.reshape(ours, theirs.shape) - theirs).max()))
-    return found
+        degrees[case] = float(np.degrees(np.abs(np.reshape(ours, theirs.shape) - theirs).max()))
+    return degrees

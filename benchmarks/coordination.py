@@ -38,17 +38,17 @@ def main() -> None:
             if design.endswith("measured"):
                 del table["synthetic"]["control"]["modelled"]
             begin = time.perf_counter()
-            found = run_study(study_from_table(table, STUDIES / DESIGNS[design]))
-            fits = [own.fit for own in found.subjects.values() if own.fit]
+            cohort = run_study(study_from_table(table, STUDIES / DESIGNS[design]))
+            fits = [subject.fit for subject in cohort.subjects.values() if subject.fit]
             print(
                 f"{design}, seed {seed}: {time.perf_counter() - begin:.0f} s, "
-                f"{len(found.subjects)} subjects, {len(fits)} fitted, median R² "
+                f"{len(cohort.subjects)} subjects, {len(fits)} fitted, median R² "
                 f"{np.median([fit.r2_train for fit in fits]):.2f} fitted and "
                 f"{np.median([fit.r2_test for fit in fits]):.2f} unseen. "
-                f"Differences: {found.differences or 'none'}"
+                f"Differences: {cohort.differences or 'none'}"
             )
-            mixed = found.comparisons.get(f"{OFF_MODE}, modelled against measured", [])
-            for measure, test in [*found.primary, *((f"unclaimed: {OFF_MODE}", t) for t in mixed)]:
+            mixed = cohort.comparisons.get(f"{OFF_MODE}, modelled against measured", [])
+            for measure, test in [*cohort.primary, *((f"unclaimed: {OFF_MODE}", t) for t in mixed)]:
                 sides = (f"{n} {m:.1f}" for n, m in zip(test.names, test.mean, strict=True))
                 print(f"  {measure}: {', '.join(sides)}; P {test.p_adjusted:.2g}", flush=True)
 

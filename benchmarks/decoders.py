@@ -26,14 +26,14 @@ def measure(path: Path, *, phantom: bool) -> dict[str, list[float | None]]:
     if phantom:
         channels = {"agonist": "@3", "antagonist": "@4", "angle": "@5"}
         fit = nm.fit_recording(recording, **channels, train=TRAIN, causal=True)
-    found = control.compare_decoders(recording, emg="@3,@4", angle="@5", train=TRAIN, fit=fit)
-    (position,) = found.decoders["kalman"].positions
+    comparison = control.compare_decoders(recording, emg="@3,@4", angle="@5", train=TRAIN, fit=fit)
+    (position,) = comparison.decoders["kalman"].positions
     task, scores = control.CentreOut(position.low, position.high), {}
-    for name, decoded in found.decoded.items():
-        stream = control.open_stream(found.decoders.get(name, fit), rate=recording["@3"].rate)
+    for name, decoded in comparison.decoded.items():
+        stream = control.open_stream(comparison.decoders.get(name, fit), rate=recording["@3"].rate)
         run = control.SimulatedUser.like(recording, stream).perform(stream, task)
         scores[name] = [
-            *decoded.scores(found.unseen),
+            *decoded.scores(comparison.unseen),
             run.success,
             run.time_to_target,
             run.throughput,

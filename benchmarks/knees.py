@@ -66,7 +66,13 @@ def by_subject() -> None:
         row(knee.name.removesuffix("sen.txt"), *(subject(knee, *pair) for pair in pairs))
         for knee in recordings()
     ]
-    rows.append(["knees' median", *np.median([own[1:-1] for own in rows], axis=0).tolist(), ""])
+    rows.append(
+        [
+            "knees' median",
+            *np.median([subject_row[1:-1] for subject_row in rows], axis=0).tolist(),
+            "",
+        ]
+    )
     rows += [row(case.name, *(curls(case, name) for name, _ in pairs)) for case in protocol.elbow()]
     header = ["Subject", "subtalar", "phantom", "hinge", "hinge, fitted", "linear", "in 90% band"]
     print_table([*header, "EMG from (Hz)"], rows)

@@ -34,7 +34,7 @@ def net_moments(
     for coordinate in moved:
         coordinate.set_locked(False)
         coordinate.set_clamped(False)
-    state, found = model.initSystem(), np.zeros(poses.shape)
+    state, moments = model.initSystem(), np.zeros(poses.shape)
     units = [opensim.Muscle.safeDownCast(model.getForceSet().get(name)) for name in muscles]
 
     def take(pose: np.ndarray) -> np.ndarray:
@@ -47,19 +47,19 @@ def net_moments(
     crossed = [
         np.abs(take(poses.mean(axis=0) + turn) - middle) > 1e-6 for turn in 0.3 * np.eye(len(moved))
     ]
-    for row, pose, levels in zip(found, poses, activations, strict=True):
+    for row, pose, levels in zip(moments, poses, activations, strict=True):
         take(pose)
         for i, (unit, level) in enumerate(zip(units, levels, strict=True)):
             unit.setActivation(state, float(level))
             try:
                 unit.computeEquilibrium(state)
             except RuntimeError:
-                row[[own[i] for own in crossed]] = np.nan
+                row[[crosses[i] for crosses in crossed]] = np.nan
         model.realizeDynamics(state)
         for i, force in enumerate([unit.getTendonForce(state) for unit in units]):
-            for axis in np.flatnonzero([own[i] for own in crossed]):
+            for axis in np.flatnonzero([crosses[i] for crosses in crossed]):
                 row[axis] += force * units[i].computeMomentArm(state, moved[axis])
-    return found
+    return moments
 
 
 def driven_forces(
@@ -89,8 +89,8 @@ def driven_forces(
         if forces.get(index).getName() not in excitation:
             forces.remove(index)
     coupled = {
-        own.getPropertyByName("dependent_coordinate_name").toString()
-        for own in model.getConstraintSet()
+        constraint.getPropertyByName("dependent_coordinate_name").toString()
+        for constraint in model.getConstraintSet()
     }
     for coordinate in model.updCoordinateSet():
         name = coordinate.getName()

@@ -44,12 +44,14 @@ def scores(case: Case, fit: nm.Fit) -> tuple[float, float, float]:
     predicted, inside, late = [], [], []
     for recording in case.unseen:
         blind = nm.Recording(recording.channels[: -case.axes], recording.name)
-        found, rate = fit.predict_all(blind, band=True), recording.channels[0].rate
-        predicted.append(np.column_stack([protocol.binned(p.predicted, rate) for p in found]))
-        for own, angle in zip(found, recording.channels[-case.axes :], strict=True):
-            error = np.abs(own.predicted - np.interp(own.time, angle.time, angle.values))
-            inside.append(error <= (0.0 if own.margin is None else own.margin))
-            late.append(own.time >= 1.0)
+        predictions, rate = fit.predict_all(blind, band=True), recording.channels[0].rate
+        predicted.append(np.column_stack([protocol.binned(p.predicted, rate) for p in predictions]))
+        for prediction, angle in zip(predictions, recording.channels[-case.axes :], strict=True):
+            error = np.abs(
+                prediction.predicted - np.interp(prediction.time, angle.time, angle.values)
+            )
+            inside.append(error <= (0.0 if prediction.margin is None else prediction.margin))
+            late.append(prediction.time >= 1.0)
     held = np.concatenate(inside)
     return protocol.score(case, predicted), held[np.concatenate(late)].mean(), held.mean()
 
@@ -130,7 +132,7 @@ def parts() -> None:
                 [scores(case, fitted(case, uncertainty=False, **options))[0] for case in cases]
                 for cases in sets.values()
             ]
-        rows.append([name, *(float(np.mean(own)) for own in each)])
+        rows.append([name, *(float(np.mean(set_scores)) for set_scores in each)])
     print_table(["", *sets], rows)
 
 
@@ -170,9 +172,9 @@ def loads() -> None:
     for other in others:
         case = light._replace(unseen=other.fitted + other.unseen)
         mass = float(other.name.split()[0]) * protocol.POUND
-        ours = [scores(case, own)[0] for own in (fit, fit.carrying(mass))]
+        ours = [scores(case, variant)[0] for variant in (fit, fit.carrying(mass))]
         factor = limb.load_factor(mass, 2.75 * protocol.POUND)
-        told = case._replace(unseen=[_weaker(own, factor) for own in case.unseen])
+        told = case._replace(unseen=[_weaker(unseen, factor) for unseen in case.unseen])
         rivals = zip(protocol.rivals(case), protocol.rivals(told), strict=True)
         rows.append([other.name, *(score for pair in (*rivals, ours) for score in pair)])
     print_table(["Load", "Ridge", "told", "Boosting", "told", "Limb", "told"], rows)
@@ -181,7 +183,7 @@ def loads() -> None:
 def _weaker(recording: nm.Recording, factor: float) -> nm.Recording:
     """The rivals get the limb's rule for a load too."""
     *emg, angle = recording.channels
-    return nm.Recording([*(own.with_values(own.values / factor) for own in emg), angle])
+    return nm.Recording([*(channel.with_values(channel.values / factor) for channel in emg), angle])
 
 
 def another_day(recording: nm.Recording, gains: np.ndarray) -> nm.Recording:
@@ -202,7 +204,7 @@ def recalibration() -> None:
             first, *later = case.unseen
             same = case._replace(unseen=[protocol.cut(first, 20.0, first.channels[0].end), *later])
             gains, fit = 2.0 ** rng.uniform(-1.0, 1.0, 10), fitted(case, uncertainty=False)
-            moved = same._replace(unseen=[another_day(own, gains) for own in same.unseen])
+            moved = same._replace(unseen=[another_day(unseen, gains) for unseen in same.unseen])
             adapted = fit.recalibrated(another_day(first, gains), "0:20")
             r2 = [scores(*pair)[0] for pair in ((same, fit), (moved, fit), (moved, adapted))]
             rows.append([name, case.name, *r2, (r2[2] - r2[1]) / (r2[0] - r2[1])])

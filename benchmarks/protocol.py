@@ -113,7 +113,7 @@ def wrist() -> Iterator[Case]:
         yield Case(f"person {person}", *halves, 1, True)
 
 
-SETS = {own.__name__: own for own in (knees, elbow, index_finger, four_fingers, wrist)}
+SETS = {load.__name__: load for load in (knees, elbow, index_finger, four_fingers, wrist)}
 FURTHER = {"standing_knees": standing_knees}
 
 

@@ -56,13 +56,13 @@ def draws(box: dict, count: int, *, seed: int, pennate: bool = False) -> dict[st
 
     values = {name: sample(name) for name in box if name.startswith("joint.")}
     for muscle in MUSCLES:
-        own = {name: sample(name) for name in box if not name.startswith("joint.")}
-        reach = own["optimal_fiber_length"]
+        muscle_values = {name: sample(name) for name in box if not name.startswith("joint.")}
+        reach = muscle_values["optimal_fiber_length"]
         if pennate:
-            own["pennation_angle"] = rng.uniform(0.05, 0.55, count)
-            reach = reach * np.cos(own["pennation_angle"])
-        own["tendon_slack_length"] = own.pop("slack_ratio") * (SPAN - reach)
-        values |= {f"muscles.{muscle}.{name}": column for name, column in own.items()}
+            muscle_values["pennation_angle"] = rng.uniform(0.05, 0.55, count)
+            reach = reach * np.cos(muscle_values["pennation_angle"])
+        muscle_values["tendon_slack_length"] = muscle_values.pop("slack_ratio") * (SPAN - reach)
+        values |= {f"muscles.{muscle}.{name}": column for name, column in muscle_values.items()}
     return values
 
 
@@ -101,16 +101,18 @@ def build(values: dict[str, float], excitation: np.ndarray, rate: float):  # noq
     model.addForce(spring)
     controller = osim.PrescribedController()
     for column, (name, sign) in enumerate(zip(MUSCLES, (1, -1), strict=True)):
-        own = {key.split(".")[-1]: value for key, value in values.items() if f".{name}." in key}
+        muscle_values = {
+            key.split(".")[-1]: value for key, value in values.items() if f".{name}." in key
+        }
         muscle = osim.Thelen2003Muscle(
             name,
-            own["max_isometric_force"],
-            own["optimal_fiber_length"],
-            own["tendon_slack_length"],
-            own.get("pennation_angle", 0.0),
+            muscle_values["max_isometric_force"],
+            muscle_values["optimal_fiber_length"],
+            muscle_values["tendon_slack_length"],
+            muscle_values.get("pennation_angle", 0.0),
         )
         for ours, theirs in _PROPERTIES.items():
-            getattr(muscle, f"set_{theirs}")(own[ours])
+            getattr(muscle, f"set_{theirs}")(muscle_values[ours])
         path = osim.FunctionBasedPath()
         path.appendCoordinatePath("/jointset/pin/angle")
         path.setLengthFunction(osim.Sine(-sign * ARM, 1.0, 0.0, SPAN))

@@ -81,8 +81,8 @@ def main() -> None:
         f"| Chain | Median (ms) | 99th percentile (ms) | Paced: median, 99th (ms) | "
         f"Memory growth in {options.minutes:g} min (MiB) |\n|---|---|---|---|---|"
     )
-    found = {name: chain for name, chain in chains().items() if options.only in name}
-    for name, (stream, samples) in found.items():
+    chosen = {name: chain for name, chain in chains().items() if options.only in name}
+    for name, (stream, samples) in chosen.items():
         # Written once beforehand, so that their pages do not count as growth.
         long, paced = (
             np.ones(round(60e3 * options.minutes)),
@@ -97,7 +97,7 @@ def main() -> None:
         slow = ", ".join(f"{value:.3f}" for value in np.percentile(paced, [50, 99]))
         print(f"| {name} | {median:.3f} | {tail:.3f} | {slow} | {growth:.1f} |", flush=True)
     print("\nDelays in ms:")
-    for name, (stream, _) in found.items():
+    for name, (stream, _) in chosen.items():
         stages = ", ".join(f"{stage} {1e3 * value:.1f}" for stage, value in stream.delays.items())
         print(f"{name}: {stages}")
 

@@ -18,10 +18,10 @@ def cache_folder() -> Path | None:
     """
     import platformdirs
 
-    given = os.environ.get("NEUROMECH_CACHE", "")
-    if given.casefold() == "off":
+    setting = os.environ.get("NEUROMECH_CACHE", "")
+    if setting.casefold() == "off":
         return None
-    folder = Path(given or platformdirs.user_cache_dir("neuromech"))
+    folder = Path(setting or platformdirs.user_cache_dir("neuromech"))
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:

@@ -421,7 +421,7 @@ class Preprocessing:
         peak = float(values.max())
         if not self.envelopes:
             values = emg.smooth(values, channel.known_rate, causal=self.causal)
-        if fitted and (mended := repair.without_knocks(channel)) is not channel:
+        if fitted and (mended := repair.without_motion_artefacts(channel)) is not channel:
             clean = self._envelope(mended, False)
             return Envelope(channel.with_values(values), clean.peak, clean.calm)
         return Envelope(channel.with_values(values), peak, values)

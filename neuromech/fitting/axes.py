@@ -12,19 +12,19 @@ _PASSIVE = ("stiffness", "damping", "rest_angle")
 def roles(model: JointModel, groups: Collection[str]) -> list[AxisRole]:
     """Each axis's room to move, and how the muscles or groups that have EMG pull on it."""
     pulls: dict[str, dict[str, float]] = {name: {} for name in model.axis_names}
-    each = zip(model.muscles.items(), model.membership, strict=True)
-    for (name, muscle), own in each if model.axes else ():
-        group = name if name in groups else own
+    members = zip(model.muscles.items(), model.membership, strict=True)
+    for (name, muscle), muscle_group in members if model.axes else ():
+        group = name if name in groups else muscle_group
         for crossed, arm in model.paths[name].geometry(dict.fromkeys(pulls, 0.0))[1].items():
             moment = float(arm * muscle.max_isometric_force)
             pulls[crossed][group] = pulls[crossed].get(group, 0.0) + moment
-    found = []
+    axis_roles = []
     for name, axis in zip(pulls, (model.joint, *model.axes.values()), strict=True):
         stops = [load for load in axis.loads.values() if isinstance(load, SoftLimits)]
         ranges = [axis.valid_range, *((stop.lower, stop.upper) for stop in stops)]
         room = min(0.5 * float(high - low) for low, high in ranges)
-        found.append(AxisRole(name, min(AxisRole().reach, room), pulls[name]))
-    return found
+        axis_roles.append(AxisRole(name, min(AxisRole().reach, room), pulls[name]))
+    return axis_roles
 
 
 def freed_axes(model: JointModel, count: int) -> JointModel:

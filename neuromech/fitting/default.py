@@ -30,11 +30,11 @@ def _default() -> Model:
     return load_model(DEFAULT_MODEL)
 
 
-def model_of(given: Model | str | os.PathLike[str]) -> Model:
+def model_of(model: Model | str | os.PathLike[str]) -> Model:
     """A model itself, or the one of that name or file."""
-    if isinstance(given, _Unnamed):
+    if isinstance(model, _Unnamed):
         return _default()
-    return given if isinstance(given, Model) else load_model(given)
+    return model if isinstance(model, Model) else load_model(model)
 
 
 def is_unnamed(model: Model) -> bool:
@@ -46,7 +46,7 @@ def for_training(
     model: JointModel, recipe: Preprocessing, training: Sequence[Mapping[Span, Checked]]
 ) -> JointModel:
     """The model to fit: an unnamed one gives way to `phantom` where the training is brief."""
-    spans = [pair for own in training for pair in own.items()]
+    spans = [pair for by_span in training for pair in by_span.items()]
     if not is_unnamed(model) or sum(end - start for (start, end), _ in spans) >= _BRIEF:
         return model
     simpler = load_model(FORMER_MODEL)

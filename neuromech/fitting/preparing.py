@@ -50,22 +50,22 @@ class PreparedProblem(NamedTuple):
 
 
 def problem_of(
-    recordings: Sequence[Recording], electrodes: Keys | None, **given: Any
+    recordings: Sequence[Recording], electrodes: Keys | None, **arguments: Any
 ) -> PreparedProblem:
     """The problem that the arguments of `Subject.prepare` ask for."""
-    if given["angle"] is None or given["options"].cue or given["options"].movements:
-        return _of_cues(recordings, electrodes, **given)
+    if arguments["angle"] is None or arguments["options"].cue or arguments["options"].movements:
+        return _of_cues(recordings, electrodes, **arguments)
     if electrodes is None:
-        return _of_labelled(recordings, **given)
-    return _of_electrodes(recordings, electrodes, **given)
+        return _of_labelled(recordings, **arguments)
+    return _of_electrodes(recordings, electrodes, **arguments)
 
 
-def _refuse(arguments: dict[str, Any], meant_for: str, given: str) -> None:
+def _refuse(arguments: dict[str, Any], meant_for: str, option: str) -> None:
     """Refuse those of the arguments that have a value."""
     stated = {name: value for name, value in arguments.items() if value not in (None, {})}
     if stray := [flag(n, v is True or None) for n, v in stated.items() if v is not False]:
         raise InputError(
-            f"{listing(stray)} is for {meant_for}, and does not go with {flag(given)}."
+            f"{listing(stray)} is for {meant_for}, and does not go with {flag(option)}."
         )
 
 
@@ -135,7 +135,9 @@ def _of_labelled(
         options = dataclasses.replace(options, neutral=options.neutral or 0.0, sign=sign)
     axes = roles(model, groups)
     draft = drafted(recordings, train, groups=groups, angle=angle, options=options, axes=axes)
-    recipe, training, said = labelled.calibrate(draft, axes, any_band=model.name == DEFAULT_MODEL)
+    recipe, training, notices = labelled.calibrate(
+        draft, axes, any_band=model.name == DEFAULT_MODEL
+    )
     joint = default.for_training(model, recipe, training).with_channels(recipe.channel_counts)
     joint = freed_axes(joint, len(recipe.angles))
     if not recipe.free:
@@ -156,20 +158,20 @@ def _of_labelled(
             f"{flag('synergies')} are calibrated to moments alone, so they need {flag('moment')}."
         )
     problem = Problem(joint, trials, weights=options.weights, step=step)
-    return PreparedProblem(problem, recipe, draft, said, whole)
+    return PreparedProblem(problem, recipe, draft, notices, whole)
 
 
 def _by_muscle(model: JointModel, emg: Mapping[str, Keys]) -> dict[str, Keys]:
     """The channels of each muscle or group, where a name may be `a+b` or a pattern like `vas*`."""
-    found: dict[str, Keys] = {}
+    channels: dict[str, Keys] = {}
     for names, keys in emg.items():
         for part in [names] if names in model.muscles else map(str.strip, names.split("+")):
             for name in fnmatch.filter(model.muscles, part) or [part]:
-                if name in found:
+                if name in channels:
                     raise InputError(f'{flag("emg")} names the muscle "{name}" in two places.')
                 # A pattern alone stands for channels with the muscles' own names.
-                found[name] = name if keys == names else keys
-    return found
+                channels[name] = name if keys == names else keys
+    return channels
 
 
 def _trials(
@@ -203,14 +205,14 @@ def _without_leaks(run: Processed, training: dict[Span, Processed], *, angle: bo
     """`run` with each span's targets as filtered on their own, out of reach of unseen samples."""
     time = run.inputs.time
 
-    def spliced(of: Callable[[Processed], Any]) -> np.ndarray:
-        values = of(run).copy()
+    def spliced(signal_of: Callable[[Processed], Any]) -> np.ndarray:
+        values = signal_of(run).copy()
         for span, piece in training.items():
             where = inside(time, [span])
-            for column, own in zip(
-                np.atleast_2d(values.T), np.atleast_2d(of(piece).T), strict=True
+            for column, span_column in zip(
+                np.atleast_2d(values.T), np.atleast_2d(signal_of(piece).T), strict=True
             ):
-                column[where] = np.interp(time[where], piece.inputs.time, own)
+                column[where] = np.interp(time[where], piece.inputs.time, span_column)
         return values
 
     inputs = run.inputs._replace(angle=spliced(lambda p: p.inputs.angle)) if angle else run.inputs

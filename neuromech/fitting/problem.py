@@ -103,13 +103,13 @@ class Problem:
             if not 0.0 <= weight < np.inf:
                 raise InputError(f"The weight of {name} must be zero or more, not {weight}.")
         weights = dict.fromkeys(QUANTITIES, 1.0) | dict(weights or {})
-        found = (target for trial in trials for target in measured(model, trial))
-        targets = tuple(t for t in dict.fromkeys(found) if weights[t.output] > 0.0)
+        recorded = (target for trial in trials for target in measured(model, trial))
+        targets = tuple(t for t in dict.fromkeys(recorded) if weights[t.output] > 0.0)
         solver = FixedStep(
             max_step=usual_step(trials) if step is None else step, precision=precision
         )
-        given: tuple[Any, ...] = (model, trials, weights, loss, solver, space_of(model), targets)
-        for field, value in zip(dataclasses.fields(self), given, strict=True):
+        values: tuple[Any, ...] = (model, trials, weights, loss, solver, space_of(model), targets)
+        for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
         self._check()
 
@@ -191,7 +191,7 @@ def axis_targets(model: Model, output: str) -> list[Target]:
 
 def measured(model: Model, trial: Trial) -> dict[Target, np.ndarray]:
     """The signals of a trial that the model predicts."""
-    found = {}
+    signals = {}
     for output, values in (("angle", trial.angle), ("moment", trial.moment)):
         if values is not None and not (output == "angle" and trial.imposed):
             columns = values.reshape(len(values), -1).T
@@ -202,10 +202,10 @@ def measured(model: Model, trial: Trial) -> dict[Target, np.ndarray]:
                 )
             for target, column in zip(axis_targets(model, output), columns, strict=True):
                 if not np.isnan(column).all():
-                    found[target] = column
+                    signals[target] = column
     muscles = list(model.muscles) if isinstance(model, JointModel) else []
     for muscle, values in trial.fiber_length.items():
         if muscle not in muscles:
             raise unknown("The model", "muscle", muscle, muscles)
-        found[Target("fiber_length", muscles.index(muscle), f"fiber_length.{muscle}")] = values
-    return found
+        signals[Target("fiber_length", muscles.index(muscle), f"fiber_length.{muscle}")] = values
+    return signals

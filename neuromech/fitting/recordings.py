@@ -78,16 +78,21 @@ def fit_recording(
         **options: The fields of `SignalOptions`, such as `envelopes=True` or `moment="M"`, and
             the keywords of `read`, such as `rate=1000` or `repair="all"`.
     """
-    given = {"angle": angle, "agonist": agonist, "antagonist": antagonist, "electrodes": electrodes}
+    channels = {
+        "angle": angle,
+        "agonist": agonist,
+        "antagonist": antagonist,
+        "electrodes": electrodes,
+    }
     with in_keywords():
-        _require_types(given | {"cue": options.get("cue"), "ring": ring}, emg, model)
+        _require_types(channels | {"cue": options.get("cue"), "ring": ring}, emg, model)
         reading, signals = _sorted(options)
         read = functools.partial(as_recording, **reading)
         opened = read_all(recordings, read)
         unseen = [] if test is None else read_all(test, read)
         subject = prepared(
             [*opened, *unseen],
-            **given,  # type: ignore[arg-type]
+            **channels,  # type: ignore[arg-type]
             emg=emg,
             earlier=earlier,
             ring=ring,
@@ -155,7 +160,11 @@ def _sorted(options: Mapping[str, Any]) -> tuple[dict[str, Any], SignalOptions]:
         ]
         hint = " Write sign=1 or -1." if stray[0] == "positive" else suggestion(stray[0], known)
         raise TypeError(f'fit_recording has no keyword "{stray[0]}".{hint}')
-    own = {name: value for name, value in options.items() if name in signals}
-    if own.get("mvc") is not None:
-        own["mvc"] = as_recording(own["mvc"], rate=options.get("rate"), names=options.get("names"))
-    return {name: value for name, value in options.items() if name in reading}, SignalOptions(**own)
+    signal_options = {name: value for name, value in options.items() if name in signals}
+    if signal_options.get("mvc") is not None:
+        signal_options["mvc"] = as_recording(
+            signal_options["mvc"], rate=options.get("rate"), names=options.get("names")
+        )
+    return {name: value for name, value in options.items() if name in reading}, SignalOptions(
+        **signal_options
+    )

@@ -142,8 +142,8 @@ class _FreeParameters(Task):
         if getattr(problem.model, "anatomical", False):
             fields["uncalibrated"] = problem.model.free_values
         if assessing is not None:
-            known = assess(objective.on_host(), point, search.random(0, 0, 2), assessing)
-            fields["uncertainty"], fields["traits"] = known
+            assessment = assess(objective.on_host(), point, search.random(0, 0, 2), assessing)
+            fields["uncertainty"], fields["traits"] = assessment
         return fields
 
 
@@ -181,11 +181,11 @@ class _Underway(Search):
         self._uncertainty = uncertainty
         # About the search's share of the time. Intervals take as long as the quickest method does.
         self._share = 0.5 if uncertainty and isinstance(method, LevenbergMarquardt) else 1.0
-        kept = None
+        checkpoint = None
         if order.checkpoint is not None:
-            kept = Checkpoint(Path(order.checkpoint), task.digest(method, seed))
+            checkpoint = Checkpoint(Path(order.checkpoint), task.digest(method, seed))
         objective = task.objective(method, order.checkpoint)
-        super().__init__(objective, seed, order.progress and self._searching, kept)
+        super().__init__(objective, seed, order.progress and self._searching, checkpoint)
 
     def _searching(self, done: float, cost: float) -> None:
         assert self._shown is not None
@@ -240,9 +240,11 @@ def search_all(
                 yield underway.place, underway.concluded(outcome)
 
 
-def _same(first: Method, second: Method, given: Method) -> bool:
+def _same(first: Method, second: Method, requested: Method) -> bool:
     """Whether two tasks have made the same of a method. A user's own is never compared."""
-    return first is second or (given is not first and given is not second and first == second)
+    return first is second or (
+        requested is not first and requested is not second and first == second
+    )
 
 
 def search_each(
@@ -262,7 +264,7 @@ def search_each(
         places = list(left)
         for half in (places[: len(places) // 2], places[len(places) // 2 :]):
             again = search_each([left[p] for p in half], method, seed, uncertainty=uncertainty)
-            yield from ((half[number], result) for number, result in again)
+            yield from ((half[number], fit_or_error) for number, fit_or_error in again)
 
 
 def search(
@@ -330,7 +332,7 @@ def completed(searched: Fit, problem: Problem) -> Fit:
 def scored(
     fit: Fit,
     predictions: tuple[Prediction, ...],
-    said: Sequence[Notice] = (),
+    notices: Sequence[Notice] = (),
     outside: Sequence[str] = (),
 ) -> Fit:
     """The fit with its predictions, their scores, and the warnings that follow."""
@@ -344,4 +346,4 @@ def scored(
         coverage=coverage(predictions),
         **scores(predictions),  # type: ignore[arg-type]
     )
-    return dataclasses.replace(fit, warnings=(*said, *fit.warnings, *advice(fit, outside)))
+    return dataclasses.replace(fit, warnings=(*notices, *fit.warnings, *advice(fit, outside)))

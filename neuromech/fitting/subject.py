@@ -70,19 +70,19 @@ class Subject:
         The arguments are those of `fit_recording`.
         """
         opened = uniquely_named(read_all(recordings))
-        given: dict[str, Any] = {"agonist": agonist, "antagonist": antagonist, "emg": emg}
-        given |= {"angle": angle, "model": default.model_of(model), "step": step}
-        given |= {"train": for_each(train, opened), "options": options or SignalOptions()}
-        problem, recipe, draft, said, whole = problem_of(opened, electrodes, **given)
-        given["electrodes"] = electrodes
-        subject = cls(problem, recipe, opened, draft.spans, given, draft, said)
+        arguments: dict[str, Any] = {"agonist": agonist, "antagonist": antagonist, "emg": emg}
+        arguments |= {"angle": angle, "model": default.model_of(model), "step": step}
+        arguments |= {"train": for_each(train, opened), "options": options or SignalOptions()}
+        problem, recipe, draft, notices, whole = problem_of(opened, electrodes, **arguments)
+        arguments["electrodes"] = electrodes
+        subject = cls(problem, recipe, opened, draft.spans, arguments, draft, notices)
         subject._whole.extend(whole or map(recipe.read, draft.recordings))
         _note_twins(subject._whole)
         return subject
 
     def retrained(self, spans: Sequence[Sequence[Span]]) -> "Subject":
         """The same subject with other training spans for each recording."""
-        return self._with(train=[list(own) or "" for own in spans])
+        return self._with(train=[list(its_spans) or "" for its_spans in spans])
 
     def _with(self, **changes: Any) -> "Subject":
         return Subject.prepare(self.recordings, **self._given | changes)
@@ -156,20 +156,24 @@ class Subject:
 
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the preprocessing, the predictions and their warnings."""
-        found, bands = self.equipped(found), self._draft.bands
-        recipe = found.preprocessing or self.preprocessing
+        fit, bands = self.equipped(found), self._draft.bands
+        recipe = fit.preprocessing or self.preprocessing
         whole = self._whole or list(map(recipe.read, self._draft.recordings))
         tables = [Binned.of(recipe, bands, checked) for checked in whole]
-        each = list(zip(whole, self.spans, tables, strict=True))
+        by_recording = list(zip(whole, self.spans, tables, strict=True))
         fit = dataclasses.replace(
-            found,
-            baselines=baselines_for_recordings(found.model, recipe, bands, each, found.baselines),
-            training={checked.recording.name: spans for checked, spans, _ in each},
-            trained_on=tuple(emg_digest(recipe.emg, c.recording) for c, spans, _ in each if spans),
+            fit,
+            baselines=baselines_for_recordings(
+                fit.model, recipe, bands, by_recording, fit.baselines
+            ),
+            training={checked.recording.name: spans for checked, spans, _ in by_recording},
+            trained_on=tuple(
+                emg_digest(recipe.emg, c.recording) for c, spans, _ in by_recording if spans
+            ),
         )
         predictions = tuple(
             dataclasses.replace(prediction, training=inside(prediction.time, spans))
-            for checked, spans, bins in each
+            for checked, spans, bins in by_recording
             for prediction in predict_recording(fit, checked, bins, band=True)
         )
         fit = dataclasses.replace(

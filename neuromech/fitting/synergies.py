@@ -31,7 +31,7 @@ def with_synergies(
 
     `sources` tells which inputs are the same channel. A `count` of 0 leaves those muscles relaxed.
     """
-    distinct = [sources.index(own) for own in dict.fromkeys(sources)]
+    distinct = [sources.index(source) for source in dict.fromkeys(sources)]
     if count is not None and not (isinstance(count, int) and 0 <= count <= len(distinct)):
         raise InputError(
             f"{flag('synergies')} takes 0 to the {len(distinct)} EMG channels, not {count}."
@@ -43,14 +43,16 @@ def with_synergies(
     if not (idle := [place for place, group in enumerate(groups) if group not in fed]):
         return model
     envelopes = np.concatenate([trial.excitation[trial.mask] for trial in trials]).clip(0.0)
-    found, weights = _synergies(envelopes[:, distinct], count)
-    unmixing: Any = np.zeros((len(found), len(sources)))
-    unmixing[:, distinct] = found
+    of_distinct, weights = _synergies(envelopes[:, distinct], count)
+    unmixing: Any = np.zeros((len(of_distinct), len(sources)))
+    unmixing[:, distinct] = of_distinct
     measured = [place for place in range(len(groups)) if place not in idle]
-    own = [distinct.index(sources.index(sources[fed.index(groups[place])])) for place in measured]
+    their_channels = [
+        distinct.index(sources.index(sources[fed.index(groups[place])])) for place in measured
+    ]
     pulls = _directions(model, np.concatenate([trial.angle for trial in trials]))
     alike = (pulls[idle] @ pulls[measured].T).clip(0.0) ** _SHARPNESS
-    shares = alike @ weights[:, own].T / (alike.sum(axis=1, keepdims=True) + _UNLIKE)
+    shares = alike @ weights[:, their_channels].T / (alike.sum(axis=1, keepdims=True) + _UNLIKE)
     extended = SynergyDrive(
         drive.delay,
         drive.channels,
@@ -82,5 +84,5 @@ def _directions(model: JointModel, angles: np.ndarray) -> np.ndarray:
     """(muscle, axis): the way in which each muscle turns the joint in its mean pose."""
     pose = dict(zip(model.axis_names, np.atleast_1d(angles.mean(axis=0)), strict=True))
     arms = (model.paths[name].geometry(pose)[1] for name in model.muscles)
-    table = np.array([[float(own.get(axis, 0.0)) for axis in pose] for own in arms])
+    table = np.array([[float(by_axis.get(axis, 0.0)) for axis in pose] for by_axis in arms])
     return table / np.maximum(np.linalg.norm(table, axis=1, keepdims=True), 1e-12)

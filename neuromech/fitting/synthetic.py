@@ -45,10 +45,10 @@ def raw_emg(excitation: np.ndarray, rate: float, rng: np.random.Generator) -> np
     sections = filters.band_pass(rate, _EMG_BAND)
     white = rng.standard_normal(excitation.shape)
     carrier = np.stack([filters.causal(sections, column) for column in white.T], axis=1)
-    own = _FULL_EFFORT_MV * excitation * carrier / carrier.std(axis=0)
-    crosstalk = _CROSSTALK * (own.sum(axis=1, keepdims=True) - own)
-    hum = _MAINS_MV * np.sin(2.0 * np.pi * 50.0 * np.arange(len(own)) / rate)[:, None]
-    return own + crosstalk + hum + _AMPLIFIER_NOISE_MV * rng.standard_normal(own.shape)
+    pure = _FULL_EFFORT_MV * excitation * carrier / carrier.std(axis=0)
+    crosstalk = _CROSSTALK * (pure.sum(axis=1, keepdims=True) - pure)
+    hum = _MAINS_MV * np.sin(2.0 * np.pi * 50.0 * np.arange(len(pure)) / rate)[:, None]
+    return pure + crosstalk + hum + _AMPLIFIER_NOISE_MV * rng.standard_normal(pure.shape)
 
 
 def synthetic_subject(

@@ -59,8 +59,8 @@ class Trial:
             return self
         return dataclasses.replace(self, excitation=tables.in_order(table, inputs, "excitation"))
 
-    def _series(self, name: str, given: object) -> np.ndarray:
-        values = np.asarray(given, float)
+    def _series(self, name: str, series: object) -> np.ndarray:
+        values = np.asarray(series, float)
         if values.ndim not in (1, 2) or len(values) != len(self.excitation):
             raise InputError(
                 f"{name} has shape {values.shape}, but the excitation has "

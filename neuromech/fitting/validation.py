@@ -93,11 +93,11 @@ def cross_validate(
             if progress is not None:
                 progress(done / len(parts))
     groups = [[p for fold in scored for p in fold], *scored]
-    (r2, *each), (linear, *linear_each) = (
-        [pooled_r2(group, training=False, of=of) for group in groups]
-        for of in ("predicted", "baseline")
+    (r2, *by_fold), (linear, *linear_by_fold) = (
+        [pooled_r2(group, training=False, of=series) for group in groups]
+        for series in ("predicted", "baseline")
     )
-    return CrossValidation(r2, linear, tuple(each), tuple(linear_each))
+    return CrossValidation(r2, linear, tuple(by_fold), tuple(linear_by_fold))
 
 
 def _fitted(

@@ -32,8 +32,8 @@ def solve(
 
     def sample_at(time: Any) -> Sample:
         row = jnp.floor(time * rate)[None]
-        found = stepping.sample_signals(model, signals, rate, row.astype(int), time * rate - row)
-        return stepping.as_taken(dynamics, {name: rows[0] for name, rows in found.items()})
+        samples = stepping.sample_signals(model, signals, rate, row.astype(int), time * rate - row)
+        return stepping.as_taken(dynamics, {name: rows[0] for name, rows in samples.items()})
 
     def field(time: Any, coordinates: Any, _: None) -> Any:
         return stepping.as_state(dynamics.evaluate(coordinates, sample_at(time))[1], dtype)
@@ -59,9 +59,9 @@ def solve(
 
     def observe(coordinates: Any, time: Any) -> tuple[dict[str, Any], Any]:
         state = stepping.as_state(dynamics.evaluate(coordinates, sample_at(time))[0], dtype)
-        seen = stepping.as_state(stepping.choose(dynamics.observe(state), outputs), dtype)
-        return seen, stepping.final_code(stepping.fault_code(dynamics, state), state)
+        observed = stepping.as_state(stepping.choose(dynamics.observe(state), outputs), dtype)
+        return observed, stepping.final_code(stepping.fault_code(dynamics, state), state)
 
-    seen, codes = jax.vmap(observe)(solution.ys, times)
+    observed, codes = jax.vmap(observe)(solution.ys, times)
     finished = status_of(False, False, solution.result == diffrax.RESULTS.successful)
-    return seen, jnp.maximum(codes.max(), finished)
+    return observed, jnp.maximum(codes.max(), finished)

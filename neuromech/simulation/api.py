@@ -133,7 +133,7 @@ def _in_jax(
     dtype = dtype_of(solver.precision)
     signals, start, columns = stepping.as_state((signals, start, columns), dtype)
 
-    def one(values: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    def run_variant(values: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
         variant = stepping.as_arrays(substitute(model, values), dtype)
         if isinstance(solver, Adaptive):
             from neuromech.simulation.adaptive import solve
@@ -141,9 +141,9 @@ def _in_jax(
             return solve(variant, signals, start, rate, solver, names)
         return stepping.rollout(variant, signals, start, Schedule(rate, solver.max_step), names)
 
-    seen, status = one({}) if columns is None else eqx.filter_vmap(one)(columns)
+    outputs, status = run_variant({}) if columns is None else eqx.filter_vmap(run_variant)(columns)
     time = np.arange(len(signals["excitation"])) / rate
-    return Trajectory(jnp.asarray(time, dtype), status, seen, names=_names(model))
+    return Trajectory(jnp.asarray(time, dtype), status, outputs, names=_names(model))
 
 
 def _in_blocks(
@@ -176,7 +176,7 @@ def _in_blocks(
             f"These trajectories would take {size / 2**30:,.0f} GiB; the limit is "
             f"{MAX_OUTPUT_BYTES // 2**30}. Keep fewer outputs, split the batch, or use a sweep."
         )
-    seen = {name: _aligned((count, length, *w), runner.dtype) for name, w in widths.items()}
+    outputs = {name: _aligned((count, length, *w), runner.dtype) for name, w in widths.items()}
     status = np.empty(count, np.int32)
 
     def store(piece: Piece) -> None:
@@ -187,7 +187,7 @@ def _in_blocks(
             rows, used = slice(job * lanes, (job + 1) * lanes), slice(count - job * lanes)
             for name, readout in readouts.items():
                 samples = readout[block, used, stretch.samples]
-                seen[name][rows, stretch.start : stretch.start + samples.shape[1]] = samples
+                outputs[name][rows, stretch.start : stretch.start + samples.shape[1]] = samples
             # A value that stops being finite stays so, so the end tells.
             end = ends[block, :, used]
             status[rows] = np.where(np.isfinite(end).all(axis=0), end[-1], int(Status.FAILED))
@@ -195,7 +195,7 @@ def _in_blocks(
     execute(jobs_for(plan, runner.packing.fixed, runner.packing.rows(values), recorded), store)
     which = 0 if columns is None else slice(None)
     time = (np.arange(length) / rate).astype(runner.dtype)
-    arrays = (time, status[which], {name: array[which] for name, array in seen.items()})
+    arrays = (time, status[which], {name: array[which] for name, array in outputs.items()})
     return Trajectory(*jax.device_put(arrays, may_alias=True), names=_names(model))
 
 

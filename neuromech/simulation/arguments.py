@@ -65,9 +65,9 @@ def gather_signals(
         raise InputError("A torque cannot move a joint whose motion is imposed. Give one of them.")
     signals = {"excitation": excitation}
     wanted = (len(excitation), len(model.axis_names))
-    for key, name, given in (("torque", "torque", torque), ("angle", "motion", motion)):
-        if given is not None:
-            array = _array(in_order(given, model.axis_names, name), name)
+    for key, name, series in (("torque", "torque", torque), ("angle", "motion", motion)):
+        if series is not None:
+            array = _array(in_order(series, model.axis_names, name), name)
             signals[key] = array[:, None] if array.ndim == 1 else array
             if signals[key].shape != wanted:
                 raise InputError(
@@ -90,9 +90,9 @@ def _swings(excitation: np.ndarray) -> bool:
     return bool((crossing & even & (below.mean(axis=0) > 0.25)).any())
 
 
-def initial_angles(model: Model, given: Any) -> Any:
+def initial_angles(model: Model, initial_angle: Any) -> Any:
     """One initial angle per axis."""
-    angles, count = _array(given, "initial_angle"), len(model.axis_names)
+    angles, count = _array(initial_angle, "initial_angle"), len(model.axis_names)
     if angles.shape not in ((), (count,)):
         raise InputError(f"initial_angle must be one number or {count}, not {angles.shape}.")
     return angles + np.zeros(count, np.float32)

@@ -110,12 +110,12 @@ def rollout(
     def body(carry: Tree, inputs: tuple[Sample, Sample, Scalar]) -> Tree:
         state, code = carry
         code = jnp.maximum(code, fault_code(dynamics, state))
-        seen = as_state(choose(dynamics.observe(state), outputs), dtype)
+        observed = as_state(choose(dynamics.observe(state), outputs), dtype)
         before, after = (as_taken(dynamics, sample) for sample in inputs[:2])
-        return (as_state(dynamics.step(state, before, after, inputs[2]), dtype), code), seen
+        return (as_state(dynamics.step(state, before, after, inputs[2]), dtype), code), observed
 
     start = as_state(dynamics.start(as_taken(dynamics, first), tuple(initial_angle)), dtype)
     steps = (before, after, jnp.asarray(seconds, dtype))
-    (state, code), seen = jax.lax.scan(body, (start, jnp.int32(0)), steps)
+    (state, code), observed = jax.lax.scan(body, (start, jnp.int32(0)), steps)
     on_samples = np.flatnonzero(shares == 0.0)
-    return jax.tree.map(lambda s: s[on_samples], seen), final_code(code, state)
+    return jax.tree.map(lambda s: s[on_samples], observed), final_code(code, state)

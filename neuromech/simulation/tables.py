@@ -17,29 +17,29 @@ from neuromech.signals.recording import Recording, fold
 _TIMES = ("time", "t")
 
 
-def columns_of(given: Any) -> dict[str, Any] | None:
+def columns_of(table: Any) -> dict[str, Any] | None:
     """A table's columns by their names, or None for anything else."""
-    if isinstance(given, Recording):
-        return {channel.name: channel.values for channel in given.channels}
-    if isinstance(given, Mapping):
-        return {str(key): column for key, column in given.items()}
-    if hasattr(given, "columns") and any(isinstance(key, str) for key in given.columns):
-        if len(set(given.columns)) < len(given.columns):
+    if isinstance(table, Recording):
+        return {channel.name: channel.values for channel in table.channels}
+    if isinstance(table, Mapping):
+        return {str(key): column for key, column in table.items()}
+    if hasattr(table, "columns") and any(isinstance(key, str) for key in table.columns):
+        if len(set(table.columns)) < len(table.columns):
             raise InputError("Two columns of the table have one name.")
-        return {str(key): given[key].to_numpy() for key in given.columns}
+        return {str(key): table[key].to_numpy() for key in table.columns}
     return None
 
 
-def in_order(given: Any, wanted: Sequence[str], what: str) -> Any:
+def in_order(table: Any, wanted: Sequence[str], what: str) -> Any:
     """A table's `wanted` columns as an array. Anything but a table is given back."""
-    if (columns := columns_of(given)) is None:
-        return given
+    if (columns := columns_of(table)) is None:
+        return table
     keys = {fold(label(key).name).removeprefix("excitation_"): key for key in columns}
     chosen = [name if name in columns else keys.get(fold(name)) for name in wanted]
     if None in chosen:
         others = [key for name, key in keys.items() if name not in _TIMES]
         misplaced = any(
-            own not in (None, other) for own, other in zip(chosen, others, strict=False)
+            match not in (None, other) for match, other in zip(chosen, others, strict=False)
         )
         if len(others) != len(wanted) or misplaced:
             raise InputError(
@@ -64,26 +64,26 @@ def in_order(given: Any, wanted: Sequence[str], what: str) -> Any:
     return (jnp if is_traced(picked) else np).stack(picked, axis=1)
 
 
-def rate_of(given: Any, rate: float | None) -> Any:
+def rate_of(table: Any, rate: float | None) -> Any:
     """The rate that is stated, or else that of a table's times. Both must agree."""
-    columns, own = columns_of(given), None
+    columns, table_rate = columns_of(table), None
     if columns is not None and not is_traced(columns):
-        indexed = getattr(getattr(given, "index", None), "dtype", np.dtype(int)).kind in "mM"
-        indexed = indexed or fold(str(getattr(getattr(given, "index", None), "name", ""))) in _TIMES
+        indexed = getattr(getattr(table, "index", None), "dtype", np.dtype(int)).kind in "mM"
+        indexed = indexed or fold(str(getattr(getattr(table, "index", None), "name", ""))) in _TIMES
         timed = any(fold(label(key).name) in _TIMES for key in columns)
         if (
-            isinstance(given, Recording)
+            isinstance(table, Recording)
             or timed
             or indexed
-            or (rate is None and hasattr(given, "index"))
+            or (rate is None and hasattr(table, "index"))
         ):
-            own = read(given).channels[0].rate
-    if rate is None and own is None:
+            table_rate = read(table).channels[0].rate
+    if rate is None and table_rate is None:
         raise InputError("Give rate=, the samples per second, or a table with a time column.")
     if (
-        own is not None
+        table_rate is not None
         and isinstance(rate, int | float)
-        and not math.isclose(own, rate, rel_tol=0.01)
+        and not math.isclose(table_rate, rate, rel_tol=0.01)
     ):
-        raise InputError(f"rate is {rate:g}, but the table's times give {own:g} Hz.")
-    return own if rate is None else rate
+        raise InputError(f"rate is {rate:g}, but the table's times give {table_rate:g} Hz.")
+    return table_rate if rate is None else rate

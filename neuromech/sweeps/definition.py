@@ -101,7 +101,7 @@ class Sweep:
         if taken := self.columns.keys() & {"row", "status", *self.parameters}:
             raise InputError(f"A metric cannot be called {listing(sorted(taken))}.")
         for metric in self.columns.values():
-            if metric in metrics.OWN:
+            if metric in metrics.WITHOUT_EXCITATION:
                 continue
             if metric in metrics.AGAINST_ANGLE:
                 rows, axes = np.shape(self.excitation)[:1], len(self.model.axis_names)
@@ -123,12 +123,12 @@ class Sweep:
         """Each metric by the name of its column."""
         if isinstance(self.metrics, Mapping):
             return dict(self.metrics)
-        given: Any = (
+        listed: Any = (
             [self.metrics]
             if isinstance(self.metrics, str) or callable(self.metrics)
             else self.metrics
         )
-        return {getattr(metric, "__name__", str(metric)): metric for metric in given}
+        return {getattr(metric, "__name__", str(metric)): metric for metric in listed}
 
     @property
     def estimates_indices(self) -> bool:
@@ -158,11 +158,11 @@ class Sweep:
 
     def _listed(self, name: str) -> np.ndarray | None:
         """A parameter's values, if they were given one by one."""
-        given = self.parameters[name]
-        is_pair = isinstance(given, tuple) and len(given) == 2
-        if given is None or is_pair or isinstance(given, Bounds | Steps):
+        variation = self.parameters[name]
+        is_pair = isinstance(variation, tuple) and len(variation) == 2
+        if variation is None or is_pair or isinstance(variation, Bounds | Steps):
             return None
-        values = np.asarray(given, float)
+        values = np.asarray(variation, float)
         if self.design != "grid":
             raise InputError(f"{name}: a list of values needs a grid. Give (lower, upper) instead.")
         if values.ndim != 1 or len(np.unique(values)) < 2:
@@ -172,21 +172,21 @@ class Sweep:
         return values
 
     def _count(self, name: str) -> int:
-        given, values = self.parameters[name], self._listed(name)
-        count = given.count if isinstance(given, Steps) else self.samples
+        variation, values = self.parameters[name], self._listed(name)
+        count = variation.count if isinstance(variation, Steps) else self.samples
         if count < 2:
             raise InputError(f"{name} needs at least 2 steps, not {count}.")
         return int(count) if values is None else len(values)
 
     def _space(self) -> Space:
         bounds: dict[str, Any] = {}
-        for name, given in self.parameters.items():
+        for name, variation in self.parameters.items():
             spec_of(self.model, name)
-            if isinstance(given, Steps) and self.design != "grid":
+            if isinstance(variation, Steps) and self.design != "grid":
                 raise InputError(f"{name}: steps need a grid.")
             if (values := self._listed(name)) is not None:
-                given = Bounds(float(values.min()), float(values.max()))
-            bounds[name] = given.bounds if isinstance(given, Steps) else given
+                variation = Bounds(float(values.min()), float(values.max()))
+            bounds[name] = variation.bounds if isinstance(variation, Steps) else variation
             bounds[name] = bounds[name] or self.model.bounds.get(name)
             if bounds[name] is None:
                 raise InputError(f"{name} has no bounds in the model. Give the sweep some.")

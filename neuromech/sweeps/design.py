@@ -37,8 +37,8 @@ def latin_hypercube(dimensions: int, count: int, seed: int, size: int) -> Iterat
     for axis in slices:
         axis[:] = rng.permutation(count)
     for first in range(0, count, size):
-        own = slices[:, first : first + size].T
-        yield (own + rng.random(own.shape)) / count
+        cells = slices[:, first : first + size].T
+        yield (cells + rng.random(cells.shape)) / count
 
 
 def sobol(dimensions: int, count: int, seed: int, size: int) -> Iterator[np.ndarray]:

@@ -34,13 +34,15 @@ def evaluate(sweep: Sweep, points: np.ndarray) -> tuple[dict[str, np.ndarray], n
         size = 1
     for first in range(0, len(rows), size):
         check_cancelled()
-        own = rows[first : first + size]
+        batch_rows = rows[first : first + size]
         # A short last batch is filled up, so that every row meets the same compiled code.
-        filled = np.pad(own, (0, -len(own) % min(size, LANES)), "edge")
-        found, codes = _measure(sweep, dict(zip(sweep.parameters, points[filled].T, strict=True)))
-        status[own] = codes[: len(own)]
-        for name, values in found.items():
-            columns[name][own] = values[: len(own)]
+        filled = np.pad(batch_rows, (0, -len(batch_rows) % min(size, LANES)), "edge")
+        measured, codes = _measure(
+            sweep, dict(zip(sweep.parameters, points[filled].T, strict=True))
+        )
+        status[batch_rows] = codes[: len(batch_rows)]
+        for name, values in measured.items():
+            columns[name][batch_rows] = values[: len(batch_rows)]
     broken = ~np.isfinite(list(columns.values())).all(axis=0) & (status != _INVALID)
     status[broken] = Status.FAILED
     return columns, status
@@ -57,8 +59,10 @@ def _buildable(sweep: Sweep, points: np.ndarray, rows: np.ndarray) -> np.ndarray
 
 
 def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any], np.ndarray]:
-    others = {n: metric for n, metric in sweep.columns.items() if metric not in metrics.OWN}
-    found: dict[str, Any] = {}
+    others = {
+        n: metric for n, metric in sweep.columns.items() if metric not in metrics.WITHOUT_EXCITATION
+    }
+    columns: dict[str, Any] = {}
     codes: Any = 0
     for kind in (metrics.AFFERENT, metrics.FEEDBACK, metrics.INFORMATION):
         if wanted := {n: metric for n, metric in sweep.columns.items() if metric in kind}:
@@ -69,9 +73,9 @@ def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any
                 metrics.FEEDBACK: feedback.batch_control,
                 metrics.INFORMATION: information.batch_information,
             }
-            result = measures[kind](sweep.model, values)
-            found |= {n: getattr(result, metric.split(".")[-1]) for n, metric in wanted.items()}
-            codes = np.maximum(codes, result.status)
+            analysis = measures[kind](sweep.model, values)
+            columns |= {n: getattr(analysis, metric.split(".")[-1]) for n, metric in wanted.items()}
+            codes = np.maximum(codes, analysis.status)
     if others:
         batch = simulate_batch(
             sweep.model,
@@ -86,9 +90,9 @@ def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any
         run: Any = {name: np.asarray(output) for name, output in batch.outputs.items()}
         time, status = np.asarray(batch.time), np.asarray(batch.status)
         with np.errstate(all="ignore"):
-            found |= {n: _metric(sweep, n, m, run, time, status) for n, m in others.items()}
+            columns |= {n: _metric(sweep, n, m, run, time, status) for n, m in others.items()}
         codes = np.maximum(codes, status)
-    return found, codes
+    return columns, codes
 
 
 def _needed(sweep: Sweep, used: list[Any]) -> list[str] | None:

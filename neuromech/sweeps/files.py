@@ -123,20 +123,20 @@ def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
     if (recipe := fit.preprocessing) is None or recipe.imposed:
         raise InputError("Only a fit of a freely moving joint to recordings can take [recording].")
     recording = file_named(entry.file, path.parent, Files(read=entry.read))()
-    found = fit.predict_all(recording)
-    time, angles = found[0].time, recipe.angles
+    predictions = fit.predict_all(recording)
+    time, angles = predictions[0].time, recipe.angles
     spans = parse_spans(entry.span, extent(time), within=recording)
     rows = inside(time, [(spans[0][0], spans[-1][1])])
-    excitation = {name: values for own in found for name, values in own.excitation.items()}
+    excitation = {name: values for axis in predictions for name, values in axis.excitation.items()}
     start = np.zeros(len(fit.model.axis_names))
     start[: len(angles)] = [
-        a.to_model(p.predicted[rows][0]) for a, p in zip(angles, found, strict=False)
+        a.to_model(p.predicted[rows][0]) for a, p in zip(angles, predictions, strict=False)
     ]
     measured = []
-    for angle, own in zip(angles, found, strict=False):
-        if own.measured is None:
+    for angle, prediction in zip(angles, predictions, strict=False):
+        if prediction.measured is None:
             break
-        measured.append(angle.to_model(own.measured[rows]))
+        measured.append(angle.to_model(prediction.measured[rows]))
     return {
         "excitation": np.column_stack([excitation[name][rows] for name in fit.model.inputs]),
         "rate": (len(time) - 1) / (time[-1] - time[0]),

@@ -30,7 +30,7 @@ AFFERENT = ("bandwidth", "passive_bandwidth")
 FEEDBACK = ("tracking_error", "load_error")
 INFORMATION = ("information.movement", "information.beyond_command", "information.load")
 # These make their own movements.
-OWN = (*AFFERENT, *FEEDBACK, *INFORMATION)
+WITHOUT_EXCITATION = (*AFFERENT, *FEEDBACK, *INFORMATION)
 AGAINST_ANGLE = ("r2", "rmse")
 
 
@@ -46,9 +46,9 @@ class Statistic(NamedTuple):
         """The parts of a metric's name."""
         statistic, output, column = (*name.split(".", 2), None, None)[:3]
         if statistic not in _STATISTICS or not output:
-            offered = [*OWN, *AGAINST_ANGLE, *(f"{s}.angle" for s in _STATISTICS)]
+            offered = [*WITHOUT_EXCITATION, *AGAINST_ANGLE, *(f"{s}.angle" for s in _STATISTICS)]
             raise InputError(
-                f'There is no metric "{name}". Use {listing([*OWN, *AGAINST_ANGLE])}, or '
+                f'There is no metric "{name}". Use {listing([*WITHOUT_EXCITATION, *AGAINST_ANGLE])}, or '
                 f"STATISTIC.OUTPUT with one of: {listing(_STATISTICS)}.{suggestion(name, offered)}"
             )
         return cls(statistic, output, column)
@@ -75,8 +75,8 @@ class Statistic(NamedTuple):
 def against_angle(name: str, angles: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """Each run's R² or root mean square error, as a mean over the measured axes."""
     measured = measured.reshape(len(measured), -1)
-    own = angles.reshape(*angles.shape[:2], -1)[..., : measured.shape[1]]
-    error = np.square(own - measured.astype(own.dtype)).mean(axis=1)
+    simulated = angles.reshape(*angles.shape[:2], -1)[..., : measured.shape[1]]
+    error = np.square(simulated - measured.astype(simulated.dtype)).mean(axis=1)
     return (1.0 - error / measured.var(axis=0) if name == "r2" else np.sqrt(error)).mean(axis=1)
 
 

@@ -34,14 +34,14 @@ class MetricSummary(NamedTuple):
 
     def as_json(self) -> dict[str, Any]:
         """The figures that `neuromech sweep --json` prints."""
-        found: dict[str, Any] = {"unit": self.unit, **self.quantiles}
+        figures: dict[str, Any] = {"unit": self.unit, **self.quantiles}
         if self.indices is not None:
             keys = ("first", "first_margin", "total", "total_margin")
-            found["sensitivity"] = {
+            figures["sensitivity"] = {
                 name: {key: getattr(self.indices, key)[i] for key in keys}
                 for i, name in enumerate(self.indices.parameters)
             }
-        return found
+        return figures
 
 
 def _binned(result: SweepResult, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -78,8 +78,8 @@ def test_one_angle_leaves_the_other_axis_fixed(foot):
 @pytest.mark.parametrize("lacking", [(), ("flexion",), ("flexion", "eversion")])
 def test_a_stored_fit_predicts_both_angles_whichever_the_file_has(both, foot, lacking):
     fit, path = both
-    found = nm.load_fit(path).predict_all(without(foot, *lacking))
-    for ours, fitted in zip(found, fit.predictions, strict=True):
+    predictions = nm.load_fit(path).predict_all(without(foot, *lacking))
+    for ours, fitted in zip(predictions, fit.predictions, strict=True):
         assert (ours.measured is None) == (ours.channel in lacking)
         tolerance = 0.01 * np.ptp(fitted.predicted)
         np.testing.assert_allclose(ours.predicted[2000:], fitted.predicted[2000:], atol=tolerance)
@@ -112,11 +112,13 @@ def test_a_force_is_scaled_from_its_training_span_and_comes_back_in_its_unit(rec
     newtons = 900.0 + 40.0 * recording["angle"].values
     force = changed(recording, "angle", newtons, "N")
     fit = nm.fit_recording(force, **PAIR, train="0:4", angle_unit="arbitrary", **QUICK)
-    (found,) = fit.predictions
-    assert (found.unit, fit.r2_test > 0.8) == ("N", True)
-    assert np.mean((found.predicted - newtons) ** 2) < 0.2 * newtons.var()
+    (prediction,) = fit.predictions
+    assert (prediction.unit, fit.r2_test > 0.8) == ("N", True)
+    assert np.mean((prediction.predicted - newtons) ** 2) < 0.2 * newtons.var()
     assert 0.3 < fit.preprocessing.angle.to_model(newtons[:4000]).std() <= 0.5 + 1e-9
-    assert fit.predict(changed(force, "angle", newtons / 1e3, "kN")).r2 == pytest.approx(found.r2)
+    assert fit.predict(changed(force, "angle", newtons / 1e3, "kN")).r2 == pytest.approx(
+        prediction.r2
+    )
     louder = changed(force, "angle", np.where(np.arange(8000) < 4000, newtons, 9 * newtons), "N")
     options = SignalOptions(angle_unit="arbitrary")
     other = Subject.prepare(louder, **PAIR, train="0:4", options=options)
@@ -131,8 +133,8 @@ def test_a_band_is_stored_and_keeps_hum_out_of_predictions_and_streams(recording
     hum = 0.3 * np.sin(2.0 * np.pi * 30.0 * clean["agonist"].time)
     noisy = changed(clean, "agonist", clean["agonist"].values + hum, "mV")
     expected, stream = fit.predict(clean).predicted, control.open_stream(fit, rate=RATE)
-    for found in (fit.predict(noisy).predicted, stream.push(stream.samples(noisy))[:, 0]):
-        np.testing.assert_allclose(found[500:], expected[500:], atol=0.02 * np.ptp(expected))
+    for predicted in (fit.predict(noisy).predicted, stream.push(stream.samples(noisy))[:, 0]):
+        np.testing.assert_allclose(predicted[500:], expected[500:], atol=0.02 * np.ptp(expected))
     with pytest.raises(nm.InputError, match="nothing of the band from 120 Hz"):
         control.open_stream(fit, rate=250.0)
 

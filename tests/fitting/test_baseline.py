@@ -45,9 +45,9 @@ def test_it_sees_neither_later_emg_nor_unseen_angles(recording):
     later = with_values(
         recording, lambda c: np.where(c.time < 6.0, c.values, 3.0 * c.values), CHANNELS
     )
-    found = completed(later).predictions[0].baseline
-    np.testing.assert_allclose(found[:6020], expected[:6020], atol=1e-9)
-    assert not np.allclose(found[6020:6040], expected[6020:6040])
+    baseline = completed(later).predictions[0].baseline
+    np.testing.assert_allclose(baseline[:6020], expected[:6020], atol=1e-9)
+    assert not np.allclose(baseline[6020:6040], expected[6020:6040])
 
 
 def test_it_reads_an_imposed_angle(recording):
@@ -69,15 +69,15 @@ def test_long_data_in_blocks_give_what_one_block_gives(recording, monkeypatch):
     expected = completed(recording, "1:3,5:9").predictions[0].baseline
     monkeypatch.setattr("neuromech.fitting.trust.ridge._BLOCK", 37)
     monkeypatch.setattr("neuromech.chain.running.Running.__init__.__defaults__", (999,))
-    found = completed(recording, "1:3,5:9").predictions[0].baseline
-    np.testing.assert_allclose(found, expected, atol=1e-6)
+    in_blocks = completed(recording, "1:3,5:9").predictions[0].baseline
+    np.testing.assert_allclose(in_blocks, expected, atol=1e-6)
 
 
 def test_it_is_stored_and_checked(recording, tmp_path):
     fit, path = completed(recording), tmp_path / "fit.json"
     fit.save(path)
-    found = nm.load_fit(path).predict(recording).baseline
-    np.testing.assert_array_equal(found, fit.predictions[0].baseline)
+    reloaded = nm.load_fit(path).predict(recording).baseline
+    np.testing.assert_array_equal(reloaded, fit.predictions[0].baseline)
     document = json.loads(path.read_text())
     document["baselines"]["angle"]["weights"].pop()
     path.write_text(json.dumps(document))

@@ -86,10 +86,10 @@ def test_groups_are_compared_with_holms_correction(study_file):
         name: type(fit)(**{**vars(fit), "model": fit.model.with_parameters({"joint.stiffness": k})})
         for name, k in zip(groups, stiffness, strict=True)
     }
-    found = {c.name: c.p for c in compare_cohort(Cohort(Study(groups), fits, {}))}
-    tests = sum(p is not None for p in found.values())
+    p_values = {c.name: c.p for c in compare_cohort(Cohort(Study(groups), fits, {}))}
+    tests = sum(p is not None for p in p_values.values())
     assert (
-        found["joint.stiffness"]
+        p_values["joint.stiffness"]
         == tests * stats.mannwhitneyu(stiffness[::2], stiffness[1::2]).pvalue
     )
-    assert found["joint.damping"] == 1.0
+    assert p_values["joint.damping"] == 1.0

@@ -96,7 +96,7 @@ def test_a_cohort_begun_with_phantom_goes_on_with_it_unless_a_model_is_named(cli
     shutil.copy(TRIAL, "b.csv")
     assert "different study" in cli(*command, "--model", "hinge").err
     resumed = cli(*command, "--json")
-    assert [own["model"] for own in resumed.json["subjects"].values()] == ["phantom"] * 2
+    assert [summary["model"] for summary in resumed.json["subjects"].values()] == ["phantom"] * 2
     assert "begun with the model phantom" in resumed.err
     assert Path("out/subjects/a/fit.json").read_text() == kept
     assert cli(*command, "--force", "--json").json["subjects"]["a"]["model"] == "hinge"

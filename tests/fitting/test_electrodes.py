@@ -47,7 +47,7 @@ def blind(recording):
 
 
 def r2(fit, recording):
-    return np.mean([own.r2 for own in fit.predict_all(recording)])
+    return np.mean([prediction.r2 for prediction in fit.predict_all(recording)])
 
 
 @pytest.fixture(scope="module")
@@ -63,13 +63,13 @@ def fit(later):
 @pytest.mark.core
 def test_two_axes_are_learned_and_predicted_without_their_angles(fit, later):
     assert list(fit.axes) == ["wrist", "turn"]
-    assert min(own["r2_test"] for own in fit.axes.values()) > 0.9
-    assert fit.r2_test == pytest.approx(np.mean([own["r2_test"] for own in fit.axes.values()]))
+    assert min(axis["r2_test"] for axis in fit.axes.values()) > 0.9
+    assert fit.r2_test == pytest.approx(np.mean([axis["r2_test"] for axis in fit.axes.values()]))
     assert 0.8 < fit.coverage < 0.98
     assert fit.model.inputs == ("agonist", "antagonist", "agonist_turn", "antagonist_turn")
-    for own, seen in zip(fit.predict_all(blind(later)), fit.predictions[2:], strict=True):
-        assert own.measured is None
-        np.testing.assert_array_equal(own.predicted, seen.predicted)
+    for axis, seen in zip(fit.predict_all(blind(later)), fit.predictions[2:], strict=True):
+        assert axis.measured is None
+        np.testing.assert_array_equal(axis.predicted, seen.predicted)
     assert fit.predictions[2].predicted.max() > 100.0
     assert fit.traits["wrist.range"].value > 3.0 * fit.traits["turn.range"].value
 
@@ -82,7 +82,8 @@ def test_no_unseen_angle_and_no_later_emg_reaches_a_fit(brief):
     ]
     spoiled[6] = spoiled[6].with_values(spoiled[6].values + 50.0 * (spoiled[6].time < 3.0))
     first, second = (
-        nm.fit_recording(own, train="3:6", **OPTIONS) for own in (recording, nm.Recording(spoiled))
+        nm.fit_recording(version, train="3:6", **OPTIONS)
+        for version in (recording, nm.Recording(spoiled))
     )
     assert first.parameters == second.parameters
     assert any("band is far too narrow" in warning for warning in first.warnings)
@@ -123,8 +124,8 @@ def test_recalibration_finds_the_turn_and_the_gains(fit, later):
     moved = nm.Recording([*emg, *later.channels[6:]])
     adapted = fit.recalibrated(moved, "0:20")
     assert [item.label for item in adapted.electrodes.emg] == ["e2", "e3", "e4", "e5", "e6", "e1"]
-    found = [item.maximum for item in adapted.electrodes.emg]
-    np.testing.assert_allclose(found, np.roll(gains, -1), rtol=0.2)
+    maxima = [item.maximum for item in adapted.electrodes.emg]
+    np.testing.assert_allclose(maxima, np.roll(gains, -1), rtol=0.2)
     assert adapted.adaptation.choice in ("adapted", "blended")
     assert r2(fit, moved) < 0.3
     assert r2(adapted, moved) > r2(fit, later) - 0.05
@@ -141,13 +142,15 @@ def test_the_commands_fit_predict_recalibrate_and_sweep(cli, refused, later, bri
     nm.io.write(later, "later.csv")
     nm.io.write(blind(later), "blind.csv")
     channels = ("--electrodes", "@1-6", "--angle", "wrist,turn", "--angle-unit", "arbitrary")
-    found = cli("fit", "first.csv", *channels, "--test", "later.csv", "--out", "fit", "--json").json
-    assert found["r2_test"] > 0.9
-    assert list(found["axes"]) == ["wrist", "turn"]
-    assert found["traits"]["wrist.range"]["unit"] == "deg"
+    summary = cli(
+        "fit", "first.csv", *channels, "--test", "later.csv", "--out", "fit", "--json"
+    ).json
+    assert summary["r2_test"] > 0.9
+    assert list(summary["axes"]) == ["wrist", "turn"]
+    assert summary["traits"]["wrist.range"]["unit"] == "deg"
     assert "not measurements of muscles" in Path("fit/report.html").read_text()
     again = cli("predict", "fit/fit.json", "later.csv", "--json").json
-    assert again["r2"] == pytest.approx(found["r2_test"])
+    assert again["r2"] == pytest.approx(summary["r2_test"])
     assert (
         cli("predict", "fit/fit.json", "blind.csv", "--out", "blind", "--json").json["r2"] is None
     )
@@ -155,19 +158,19 @@ def test_the_commands_fit_predict_recalibrate_and_sweep(cli, refused, later, bri
     assert {"predicted_wrist (deg)", "predicted_turn (deg)"} < set(header)
     command = ("predict", "fit/fit.json", "later.csv")
     adapted = cli(*command, "--recalibrate", "0:15", "--out", "day", "--json").json
-    assert adapted["r2"] == pytest.approx(found["r2_test"], abs=0.05)
+    assert adapted["r2"] == pytest.approx(summary["r2_test"], abs=0.05)
     assert cli("stream", "day/recalibrated.json", "blind.csv", "--out", "live").status == 0
     assert "Fit it again with --carried" in refused(*command, "--carried", "2")
     assert "Name all with --electrodes" in refused(*command, "--agonist", "e1")
 
-    stiffness = found["parameters"]["joint.stiffness"]
+    stiffness = summary["parameters"]["joint.stiffness"]
     Path("sweep.toml").write_text(
         f'model = "fit/fit.json"\nmetrics = ["r2"]\n[recording]\nfile = "later.csv"\n'
         f'[parameters]\n"joint.stiffness" = {{ values = [{stiffness}, {20 * stiffness}] }}\n'
     )
     assert cli("sweep", "sweep.toml", "--out", "swept", "--json").json["completed"] == 2
     own, stiff = pq.read_table("swept/results")["r2"].to_pylist()
-    assert own == pytest.approx(found["r2_test"], abs=0.005)
+    assert own == pytest.approx(summary["r2_test"], abs=0.005)
     assert stiff < own - 0.1
 
 

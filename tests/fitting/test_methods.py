@@ -120,8 +120,8 @@ def test_a_users_loss_is_applied_to_every_point(problem):
     values = dict(zip(problem.space.names, problem.space.decode(points).T, strict=True))
     angles = np.asarray(nm.simulate_batch(problem.model, values, EXCITATION, rate=1000.0).angle)
     expected = np.mean(np.arctan((angles - trial.angle) / trial.angle.std()) ** 2, axis=1)
-    own = nm.Problem(problem.model, trial, loss=jnp.arctan, step=0.001)
-    np.testing.assert_allclose(Objective(own).cost(points), expected, rtol=1e-3)
+    with_loss = nm.Problem(problem.model, trial, loss=jnp.arctan, step=0.001)
+    np.testing.assert_allclose(Objective(with_loss).cost(points), expected, rtol=1e-3)
 
 
 def test_a_failed_simulation_never_wins(problem):

@@ -106,7 +106,7 @@ def test_predict_takes_several_files(cli, recording):
     for stored in ("fit.json", "kalman.json"):
         both = cli("predict", stored, "a.csv", "b.csv", "--out", stored[:3], "--json").json
         alone = {name: cli("predict", stored, name, "--json").json["r2"] for name in both["trials"]}
-        assert {name: own["r2"] for name, own in both["trials"].items()} == alone
+        assert {name: scores["r2"] for name, scores in both["trials"].items()} == alone
         assert list(alone) == ["a.csv", "b.csv"]
         assert Path(stored[:3], "trajectory.csv").read_text().split("\n")[0].endswith(",trial")
 

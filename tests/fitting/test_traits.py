@@ -14,7 +14,7 @@ def test_a_linear_joint_has_its_closed_form(ratio):
     plant = signal.lti([speed**2], [1.0, 2.0 * ratio * speed, speed**2])
     time = np.arange(len(efforts)) / 1000.0
     angle = signal.lsim(plant, efforts @ [0.6, -0.2], time, interp=False)[1]
-    found = traits.measure(angle[None], np.array([[0.5, 0.25]]), 1000.0)
+    measured = traits.measure(angle[None], np.array([[0.5, 0.25]]), 1000.0)
     step = plant.step(T=time[:2000])[1]
     expected = {
         "gain_agonist": 1.2,
@@ -24,7 +24,9 @@ def test_a_linear_joint_has_its_closed_form(ratio):
         "range": 0.8,
         "cocontraction": 1.0,
     }
-    assert {name: own[0] for name, own in found.items()} == pytest.approx(expected, rel=0.04)
+    assert {name: values[0] for name, values in measured.items()} == pytest.approx(
+        expected, rel=0.04
+    )
 
 
 def test_a_fit_determines_the_true_limbs_traits_and_not_its_parameters(subtalar):

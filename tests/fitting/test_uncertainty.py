@@ -48,9 +48,9 @@ def test_the_noise_estimate_restores_what_a_fit_absorbs():
     for seed in range(60):
         errors = noise(seed, 400, 0.85)
         residuals = errors - slopes @ inverse @ slopes.T @ errors
-        for found, gain in ((estimated, inverse), (naive, 0 * inverse)):
+        for variances, gain in ((estimated, inverse), (naive, 0 * inverse)):
             fitted = estimate_noise(residuals, np.ones(400, bool), slopes, gain)
-            found.append(np.trace(slopes.T @ fitted.times(slopes)))
+            variances.append(np.trace(slopes.T @ fitted.times(slopes)))
     assert np.median(estimated) == pytest.approx(exact, rel=0.2)
     assert np.median(naive) < 0.6 * exact
 

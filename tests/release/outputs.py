@@ -34,12 +34,12 @@ def _streamed(path, rate=500.0):
 
 def _fit(path):
     fit = nm.load_fit(path)
-    found = {"parameters": np.repeat(list(fit.parameters.values()), _EVERY)}
+    arrays = {"parameters": np.repeat(list(fit.parameters.values()), _EVERY)}
     for prediction in fit.predict_all(recording(), band=True):
         series = {name: getattr(prediction, name) for name in _SERIES}
-        found |= {f"{prediction.quantity}.{k}": v for k, v in series.items() if v is not None}
+        arrays |= {f"{prediction.quantity}.{k}": v for k, v in series.items() if v is not None}
     streams = fit.electrodes is not None or fit.preprocessing.causal
-    return found | ({"stream": _streamed(path)} if streams else {})
+    return arrays | ({"stream": _streamed(path)} if streams else {})
 
 
 def _decoder(path):
@@ -66,5 +66,5 @@ def outputs(path):
     kinds = {"fit": _fit, "decoder": _decoder, "controller": _controller, "model": _model}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nm.DataWarning)
-        found = kinds[path.name.partition("-")[0]](path)
-    return {name: np.asarray(values, np.float32)[::_EVERY] for name, values in found.items()}
+        arrays = kinds[path.name.partition("-")[0]](path)
+    return {name: np.asarray(values, np.float32)[::_EVERY] for name, values in arrays.items()}

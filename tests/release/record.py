@@ -95,8 +95,10 @@ def main(name):
     folder.mkdir()
     described = {"names": surface.names(), "commands": surface.commands()}
     rows = (
-        f'"{part}": {{\n' + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in own.items()) + "\n}"
-        for part, own in described.items()
+        f'"{part}": {{\n'
+        + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in entries.items())
+        + "\n}"
+        for part, entries in described.items()
     )
     (folder / "surface.json").write_text("{" + ",\n".join(rows) + "}\n")
     store(folder)

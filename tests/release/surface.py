@@ -90,7 +90,7 @@ def names():
 
 def commands():
     """Each command's positional arguments in order, and its flags with what they take."""
-    app, found = build_app(), {}
+    app, by_command = build_app(), {}
     shared = app.default_parameter
     for name in sorted(name for name in app if not name.startswith("-")):
         entries = []
@@ -104,8 +104,8 @@ def commands():
             else:
                 takes = "switch" if argument.is_flag() else "value"
                 entries += [f"{flag} {takes} {need}" for flag in argument.names]
-        found[name] = entries
-    return found
+        by_command[name] = entries
+    return by_command
 
 
 def breaks(old, new):

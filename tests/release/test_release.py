@@ -27,7 +27,7 @@ def test_every_released_call_still_fits(release, part):
     moved = {"model keyword_only 'phantom'": f"model keyword_only {DEFAULT_MODEL!r}"}
     old = {name: [moved.get(entry, entry) for entry in args or ()] for name, args in old.items()}
     faults = {name: surface.breaks(args, new[name] or []) for name, args in old.items() if args}
-    assert {name: found for name, found in faults.items() if found} == {}
+    assert {name: breaks for name, breaks in faults.items() if breaks} == {}
 
 
 @pytest.mark.parametrize(
@@ -41,8 +41,8 @@ def test_every_released_call_still_fits(release, part):
     ],
 )
 def test_a_break_is_noticed(new, fault):
-    (found,) = surface.breaks(["a positional_or_keyword required", "b keyword_only 1"], new)
-    assert found.startswith(fault)
+    (message,) = surface.breaks(["a positional_or_keyword required", "b keyword_only 1"], new)
+    assert message.startswith(fault)
 
 
 def as_it_was_read(file, folder):

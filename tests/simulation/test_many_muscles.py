@@ -60,13 +60,15 @@ def test_each_of_mixed_muscles_does_what_it_does_alone():
     together = nm.simulate(model, drive, rate=RATE, motion=motion)
     moments = []
     for column, name in enumerate(model.muscles):
-        own = models.JointModel(model.joint, {"m": model.muscles[name]}, {"m": model.paths[name]})
-        alone = nm.simulate(own, drive[:, [column]], rate=RATE, motion=motion)
+        single = models.JointModel(
+            model.joint, {"m": model.muscles[name]}, {"m": model.paths[name]}
+        )
+        alone = nm.simulate(single, drive[:, [column]], rate=RATE, motion=motion)
         moments.append(alone.moment)
         for output in ("tendon_force", "fiber_length"):
             expected = alone.outputs[output][:, 0]
-            found = together.outputs[output][:, column]
-            np.testing.assert_allclose(found, expected, atol=1e-3 * expected.max())
+            among_others = together.outputs[output][:, column]
+            np.testing.assert_allclose(among_others, expected, atol=1e-3 * expected.max())
     np.testing.assert_allclose(together.moment, np.sum(moments, axis=0), atol=2e-3)
     traced = jax.jit(lambda u: nm.simulate(model, u, rate=RATE, motion=motion).tendon_force)(drive)
     np.testing.assert_allclose(traced, together.tendon_force, atol=0.02)
@@ -86,8 +88,8 @@ def test_a_pair_cut_into_eighty_moves_as_the_pair_does(subtalar):
     drive = bundles.excitation(2, 1.0, RATE)
     expected = nm.simulate(subtalar, drive, rate=RATE).angle
     assert np.ptp(expected) > 0.1
-    found = nm.simulate(model, np.tile(drive, 40), rate=RATE).angle
-    np.testing.assert_allclose(found, expected, atol=2e-5)
+    angle = nm.simulate(model, np.tile(drive, 40), rate=RATE).angle
+    np.testing.assert_allclose(angle, expected, atol=2e-5)
 
 
 @given(st.integers(1, 90), st.data())
@@ -114,11 +116,11 @@ def test_a_matrix_drives_the_muscles_and_is_differentiable(wired, subtalar):
         return nm.simulate(model, inputs, rate=RATE).angle[-1]
 
     direct = jax.value_and_grad(lambda w: end(subtalar, ENVELOPES @ w.T))(WEIGHTS)
-    found = jax.value_and_grad(
+    through_matrix = jax.value_and_grad(
         lambda w: end(wired.with_parameters({"drive.weights": w}), ENVELOPES)
     )(WEIGHTS)
-    np.testing.assert_allclose([found[0], end(wired, ENVELOPES)], direct[0], atol=1e-5)
-    np.testing.assert_allclose(found[1], direct[1], atol=1e-3 * np.abs(direct[1]).max())
+    np.testing.assert_allclose([through_matrix[0], end(wired, ENVELOPES)], direct[0], atol=1e-5)
+    np.testing.assert_allclose(through_matrix[1], direct[1], atol=1e-3 * np.abs(direct[1]).max())
 
 
 def test_a_matrix_is_fitted_stored_and_swept_by_its_elements(wired, tmp_path):

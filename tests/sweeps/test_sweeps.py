@@ -102,15 +102,15 @@ def ishigami(points):
 
 def test_sobol_indices_match_the_closed_form_and_scipy(shows):
     values = ishigami(next(design.saltelli(3, 4096, 0, 4096))).reshape(4096, 5)
-    found = sobol_indices(("a", "b", "c"), values)
-    shows(found)
-    assert (np.abs(found.first - [0.3139, 0.4424, 0.0]) < found.first_margin).all()
-    assert (np.abs(found.total - [0.5576, 0.4424, 0.2437]) < found.total_margin).all()
-    assert found.total_margin.max() < 0.06
+    indices = sobol_indices(("a", "b", "c"), values)
+    shows(indices)
+    assert (np.abs(indices.first - [0.3139, 0.4424, 0.0]) < indices.first_margin).all()
+    assert (np.abs(indices.total - [0.5576, 0.4424, 0.2437]) < indices.total_margin).all()
+    assert indices.total_margin.max() < 0.06
     given = {"f_A": values[None, :, 0], "f_B": values[None, :, 1], "f_AB": values[:, 2:].T[:, None]}
     theirs = stats.sobol_indices(func={k: v.copy() for k, v in given.items()}, n=4096)
-    np.testing.assert_allclose(found.first, theirs.first_order, atol=1e-9)
-    np.testing.assert_allclose(found.total, theirs.total_order, atol=1e-9)
+    np.testing.assert_allclose(indices.first, theirs.first_order, atol=1e-9)
+    np.testing.assert_allclose(indices.total, theirs.total_order, atol=1e-9)
 
 
 def test_the_intervals_cover_95_percent_of_random_designs():
@@ -118,8 +118,8 @@ def test_the_intervals_cover_95_percent_of_random_designs():
     covered = []
     for _ in range(300):
         a, b = rng.random((2, 1000, 1, 3))
-        found = sobol_indices((), ishigami(np.where(from_b, b, a).reshape(-1, 3)).reshape(-1, 5))
-        covered.append(np.abs(found.total - [0.5576, 0.4424, 0.2437]) < found.total_margin)
+        indices = sobol_indices((), ishigami(np.where(from_b, b, a).reshape(-1, 3)).reshape(-1, 5))
+        covered.append(np.abs(indices.total - [0.5576, 0.4424, 0.2437]) < indices.total_margin)
     assert 0.92 < np.mean(covered) < 0.98
 
 

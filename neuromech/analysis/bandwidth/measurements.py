@@ -47,7 +47,7 @@ def envelope_of(channel: Channel, source: str, *, processed: bool) -> Channel:
     if not processed:
         checks.volts_per_unit(channel, source)
         checks.check_raw_emg(channel, source, allow_clipping=True)
-        values = repair.without_knocks(channel).values
+        values = repair.without_motion_artefacts(channel).values
         power = ndimage.uniform_filter1d(emg.rectify(values, rate) ** 2, round(_WINDOW * rate))
         values = np.sqrt(np.maximum(power, 0.0))
     if values.max() < 3.0 * values.min():

@@ -101,7 +101,7 @@ def _near_artefacts(channels: list[Channel]) -> np.ndarray:
     near = np.zeros((len(channels[0].values), len(channels)), bool)
     for column, channel in zip(near.T, channels, strict=True):
         reach = round(0.3 * channel.known_rate)
-        for start, end in artefacts.knocks(channel) if channel.known_rate > 1.0 else ():
+        for start, end in artefacts.motion_artefacts(channel) if channel.known_rate > 1.0 else ():
             column[max(start - reach, 0) : end + reach] = True
     return near
 

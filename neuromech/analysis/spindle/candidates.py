@@ -1,4 +1,4 @@
-"""Which of a spindle's parameters are fitted and within what bounds, and the simple rivals."""
+"""Which of a spindle's parameters are fitted and within what bounds, and the simple baselines."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _LATENCY = Bounds(-0.015, 0.04)
 _SHORTEST_TIME, _LONGEST_TIME = 0.03, 10.0
 # For each free parameter: where the search starts, and its bounds.
 _Free = dict[str, tuple[float, Bounds]]
-RIVALS = {
+BASELINES = {
     "length": "a rectified sum of length, speed^0.6 and one adapting term",
     "force": "a rectified sum of force and its rate (Blum et al. 2017)",
 }
@@ -116,20 +116,20 @@ def freed(afferent: Afferent, scales: Scales) -> Afferent:
             free["dynamic_drive"] = drive
     else:
         free = _within_tenfold(spindle)
-    named = _of_spindle(free) | {"latency": (0.0, _LATENCY)}
+    bounded = _of_spindle(free) | {"latency": (0.0, _LATENCY)}
     if isinstance(spindle, MileusnicSpindle):
         # It has no baseline to fit: how taut it starts sets its threshold.
-        named["initial_strain"] = (0.0, Bounds(-0.2, 0.1))
+        bounded["initial_strain"] = (0.0, Bounds(-0.2, 0.1))
     if scales.fascicle_length is not None:
         afferent = afferent.with_parameters({"rest_length": scales.fascicle_length})
     elif isinstance(spindle, MileusnicSpindle):
         metres = scales.stretch.size / MM_PER_M
-        named["rest_length"] = (10.0 * metres, Bounds(2.0 * metres, 100.0 * metres))
-    return _with(afferent, _of_spindle(fixed), named)
+        bounded["rest_length"] = (10.0 * metres, Bounds(2.0 * metres, 100.0 * metres))
+    return _with(afferent, _of_spindle(fixed), bounded)
 
 
-def rival(scales: Scales) -> Afferent:
-    """The simple model of `RIVALS` for the same information. Its two speed gains are one."""
+def baseline_afferent(scales: Scales) -> Afferent:
+    """The simple model of `BASELINES` for the same information. Its two speed gains are one."""
     fixed, free = _law(scales, scales.force or scales.stretch)
     unused = ["falling_gain", "exponent"]
     if scales.force is None:

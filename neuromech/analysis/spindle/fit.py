@@ -1,4 +1,4 @@
-"""Fitting a spindle to recorded afferents, and scoring it beside a simple rival."""
+"""Fitting a spindle to recorded afferents, and scoring it beside a simple baseline."""
 
 import dataclasses
 import os
@@ -131,9 +131,9 @@ class SpindleFit(UnitFit, Result):
     def summary(self) -> dict[str, Any]:
         trials = []
         for index, trial in enumerate(self.trials):
-            r2, rival_r2 = _scores([self.rates(index)])
+            r2, baseline_r2 = _scores([self.rates(index)])
             row = {"trial": index + 1, "name": trial.name, "training": trial.training}
-            trials.append(row | {"r2": r2, "rival_r2": rival_r2})
+            trials.append(row | {"r2": r2, "rival_r2": baseline_r2})
         return super().summary() | {
             "spindle": self.spindle.kind,
             "rival": self.rival,
@@ -174,12 +174,12 @@ def fit_spindle(
         seed: The same seed gives the same result.
 
     Returns:
-        The fitted spindle with its scores, those of a simple rival, and each unit's own fit.
+        The fitted spindle with its scores, those of a simple baseline, and each unit's own fit.
     """
     with in_keywords():
         start = chosen_afferent(spindle, with_tension=tension is not None)
-        named = Channels(length, tension, firing, length_unit, firing_as)
-        session = gather(read_all(recordings), read_all(test), named)
+        channels = Channels(length, tension, firing, length_unit, firing_as)
+        session = gather(read_all(recordings), read_all(test), channels)
         return fit_session(session, start, method, seed)
 
 
@@ -202,8 +202,8 @@ def fit_session(session: Session, start: Afferent, method: str | Method, seed: i
     """`fit_spindle`, from checked trials."""
     settings = _SETTINGS.get(method, {}) if isinstance(method, str) else {}
     searching = (session, method_named(method, **settings), checked_seed(seed))
-    if idle := [name for t in session.training for name in t.firing if name not in session.units]:
-        text = f"Left out, since their firing never changes: {listing(dict.fromkeys(idle))}."
+    if silent := [name for t in session.training for name in t.firing if name not in session.units]:
+        text = f"Left out, since their firing never changes: {listing(dict.fromkeys(silent))}."
         note("silent_units", text)
     names = [MEAN] * (len(session.levels) > 1) + list(session.units)
     bins = [(trial, trial.bins(session.bin_width)) for trial in session.training]
@@ -220,18 +220,20 @@ def fit_session(session: Session, start: Afferent, method: str | Method, seed: i
     task = Task(gain_per_trial=not with_force)
     fitted = search_all(task, [candidates.freed(start, s) for s in scales], targets, *searching)
     tied = dataclasses.replace(task, symmetric=True)
-    rivals = search_all(tied, [candidates.rival(s) for s in scales], targets, *searching)
+    baselines = search_all(
+        tied, [candidates.baseline_afferent(s) for s in scales], targets, *searching
+    )
 
     fits, outputs = {}, {}
-    for name, (afferent, status), rival in zip(names, fitted, rivals, strict=True):
-        outputs[name] = (_delayed(afferent, session), _delayed(rival.afferent, session))
+    for name, (afferent, status), baseline in zip(names, fitted, baselines, strict=True):
+        outputs[name] = (_delayed(afferent, session), _delayed(baseline.afferent, session))
         fits[name] = _unit_fit(afferent, status, session, name, outputs[name])
     main = fits[names[0]]
     _note_doubts(main)
     return SpindleFit(
         **vars(main),
         units={name: fits[name] for name in session.units},
-        rival=candidates.RIVALS["force" if with_force else "length"],
+        rival=candidates.BASELINES["force" if with_force else "length"],
         force_r2=force_r2,
         _session=session,
         _outputs=outputs,
@@ -284,12 +286,12 @@ def _rates(
 
 
 def _scores(rates: Sequence[Rates]) -> tuple[float | None, float | None]:
-    """The spindle's and the rival's R² over all these bins together."""
+    """The spindle's and the baseline's R² over all these bins together."""
     if not rates:
         return None, None
     table = np.concatenate([np.stack(trial[1:]) for trial in rates], axis=1)
-    measured, predicted, rival = table[:, np.isfinite(table[0])]
-    return r_squared(measured, predicted), r_squared(measured, rival)
+    measured, predicted, baseline = table[:, np.isfinite(table[0])]
+    return r_squared(measured, predicted), r_squared(measured, baseline)
 
 
 def _unit_fit(
@@ -301,11 +303,13 @@ def _unit_fit(
 ) -> UnitFit:
     rates = [_rates(session, index, name, outputs) for index in range(len(session.trials))]
     count = len(session.training)
-    (train, rival_train), (test, rival_test) = _scores(rates[:count]), _scores(rates[count:])
+    (train, baseline_train), (test, baseline_test) = _scores(rates[:count]), _scores(rates[count:])
     space = Space(afferent)
-    edge = [n for n, x in zip(space.names, space.start, strict=True) if min(x, 1.0 - x) < 1e-3]
+    on_bounds = [n for n, x in zip(space.names, space.start, strict=True) if min(x, 1.0 - x) < 1e-3]
     stored = dataclasses.replace(afferent, free=(), name="", description="")
-    return UnitFit(stored, afferent.free_values, edge, status, train, test, rival_train, rival_test)
+    return UnitFit(
+        stored, afferent.free_values, on_bounds, status, train, test, baseline_train, baseline_test
+    )
 
 
 def _note_doubts(fit: UnitFit) -> None:

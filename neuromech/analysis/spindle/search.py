@@ -57,7 +57,7 @@ class Task:
 
     output: Literal["firing", "force"] = "firing"
     symmetric: bool = False
-    """Whether `falling_gain` follows `rising_gain`, as in the rivals."""
+    """Whether `falling_gain` follows `rising_gain`, as in the baselines."""
     gain_per_trial: bool = False
 
     def applied(self, afferent: Afferent, values: dict[str, Any]) -> Afferent:
@@ -224,27 +224,27 @@ def _residuals(shared: _Shared, unit: Array, values: Float[Array, " parameter"])
         return (binned - measured).ravel() / spread
     prior = _GAIN_PRIOR * jnp.square(measured).sum() / recorded.any(axis=0).sum()
     gains = ((binned * measured).sum(axis=0) + prior) / (jnp.square(binned).sum(axis=0) + prior)
-    misses = (binned * gains[None] - measured).ravel()
+    errors = (binned * gains[None] - measured).ravel()
     # The spindle itself keeps the one gain that suits all trials best.
     common = (binned * measured).sum() / (jnp.square(binned).sum() + 1e-6 * prior)
     level = jnp.linalg.norm(measured) * (common - 1.0)
-    return jnp.concatenate([misses, jnp.sqrt(prior) * (gains - 1.0), level[None]]) / spread
+    return jnp.concatenate([errors, jnp.sqrt(prior) * (gains - 1.0), level[None]]) / spread
 
 
 @eqx.filter_jit
 def _costs(shared: _Shared, units: Array, values: Array) -> tuple[Array]:
-    misses = jax.vmap(functools.partial(_residuals, shared))(units, values)
-    return (jnp.square(misses).sum(axis=1),)
+    residuals = jax.vmap(functools.partial(_residuals, shared))(units, values)
+    return (jnp.square(residuals).sum(axis=1),)
 
 
 @eqx.filter_jit
 def _linearized(shared: _Shared, units: Array, values: Array, steps: Array) -> tuple[Array, ...]:
     def linear(unit: Array, point: Array, step: Array) -> tuple[Array, ...]:
         def moved(move: Array) -> tuple[Array, Array]:
-            misses = _residuals(shared, unit, point + step * move)
-            return misses, misses
+            residuals = _residuals(shared, unit, point + step * move)
+            return residuals, residuals
 
-        slopes, misses = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(point))
-        return misses @ misses, misses @ slopes, slopes.T @ slopes
+        slopes, residuals = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(point))
+        return residuals @ residuals, residuals @ slopes, slopes.T @ slopes
 
     return jax.vmap(linear)(units, values, steps)

@@ -17,7 +17,7 @@ from neuromech.models import Model, Prosthesis, load_model
 from neuromech.notices import note
 from neuromech.signals import Recording
 from neuromech.signals.quality import checks
-from neuromech.signals.quality.repair import without_knocks
+from neuromech.signals.quality.repair import without_motion_artefacts
 from neuromech.signals.recording import Channel
 from neuromech.signals.roles import naming
 from neuromech.signals.roles.inputs import AngleInput, EmgInput
@@ -93,7 +93,9 @@ def calibrate_ankle(
         checks.require_emg(values, item.label, recording.name)
     samples.check_emg(draft.emg, recording.name, envelopes=envelopes)
     # A motion artefact must not set a muscle's range.
-    cleaned = [without_knocks(Channel("", emg, samples.rate)).values for emg in samples.values.T]
+    cleaned = [
+        without_motion_artefacts(Channel("", emg, samples.rate)).values for emg in samples.values.T
+    ]
     samples = gathering.Samples(samples.start, samples.rate, np.column_stack(cleaned))
     envelope = draft.envelope(samples)
     time = samples.time

@@ -29,7 +29,7 @@ def _effect(piece: Processed, axis: int) -> np.ndarray:
 def offset(preprocessing: Preprocessing, training: Sequence[Processed]) -> Offset | None:
     """How far the first axis's clock is from the EMG's, if it plainly is."""
     votes = np.array([_VOTES.get(item.group, 0.0) for item in preprocessing.emg])
-    pieces = [(own.inputs.rate, own.inputs.excitation, _effect(own, 0)) for own in training]
+    pieces = [(piece.inputs.rate, piece.inputs.excitation, _effect(piece, 0)) for piece in training]
     return clock_offset(pieces, votes=votes if votes.any() else None)
 
 
@@ -39,7 +39,7 @@ def correlations(training: Sequence[Processed], axis: int = 0) -> np.ndarray:
     for piece in training:
         (_, rate, excitation, _), effect = piece.inputs, _effect(piece, axis)
         pieces.append((rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1)))
-    found = []
+    by_lag = []
     for lag in _LAGS:
         rows = []
         for rate, excitation, effects in pieces:
@@ -49,8 +49,8 @@ def correlations(training: Sequence[Processed], axis: int = 0) -> np.ndarray:
         table = np.concatenate(rows)
         table = table - table.mean(axis=0)
         table = table / np.maximum(np.sqrt((table**2).sum(axis=0)), 1e-12)
-        found.append(np.einsum("te,tc->ec", table[:, :2], table[:, 2:]))
-    return np.stack(found, axis=1)
+        by_lag.append(np.einsum("te,tc->ec", table[:, :2], table[:, 2:]))
+    return np.stack(by_lag, axis=1)
 
 
 def _lead(preprocessing: Preprocessing, by_lag: np.ndarray) -> tuple[int, float]:
@@ -63,23 +63,23 @@ def _lead(preprocessing: Preprocessing, by_lag: np.ndarray) -> tuple[int, float]
     return best, float(evidence[best])
 
 
-def movement_sign(preprocessing: Preprocessing, found: np.ndarray) -> int:
+def movement_sign(preprocessing: Preprocessing, correlated: np.ndarray) -> int:
     """1 if the angle, as it went into these `correlations`, follows the agonist; else -1."""
-    return 1 if _lead(preprocessing, found[0])[1] >= 0.0 else -1
+    return 1 if _lead(preprocessing, correlated[0])[1] >= 0.0 else -1
 
 
 def further_sign(
-    preprocessing: Preprocessing, found: np.ndarray, pulls: Mapping[str, float]
+    preprocessing: Preprocessing, correlated: np.ndarray, pulls: Mapping[str, float]
 ) -> int:
     """-1 if a further angle clearly goes against the moments that the groups exert on its axis."""
     votes = np.array([pulls.get(item.group, 0.0) for item in preprocessing.emg])
-    evidence = found[0] @ votes / max(np.abs(votes).sum(), 1e-12)
+    evidence = correlated[0] @ votes / max(np.abs(votes).sum(), 1e-12)
     return -1 if evidence[np.abs(evidence).argmax()] < -_UNRELATED else 1
 
 
 def channel_warnings(
     preprocessing: Preprocessing,
-    found: np.ndarray,
+    correlated: np.ndarray,
     *,
     sign_given: bool,
     further: Sequence[np.ndarray] = (),
@@ -88,7 +88,7 @@ def channel_warnings(
 
     `further` holds those with the other angles, to which a channel may be related instead.
     """
-    with_effect = found[0]
+    with_effect = correlated[0]
     lag, evidence = _lead(preprocessing, with_effect)
     if evidence < -_FOLLOWS:
         text = (
@@ -104,8 +104,8 @@ def channel_warnings(
         for number, angle in enumerate(preprocessing.angles)
         if angle.sign < 0 and not sign_given
     ]
-    said = [Notice("angle_turned", text, Severity.CAUTION, ["sign"]) for text in turned]
-    strength = np.max([np.hypot(*own) for own in (found, *further)], axis=(0, 1))
+    notices = [Notice("angle_turned", text, Severity.CAUTION, ["sign"]) for text in turned]
+    strength = np.max([np.hypot(*of_axis) for of_axis in (correlated, *further)], axis=(0, 1))
     for item, correlation, related in zip(
         preprocessing.emg, with_effect[lag], strength, strict=True
     ):
@@ -115,11 +115,11 @@ def channel_warnings(
                 f'"{item.label}" looks unrelated to the movement (correlation {related:.2f}). '
                 "Check its electrode, and that it is the right channel."
             )
-            said.append(Notice("unrelated_channel", text))
+            notices.append(Notice("unrelated_channel", text))
         elif towards < -_FOLLOWS:
             text = (
                 f'The {item.group} "{item.label}" is active when the joint goes the other way '
                 f"(correlation {abs(correlation):.2f}): co-contraction, crosstalk or a swap."
             )
-            said.append(Notice("opposed_channel", text))
-    return said
+            notices.append(Notice("opposed_channel", text))
+    return notices

@@ -69,14 +69,14 @@ class Draft(NamedTuple):
 
     def maxima(self) -> list[float | None]:
         """Each channel's largest rectified value as the user gives it, or None."""
-        recipe, given, mvc = self.recipe, self.options.emg_max, self.options.mvc
-        if given is not None and len(given) != len(recipe.emg):
+        recipe, stated, mvc = self.recipe, self.options.emg_max, self.options.mvc
+        if stated is not None and len(stated) != len(recipe.emg):
             raise InputError(
                 f"{flag('emg_max')} needs {len(recipe.emg)} values, one per EMG channel, "
-                f"not {len(given)}."
+                f"not {len(stated)}."
             )
         if mvc is None:
-            return [None] * len(recipe.emg) if given is None else list(given)
+            return [None] * len(recipe.emg) if stated is None else list(stated)
         strongest = [item.read(mvc) for item in recipe.emg]
         for channel in strongest:
             checks.require_complete(channel, mvc.name)
@@ -86,8 +86,10 @@ class Draft(NamedTuple):
         return [self.peak([channel]) for channel in strongest]
 
     def peak(self, pieces: Sequence[Channel]) -> float:
-        """The largest rectified value in some pieces of a channel, outside their knocks."""
-        return max(float(self.recipe.rectified(repair.without_knocks(p)).max()) for p in pieces)
+        """The largest rectified value in some pieces of a channel, outside motion artefacts."""
+        return max(
+            float(self.recipe.rectified(repair.without_motion_artefacts(p)).max()) for p in pieces
+        )
 
 
 def drafted(
@@ -108,9 +110,9 @@ def drafted(
     angles = first.split(angle or [*dict.fromkeys(cue.source.key_in(first) for cue in cues)])
     moments = first.split(options.moment) if options.moment else []
     # One channel may drive several muscles, but not a muscle and its opposite.
-    both = [groups[side] for side in ("agonist", "antagonist") if side in groups]
-    for given in (*groups.values(), [key for keys in both for key in first.split(keys)]):
-        require_distinct(first, [*(first.split(given) if given else ()), *angles, *moments])
+    opposed = [groups[side] for side in ("agonist", "antagonist") if side in groups]
+    for channels in (*groups.values(), [key for keys in opposed for key in first.split(keys)]):
+        require_distinct(first, [*(first.split(channels) if channels else ()), *angles, *moments])
     if len(moments) > len(angles):
         raise InputError(
             f"{len(moments)} moments were named, and each needs its own {flag('angle')}."

@@ -50,23 +50,25 @@ def calibrate(
         checks.require_emg(values, item.label, draft.training[0][0].name)
     # Maxima that the user gives are those of Shu's band.
     if any_band and not (imposed or options.envelopes or options.band or options.emg_max):
-        calm = (map(repair.without_knocks, draft.stretches(e.read)) for e in draft.recipe.emg)
+        cleaned = (
+            map(repair.without_motion_artefacts, draft.stretches(e.read)) for e in draft.recipe.emg
+        )
         angles = draft.stretches(draft.recipe.angle.read)
-        stretches = list(zip(zip(*calm, strict=True), angles, strict=True))
+        stretches = list(zip(zip(*cleaned, strict=True), angles, strict=True))
         draft = draft.changed(band=choose_band(stretches, draft.slowest_rate))
     recipe = draft.recipe
     training = [
         {
             span: recipe.filter(recipe.read(recording, span, fitted=True), fitted=True)
-            for span in own
+            for span in its_spans
         }
-        for recording, own in zip(draft.recordings, draft.spans, strict=True)
+        for recording, its_spans in zip(draft.recordings, draft.spans, strict=True)
     ]
     filtered = [stretch for spans in training for stretch in spans.values()]
     by_input = zip(*(stretch.envelopes for stretch in filtered), strict=True)
     scaled = map(_scale, [draft] * len(recipe.emg), recipe.emg, by_input, draft.maxima())
-    final, said = _orient(draft.changed(emg=tuple(scaled)), filtered, axes)
-    return Calibration(final, training, said)
+    final, notices = _orient(draft.changed(emg=tuple(scaled)), filtered, axes)
+    return Calibration(final, training, notices)
 
 
 def _bipolar(draft: Draft) -> tuple[EmgInput, ...]:
@@ -86,13 +88,13 @@ def _bipolar(draft: Draft) -> tuple[EmgInput, ...]:
         for cluster in signals
     ]
     agonist, antagonist = (
-        [[piece.values for piece in cluster[i]] for i in kept]
-        for cluster, kept in zip(signals, live, strict=True)
+        [[piece.values for piece in cluster[i]] for i in working]
+        for cluster, working in zip(signals, live, strict=True)
     )
     pairs = emg.choose_pairs(agonist, antagonist, rates.pop())[:2]
     return tuple(
-        dataclasses.replace(cluster[kept[i]], minus=cluster[kept[j]].source)
-        for cluster, kept, (i, j) in zip(clusters, live, pairs, strict=True)
+        dataclasses.replace(cluster[working[i]], minus=cluster[working[j]].source)
+        for cluster, working, (i, j) in zip(clusters, live, pairs, strict=True)
     )
 
 
@@ -101,15 +103,15 @@ def _scale(
 ) -> EmgInput:
     """Shu's normalisation: by the largest rectified voltage, with the least level at 0.01."""
     recipe, (first, first_spans) = draft.recipe, draft.training[0]
-    each = [envelope.calm for envelope in stretches]
+    by_span = [envelope.calm for envelope in stretches]
     if recipe.causal and not recipe.envelopes:
         # A forward filter starts from nothing, which is not the channel's resting level.
         settling = round(_SETTLING * stretches[0].channel.known_rate)
-        each = [values[min(len(values) // 2, settling) :] for values in each]
-    of_first = np.concatenate(each[: len(first_spans)])
+        by_span = [values[min(len(values) // 2, settling) :] for values in by_span]
+    of_first = np.concatenate(by_span[: len(first_spans)])
     resting, working = np.percentile(of_first, LEVELS).tolist()
     item = dataclasses.replace(item, levels=(resting, working))
-    envelopes = of_first if recipe.own_floor else np.concatenate(each)
+    envelopes = of_first if recipe.own_floor else np.concatenate(by_span)
     if maximum is None and recipe.envelopes and (whole := _whole(item.unit)):
         return dataclasses.replace(item, maximum=whole, rest=MIN_EXCITATION * whole)
     if maximum is None:
@@ -151,9 +153,11 @@ def _orient(
         for correlations, axis in zip(further, axes[1:], strict=False)
     ]
     angles = [dataclasses.replace(a, sign=s) for a, s in zip(angles, signs, strict=True)]
-    final, given = recipe.with_angles(angles), options.sign is not None
+    final, sign_given = recipe.with_angles(angles), options.sign is not None
     if offset:
         late = next((t for t in final.targets if is_moment(t.quantity)), final.angle)
         return final, [offset.notice(late.source.name)]
-    said = direction.channel_warnings(final, sign * first, sign_given=given, further=further)
-    return final, said if follows else []
+    notices = direction.channel_warnings(
+        final, sign * first, sign_given=sign_given, further=further
+    )
+    return final, notices if follows else []

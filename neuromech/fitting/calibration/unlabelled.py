@@ -102,14 +102,18 @@ def calibrate(draft: Draft) -> Training:
         checked = recipe.read(recording)
         envelopes, measured = in_bins(recipe, checked)
         rows = [bins_within(span, checked.grid.start, len(envelopes)) for span in spans]
-        if not (rows := [own for own in rows if own.stop > own.start]):
+        if not (rows := [span_rows for span_rows in rows if span_rows.stop > span_rows.start]):
             continue
         if resting is None:
             resting = np.percentile(envelopes[np.r_[*rows]], LEVELS[0], axis=0)
         if recipe.own_floor:
             envelopes = np.maximum(envelopes - levels.floor_shift(envelopes, resting)[None], 0.0)
         tables.append((envelopes, measured, rows))
-    pieces = [(BIN_RATE, emg[own, 0], q[own, 0]) for emg, q, rows in tables for own in rows]
+    pieces = [
+        (BIN_RATE, emg[span_rows, 0], q[span_rows, 0])
+        for emg, q, rows in tables
+        for span_rows in rows
+    ]
     seconds = sum(len(piece[2]) for piece in pieces) / BIN_RATE
     if seconds < _LEAST_SECONDS or resting is None:
         raise InputError(

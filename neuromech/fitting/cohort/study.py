@@ -106,14 +106,14 @@ class Study:
             raise InputError(
                 f"A study needs 1 to {MAX_SUBJECTS:,} subjects, not {len(subjects):,}."
             )
-        given: tuple[Any, ...] = (
+        values: tuple[Any, ...] = (
             dict(subjects),
             model_of(model),
             method_named(method),
             checked_seed(seed),
             name,
         )
-        for field, value in zip(dataclasses.fields(self), given, strict=True):
+        for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
     @property

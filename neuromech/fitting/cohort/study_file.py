@@ -72,43 +72,43 @@ def study_from_table(table: Mapping[str, Any], path: Path) -> Study:
     """The study in a table that was read from `path`."""
     with study_in(path, table, _Study) as top:
         members = {
-            name: _member(top, checked(_Subject, own, f"subjects.{name}."), name, path.parent)
-            for name, own in top.subjects.items()
+            name: _member(top, checked(_Subject, entry, f"subjects.{name}."), name, path.parent)
+            for name, entry in top.subjects.items()
         }
         unnamed: dict[str, Any] = {} if "model" in table else {"model": DEFAULT_MODEL}
         return Study(members, **top.settings(path) | unnamed)
 
 
-def _member(top: _Study, own: _Subject, name: str, base: Path) -> Member:
+def _member(top: _Study, subject: _Subject, name: str, base: Path) -> Member:
     place = f"subjects.{name}."
-    if bool(own.trials) == bool(own.synthetic):
+    if bool(subject.trials) == bool(subject.synthetic):
         raise InputError(f'subjects.{name} needs either trials = ["FILE", ...] or synthetic.')
     trials = [
         checked(_Trial, {"file": entry} if isinstance(entry, str) else entry, f"{place}trials.")
-        for entry in own.trials
+        for entry in subject.trials
     ]
-    made = [checked(_Synthetic, entry, f"{place}synthetic.") for entry in own.synthetic]
-    channels: dict[str, Any] = {"electrodes": inherited("electrodes", top, own)}
-    cued = inherited("signals", top, own).keys() & {"cue", "movements"}
+    generated = [checked(_Synthetic, entry, f"{place}synthetic.") for entry in subject.synthetic]
+    channels: dict[str, Any] = {"electrodes": inherited("electrodes", top, subject)}
+    cued = inherited("signals", top, subject).keys() & {"cue", "movements"}
     for key in ("agonist", "antagonist", "angle"):
-        if made:
+        if generated:
             channels[key] = None if channels["electrodes"] and key != "angle" else key
         elif not cued and (
-            key == "angle" or not (inherited("emg", top, own) or channels["electrodes"])
+            key == "angle" or not (inherited("emg", top, subject) or channels["electrodes"])
         ):
-            channels[key] = required(key, place, top, own)
+            channels[key] = required(key, place, top, subject)
         else:
-            channels[key] = inherited(key, top, own)
+            channels[key] = inherited(key, top, subject)
     return Member(
-        recordings=[file_named(trial.file, base, top, own, trial) for trial in trials]
-        + [functools.partial(_generate, **vars(entry)) for entry in made],
-        train=[inherited("train", top, own, trial) for trial in trials]
-        or inherited("train", top, own),
-        emg=inherited("emg", top, own) or None,
+        recordings=[file_named(trial.file, base, top, subject, trial) for trial in trials]
+        + [functools.partial(_generate, **vars(entry)) for entry in generated],
+        train=[inherited("train", top, subject, trial) for trial in trials]
+        or inherited("train", top, subject),
+        emg=inherited("emg", top, subject) or None,
         step=top.step,
-        group=own.group,
-        options=signal_options(base, top, own, not_for_mvc=OF_TRIALS),
-        synthetic=bool(made),
+        group=subject.group,
+        options=signal_options(base, top, subject, not_for_mvc=OF_TRIALS),
+        synthetic=bool(generated),
         **channels,
     )
 

@@ -50,15 +50,19 @@ class Fitting(Table):
 
 def inherited(name: str, *levels: Table) -> Any:
     """A setting from the innermost level that gives it; tables are merged."""
-    given = [getattr(level, name) for level in levels if name in level.model_fields_set]
+    stated = [getattr(level, name) for level in levels if name in level.model_fields_set]
     if isinstance(default := getattr(levels[0], name), dict):
-        return {key: value for table in given for key, value in table.items()}
-    return given[-1] if given else default
+        return {key: value for table in stated for key, value in table.items()}
+    return stated[-1] if stated else default
 
 
-def _typed(table: Mapping[str, Any], options: type, place: str, **own: type) -> dict[str, Any]:
-    """A table of options, checked against their declared types or else against their `own`."""
-    hints: dict[str, Any] = {field.name: field.type for field in dataclasses.fields(options)} | own
+def _typed(
+    table: Mapping[str, Any], options: type, place: str, **overrides: type
+) -> dict[str, Any]:
+    """A table of options, checked against their declared types or else against their `overrides`."""
+    hints: dict[str, Any] = {
+        field.name: field.type for field in dataclasses.fields(options)
+    } | overrides
     typed = {}
     for key, value in table.items():
         if key not in hints:
@@ -82,8 +86,8 @@ def file_named(name: str, base: Path, *levels: Files) -> File:
     folder = resolve(inherited("folder", *levels), base)
     typed = _typed(inherited("read", *levels), ReadOptions, "read.")
     if "join" in typed:
-        given = typed["join"] if isinstance(typed["join"], list) else [typed["join"]]
-        beside = [str(other) for other in given]
+        joined = typed["join"] if isinstance(typed["join"], list) else [typed["join"]]
+        beside = [str(other) for other in joined]
         typed["join"] = [o if o.startswith("{folder}") else str(resolve(o, folder)) for o in beside]
     return File(resolve(name, folder), typed)
 
@@ -98,6 +102,6 @@ def signal_options(
     options = _typed(inherited("signals", *levels), SignalOptions, "signals.", mvc=str)
     if "mvc" in options:
         file = file_named(options["mvc"], base, *levels)
-        kept = {key: value for key, value in file.options.items() if key not in not_for_mvc}
-        options["mvc"] = File(file.path, kept)
+        read_options = {key: value for key, value in file.options.items() if key not in not_for_mvc}
+        options["mvc"] = File(file.path, read_options)
     return options

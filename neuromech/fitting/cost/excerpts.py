@@ -30,13 +30,13 @@ def excerpt(problem: Problem, seconds: float) -> Problem:
         size, spreads = max(2, round(_PIECE_SECONDS * trial.rate)), [s.var() for s in signals]
         for first in range(0, len(mask) - 1, size):
             if (scored := mask[first : first + size]).any():
-                own = (s[first : first + size][scored] for s in signals)
-                moving = sum(s.var() / v for s, v in zip(own, spreads, strict=True) if v)
+                in_piece = (s[first : first + size][scored] for s in signals)
+                moving = sum(s.var() / v for s, v in zip(in_piece, spreads, strict=True) if v)
                 pieces.append((moving * scored.sum() / trial.rate, trial, first, first + size))
     count = max(1, round(len(pieces) * seconds / problem.seconds))
     runs = np.array_split(np.arange(len(pieces)), count)
     ranked = (sorted(run, key=lambda i: -pieces[i][0]) for run in runs)
-    trials = [_cut(*pieces[own[len(own) // 2 * problem.whole_limb]][1:]) for own in ranked]
+    trials = [_cut(*pieces[order[len(order) // 2 * problem.whole_limb]][1:]) for order in ranked]
     try:
         part = problem.changed(trials=trials)
     except InputError:

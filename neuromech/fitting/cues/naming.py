@@ -68,12 +68,12 @@ def _unnamed_cue(recording: Recording, *, labels: bool) -> list[str]:
     )
 
 
-def electrodes_of(recording: Recording, given: Keys | None, axes: Sequence[AngleInput]) -> Keys:
-    """The electrodes that are `given`, or else all the channels whose names start with "emg"."""
-    if given is None and not any(fold(name).startswith("emg") for name in recording.names):
+def electrodes_of(recording: Recording, named: Keys | None, axes: Sequence[AngleInput]) -> Keys:
+    """The electrodes that are `named`, or else all the channels whose names start with "emg"."""
+    if named is None and not any(fold(name).startswith("emg") for name in recording.names):
         others = [name for name in recording.names if name not in {a.source.name for a in axes}]
         raise InputError(
             f"Name the EMG with {flag('electrodes')}, since cues teach a drive how to use it. "
             f"{recording.name} has: {listing(others)}."
         )
-    return "emg*" if given is None else given
+    return "emg*" if named is None else named

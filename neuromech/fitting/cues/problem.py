@@ -47,7 +47,7 @@ class CueProblem(DriveTask):
     model: JointModel
     training: Training
     """With the cues as the person followed them, and scored only where that is sure."""
-    taught: tuple[np.ndarray, np.ndarray]
+    cued_bins: tuple[np.ndarray, np.ndarray]
     """The envelopes and cues of `learning.Examples`. While one axis jumps, the others still count,
     which teaches them to keep out of its starts and stops."""
     offset: float | None
@@ -69,14 +69,14 @@ class CueProblem(DriveTask):
         )
         steady = np.column_stack([cues.steady(pose[:, None], before, after) for pose in poses.T])
         rows = later.scored & steady.any(axis=1)
-        taught = mixing.expanded(later.features[rows]), np.where(steady, poses, np.nan)[rows]
+        cued_bins = mixing.expanded(later.features[rows]), np.where(steady, poses, np.nan)[rows]
         later = later._replace(scored=later.scored & steady.all(axis=1))
         for angle, pose in zip(recipe.angles, poses[later.scored].T, strict=True):
             _require_movement(angle, pose)
         recipe = recipe.with_angles([a.reacting(bins / BIN_RATE) for a in recipe.angles])
         envelopes = envelopes[later.scored[examples.scored]]
         training = training._replace(preprocessing=recipe, examples=later, envelopes=envelopes)
-        return cls(model, training, taught, offset)
+        return cls(model, training, cued_bins, offset)
 
     @property
     def initial_angles(self) -> list[float]:
@@ -96,8 +96,8 @@ class CueProblem(DriveTask):
         return dataclasses.replace(self, earlier=tuple(r for r in recipes if r and r.exemplars))
 
     def learning(self, learner: DriveLearner, rng: np.random.Generator) -> CueLearning:
-        count = len(self.taught[0])
-        days = [self.taught, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
+        count = len(self.cued_bins[0])
+        days = [self.cued_bins, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
         each_earlier = [_EARLIER_SHARE / len(self.earlier) for _ in self.earlier]
         shares = np.repeat([1.0 - sum(each_earlier), *each_earlier], count)
         envelopes, poses = map(np.concatenate, zip(*days, strict=True))

@@ -36,8 +36,11 @@ def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, 
     """Each axis's noise, and that while a trial's unknown start still shows."""
     known, noise = np.isfinite(learned.errors[:, 0]), {}
     later, first = (
-        np.quantile(np.abs(own if len(own) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0) / Z
-        for own in (learned.errors[known & ~early], learned.start_errors)
+        np.quantile(
+            np.abs(errors if len(errors) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0
+        )
+        / Z
+        for errors in (learned.errors[known & ~early], learned.start_errors)
     )
     for axis, target in enumerate(axis_targets(model, "angle")):
         noise[target.name] = float(later[axis])
@@ -94,12 +97,12 @@ def traits(
     batch = BatchInputs(steps.astype(np.float32), still, starts)
     table = np.array(values, np.float32).T
     moved = np.asarray(lanes.angles(table, batch), float).T
-    found = {}
+    by_name = {}
     for axis, item in enumerate(angles):
-        its = slice(axis, None, len(limbs))
-        each = measures.measure(moved[its], (peak - rest)[its], BIN_RATE)
-        for name, trait in measures.summarise(each, _interval).items():
+        axis_lanes = slice(axis, None, len(limbs))
+        measured = measures.measure(moved[axis_lanes], (peak - rest)[axis_lanes], BIN_RATE)
+        for name, trait in measures.summarise(measured, _interval).items():
             trait = dataclasses.replace(trait, determined=False)
             key = f"{item.source.name}.{name}" if len(angles) > 1 else name
-            found[key] = trait.rescaled(item.unit, 1.0 / item.scale) if item.scale else trait
-    return found
+            by_name[key] = trait.rescaled(item.unit, 1.0 / item.scale) if item.scale else trait
+    return by_name

@@ -280,7 +280,7 @@ class DriveLearning(Learning[Learned]):
         self._counts = np.roll(examples.scored & ~examples.trial_start, -1)
         self._fold = np.cumsum(self._counts) // block % settings.members
         seen = self._fold[:, None] != np.arange(settings.members)
-        masks = [self._counts[:, None] & kept for kept in (seen, np.ones_like(seen))]
+        masks = [self._counts[:, None] & included for included in (seen, np.ones_like(seen))]
         variances = examples.angles[examples.scored].var(axis=0)
         total = variances * settings.bins * settings.streams * len(variances)
         self._weights = [

@@ -135,9 +135,9 @@ def _judge(
     count = (~jnp.isnan(costs)).sum(axis=1)
     crowded = count > finalists
     culling = crowded & (iteration % CULL_EVERY == 0) & (iteration < budget)
-    kept = jnp.where(culling, jnp.maximum(finalists, count // 2), count)
+    survivors = jnp.where(culling, jnp.maximum(finalists, count // 2), count)
     ranks = jnp.argsort(jnp.argsort(costs, axis=1), axis=1)
-    costs = jnp.where(ranks < kept[:, None], costs, jnp.nan)
+    costs = jnp.where(ranks < survivors[:, None], costs, jnp.nan)
 
     best = jnp.nanmin(costs, axis=1)
     bests = jnp.where(crowded[:, None], bests, jnp.column_stack([bests[:, 1:], best]))

@@ -39,7 +39,7 @@ class _Stage(NamedTuple):
 
 
 @dataclasses.dataclass
-class _Course:
+class _StagedSearch:
     """A search on its way through its stages."""
 
     search: Search
@@ -117,20 +117,24 @@ class LevenbergMarquardt(BatchedMethod):
         self, starts: Sequence[tuple[Search, Points, Costs]]
     ) -> Iterator[tuple[Search, Outcome]]:
         """`descend` for several searches side by side."""
-        courses = {}
+        staged_searches = {}
         for search, points, costs in starts:
             stage = _Stage(search.objective, len(points), self.iterations)
-            courses[search] = _Course(search, [stage], points, costs, search.objective)
+            staged_searches[search] = _StagedSearch(
+                search, [stage], points, costs, search.objective
+            )
         most = max(len(points) for _, points, _ in starts)
-        return self._descend_all(courses, most, lambda admitted: [courses[s] for s in admitted])
+        return self._descend_all(
+            staged_searches, most, lambda admitted: [staged_searches[s] for s in admitted]
+        )
 
-    def _screened(self, searches: Sequence[Search]) -> list[_Course]:
+    def _screened(self, searches: Sequence[Search]) -> list[_StagedSearch]:
         culls = CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
         coarse = 0 < 2 * culls <= self.iterations
         finals = [search.excerpt(_FINALISTS_SECONDS) for search in searches]
         roughs = [search.excerpt(SCREENING_SECONDS, coarse=coarse) for search in searches]
         starts = screen_all(searches, self.screen, self.starts, roughs, finals)
-        courses = []
+        staged_searches = []
         for search, rough, final, start in zip(searches, roughs, finals, starts, strict=True):
             stages = [_Stage(final, self.starts, self.iterations)]
             if rough is not final and 0 < culls < self.iterations:
@@ -140,14 +144,14 @@ class LevenbergMarquardt(BatchedMethod):
                 ]
             if final is not search.objective:
                 stages.append(_Stage(search.objective, 1, self.iterations, near=True))
-            courses.append(_Course(search, stages, *start, scored_on=final))
-        return courses
+            staged_searches.append(_StagedSearch(search, stages, *start, scored_on=final))
+        return staged_searches
 
     def _descend_all(
         self,
         searches: Iterable[Search],
         starts: int,
-        admit: Callable[[Sequence[Search]], list[_Course]],
+        admit: Callable[[Sequence[Search]], list[_StagedSearch]],
     ) -> Iterator[tuple[Search, Outcome]]:
         """Keep the places of one `Descents` filled, until all the searches have ended."""
         waiting = iter(searches)
@@ -155,49 +159,49 @@ class LevenbergMarquardt(BatchedMethod):
             return
         waiting = itertools.chain([first], waiting)
         descents = Descents(starts, first.objective.size, self.finalists, self.tolerance)
-        courses: dict[int, _Course] = {}
-        beginning: dict[int, _Course] = {}
+        staged_searches: dict[int, _StagedSearch] = {}
+        beginning: dict[int, _StagedSearch] = {}
         while True:
-            free = [place for place in range(descents.places) if place not in courses]
+            free = [place for place in range(descents.places) if place not in staged_searches]
             # Newcomers wait until there are enough of them to fill the calls of their screening.
             if 4 * len(free) >= descents.places and (
                 new := [*itertools.islice(waiting, len(free))]
             ):
                 beginning |= zip(free, admit(new), strict=False)
-                courses |= beginning
-            if not courses:
+                staged_searches |= beginning
+            if not staged_searches:
                 return
             _begin_stages(descents, beginning)
             ended, beginning = descents.iterate(), {}
-            for place, course in courses.items():
-                course.report(*descents.progress(place))
+            for place, staged in staged_searches.items():
+                staged.report(*descents.progress(place))
             for place, outcome in ended.items():
-                course = courses[place]
-                if course.stage is course.stages[-1]:
-                    yield courses.pop(place).search, outcome
+                staged = staged_searches[place]
+                if staged.stage is staged.stages[-1]:
+                    yield staged_searches.pop(place).search, outcome
                 else:
-                    course.points, course.costs = outcome.points, outcome.costs
-                    course.scored_on = course.stage.objective
-                    course.number += 1
-                    beginning[place] = course
+                    staged.points, staged.costs = outcome.points, outcome.costs
+                    staged.scored_on = staged.stage.objective
+                    staged.number += 1
+                    beginning[place] = staged
 
 
-def _begin_stages(descents: Descents, courses: dict[int, _Course]) -> None:
-    """Start each course's stage in its place, from the points that are best on its objective."""
-    if moved := [c for c in courses.values() if c.stage.objective is not c.scored_on]:
+def _begin_stages(descents: Descents, staged_searches: dict[int, _StagedSearch]) -> None:
+    """Start each search's stage in its place, from the points that are best on its objective."""
+    if moved := [c for c in staged_searches.values() if c.stage.objective is not c.scored_on]:
         group = Group([c.stage.objective for c in moved], [len(c.points) for c in moved])
-        costs = group.split(group.cost(np.concatenate([course.points for course in moved])))
-        for course, rescored in zip(moved, costs, strict=True):
-            course.points, course.costs = best_of(course.points, rescored, course.stage.starts)
-    for place, course in courses.items():
-        stage = course.stage
+        costs = group.split(group.cost(np.concatenate([staged.points for staged in moved])))
+        for staged, rescored in zip(moved, costs, strict=True):
+            staged.points, staged.costs = best_of(staged.points, rescored, staged.stage.starts)
+    for place, staged in staged_searches.items():
+        stage = staged.stage
         if stage.near:
-            course.search.forget_best()
+            staged.search.forget_best()
         descents.begin(
             place,
             stage.objective,
-            course.points,
-            course.costs,
+            staged.points,
+            staged.costs,
             iterations=stage.iterations,
             window=2 if stage.near else LONGEST_WINDOW,
         )

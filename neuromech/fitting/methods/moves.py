@@ -120,8 +120,8 @@ def _solution(systems: Systems) -> Float[Array, "row lane"]:
     """By Gauss-Jordan elimination, for which damped Gauss-Newton matrices need no pivoting."""
     size = len(systems)
     if size > _MOST_SIDE_BY_SIDE:
-        each = jnp.moveaxis(systems, 2, 0)
-        return jnp.linalg.solve(each[..., :-1], each[..., -1:])[..., 0].T
+        by_lane = jnp.moveaxis(systems, 2, 0)
+        return jnp.linalg.solve(by_lane[..., :-1], by_lane[..., -1:])[..., 0].T
 
     def pivoting(systems: Systems, pivot: Index) -> tuple[Array, Array]:
         """The pivot's row, and how much of it to take from each of the others."""

@@ -24,13 +24,13 @@ Spans = Sequence[Sequence[Span]]
 
 def splits(spans: Spans) -> Iterator[tuple[Spans, Spans]]:
     """The three ways to hold out every third block: each recording's spans to fit and to check."""
-    seconds = sum(end - start for each in spans for start, end in each)
+    seconds = sum(end - start for its_spans in spans for start, end in its_spans)
     length = max(_SHORTEST_BLOCK, seconds / _MOST_BLOCKS)
     for held in (1, 2, 0):
         sides: tuple[list[list[Span]], ...] = ([[] for _ in spans], [[] for _ in spans])
         number = 0
-        for recording, each in enumerate(spans):
-            for start, end in each:
+        for recording, its_spans in enumerate(spans):
+            for start, end in its_spans:
                 edges = np.linspace(start, end, 1 + max(1, round((end - start) / length))).tolist()
                 for block in itertools.pairwise(edges):
                     sides[number % 3 == held][recording].append(block)

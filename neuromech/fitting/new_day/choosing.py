@@ -31,7 +31,7 @@ from neuromech.signals.spans import parse_spans
 
 # The check lies within the same few seconds as the training, so it flatters whatever has learned
 # from them, and the more so the more that has learned. Each choice's R² is reduced by this much.
-FLATTERY: dict[Choice, float] = {"unchanged": 0.0, "adapted": 0.01, "blended": 0.03, "fresh": 0.06}
+OPTIMISM: dict[Choice, float] = {"unchanged": 0.0, "adapted": 0.01, "blended": 0.03, "fresh": 0.06}
 # A day that leaves movements out cannot show how badly an unchanged fit does on those.
 _UNTRIED = 0.15
 # An earlier fit is worth blending with if it reaches this R² on the new day.
@@ -49,8 +49,8 @@ Ring = tuple[str, ...] | None
 def allowances_under(warnings: Iterable[str]) -> dict[Choice, float]:
     """What is taken off each choice's R² before the choosing, on a day with these warnings."""
     if any(as_notice(warning).code == "partial_day" for warning in warnings):
-        return FLATTERY | {"unchanged": _UNTRIED}
-    return FLATTERY
+        return OPTIMISM | {"unchanged": _UNTRIED}
+    return OPTIMISM
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,9 +74,11 @@ class NewDay(Subject):
         **channels: Any,
     ) -> "NewDay":
         """As `Subject.prepare`, where `channels` are needed only if their names have changed."""
-        given = list(earlier) if isinstance(earlier, list | tuple) else [earlier]
-        if not 0 < len(given) <= MAX_EARLIER:
-            raise InputError(f"A new day takes 1 to {MAX_EARLIER} earlier fits, not {len(given)}.")
+        sources = list(earlier) if isinstance(earlier, list | tuple) else [earlier]
+        if not 0 < len(sources) <= MAX_EARLIER:
+            raise InputError(
+                f"A new day takes 1 to {MAX_EARLIER} earlier fits, not {len(sources)}."
+            )
         if model is not default.DEFAULT_MODEL or channels.get("emg"):
             raise InputError(
                 f"A new day takes its model and its muscles from the earlier fit. Leave out "
@@ -84,7 +86,7 @@ class NewDay(Subject):
             )
         opened, options = read_all(recordings), options or SignalOptions()
         names = dict.fromkeys(("electrodes", "agonist", "antagonist", "angle")) | channels
-        fits = [fit if isinstance(fit, Fit) else load_fit(fit) for fit in given]  # type: ignore[arg-type]
+        fits = [fit if isinstance(fit, Fit) else load_fit(fit) for fit in sources]  # type: ignore[arg-type]
         fits = [inheriting.renamed(fit, opened[0], names, options.cue) for fit in fits]
         inheriting.require_alike(fits)
         arguments = inheriting.arguments(fits[-1], opened[0], options)
@@ -123,20 +125,20 @@ class NewDay(Subject):
         """Check each choice on a part of the training, and make the best from all of it."""
         began, search = time.perf_counter(), {"method": method, "seed": seed}
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            checks, ranked, said = self._checked(search, progress)
-        allowances = allowances_under(said)
+            checks, ranked, notices = self._checked(search, progress)
+        allowances = allowances_under(notices)
         choice = max(checks, key=lambda name: checks[name] - allowances[name])
         last_third = progress and (lambda done, cost: progress((2.0 + done) / 3.0, cost))
         options = {"progress": last_third, "checkpoint": checkpoint, "uncertainty": uncertainty}
-        subject, fit, adapted = self._made(choice, ranked, search | options)
+        subject, fit, adapted = self._fit_for(choice, ranked, search | options)
         changes = _changes(ranked[0], adapted) if choice in ("adapted", "blended") else ({}, {})
         adaptation = Adaptation(choice, dict(checks), len(self.earlier), *changes)  # type: ignore[arg-type]
-        said += _doubts(adaptation)
+        notices += _doubts(adaptation)
         if choice != "fresh":
-            said += self._seen_before()
+            notices += self._seen_before()
         seconds = time.perf_counter() - began
         fit = dataclasses.replace(fit, adaptation=adaptation, seconds=seconds)
-        return subject.complete(dataclasses.replace(fit, warnings=(*said, *fit.warnings)))
+        return subject.complete(dataclasses.replace(fit, warnings=(*notices, *fit.warnings)))
 
     def _seen_before(self) -> Iterator[Notice]:
         known = {digest for fit in self.earlier for digest in fit.trained_on}
@@ -145,13 +147,15 @@ class NewDay(Subject):
                 text = f"An earlier fit was trained on {recording.name}, so it is not all unseen."
                 yield Notice("not_unseen", text, Severity.SERIOUS)
 
-    def _made(
+    def _fit_for(
         self, choice: Choice, earlier: Sequence[Fit], search: dict[str, Any]
     ) -> tuple[Subject, Fit, Fit]:
         """The subject that completes a choice, its fit, and the first earlier fit as it used it."""
         if choice == "fresh":
             return self, self._searched(self, search), earlier[0]
-        earlier = [self._kept(fit) for fit in (earlier if choice == "blended" else earlier[:1])]
+        earlier = [
+            self._carried_over(fit) for fit in (earlier if choice == "blended" else earlier[:1])
+        ]
         if choice != "unchanged":
             stretches = list(zip(self.recordings, self.spans, strict=True))
             earlier = [_adapted(fit, stretches, self.ring) for fit in earlier]
@@ -165,7 +169,7 @@ class NewDay(Subject):
     def _searched(subject: Subject, search: dict[str, Any]) -> Fit:
         return subject.equipped(solve.search(subject.problem, **search))
 
-    def _kept(self, earlier: Fit) -> Fit:
+    def _carried_over(self, earlier: Fit) -> Fit:
         """An earlier fit without what was said of its own day."""
         recipe = inheriting.recipe_of(earlier)
         if (cue := self.preprocessing.angle.cue) is not None:
@@ -180,13 +184,13 @@ class NewDay(Subject):
         """Each choice's R² on data that it did not fit; and the earlier fits, the best first."""
         part, check = self._split()
         quick = search | {"uncertainty": False}
-        each = [
-            {name: check(part._made(name, [fit], quick)[1]) for name in list(FLATTERY)[:2]}
+        by_fit = [
+            {name: check(part._fit_for(name, [fit], quick)[1]) for name in list(OPTIMISM)[:2]}
             for fit in self.earlier
         ]
-        best = [max(r2 - FLATTERY[name] for name, r2 in scores.items()) for scores in each]
+        best = [max(r2 - OPTIMISM[name] for name, r2 in scores.items()) for scores in by_fit]
         order = np.argsort(best, kind="stable")[::-1].tolist()
-        checks, ranked = each[order[0]], [self.earlier[place] for place in order]
+        checks, ranked = by_fit[order[0]], [self.earlier[place] for place in order]
         if not covers(self, ranked[0]):
             text = (
                 "The new day's training does not cover every movement of the earlier fit, so "
@@ -194,10 +198,10 @@ class NewDay(Subject):
             )
             return checks, ranked, [Notice("partial_day", text, options=["train"])]
         useful = [self.earlier[place] for place in order if best[place] >= _WORTH_BLENDING]
-        for number, choice in enumerate(list(FLATTERY)[2:], 1):
-            can_win = 1.0 - FLATTERY[choice] > best[order[0]]
+        for number, choice in enumerate(list(OPTIMISM)[2:], 1):
+            can_win = 1.0 - OPTIMISM[choice] > best[order[0]]
             if can_win and (choice == "fresh" or (useful and self._can_blend(useful))):
-                checks[choice] = check(part._made(choice, useful or ranked, quick)[1])
+                checks[choice] = check(part._fit_for(choice, useful or ranked, quick)[1])
             if progress is not None:
                 progress(number / 3.0, 1.0 - max(checks.values()))
         return checks, useful or ranked, []

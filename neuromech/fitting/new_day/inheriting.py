@@ -33,24 +33,26 @@ def recipe_of(earlier: Fit) -> Preprocessing:
     return recipe
 
 
-def renamed(earlier: Fit, recording: Recording, given: Mapping[str, Any], cue: Keys | None) -> Fit:
+def renamed(
+    earlier: Fit, recording: Recording, channels: Mapping[str, Any], cue: Keys | None
+) -> Fit:
     """The earlier fit for a recording whose channels have the names that the user has given."""
     recipe = recipe_of(earlier)
     groups: dict[str | None, Keys | None] = {
-        side: given[side] for side in ("agonist", "antagonist")
+        side: channels[side] for side in ("agonist", "antagonist")
     }
-    groups[None] = given["electrodes"]
+    groups[None] = channels["electrodes"]
     if stray := [s for s, keys in groups.items() if s and keys and s not in recipe.channel_counts]:
         raise InputError(f"The earlier fit has no {stray[0]}. Name all with {flag('electrodes')}.")
     if cue and not recipe.angle.cue:
         raise InputError(f"The earlier fit is to a measured angle, so it takes no {flag('cue')}.")
-    if given["angle"] and recipe.angle.cue:
+    if channels["angle"] and recipe.angle.cue:
         raise InputError(f"The earlier fit is to cues, so it takes no {flag('angle')}.")
     # After a ring's turn the fit has its own order, which naming the same channels must not undo.
     named = {channel.name for channel in recording.select(keys)} if (keys := groups[None]) else None
     if named == {item.source.name for item in recipe.electrodes}:
         groups[None] = None
-    return with_recipe(earlier, recipe.renamed(recording, groups, given["angle"] or cue))
+    return with_recipe(earlier, recipe.renamed(recording, groups, channels["angle"] or cue))
 
 
 def with_recipe(fit: Fit, recipe: Preprocessing) -> Fit:
@@ -80,7 +82,7 @@ def require_alike(fits: Sequence[Fit]) -> None:
             )
 
 
-def arguments(earlier: Fit, recording: Recording, given: SignalOptions) -> dict[str, Any]:
+def arguments(earlier: Fit, recording: Recording, requested: SignalOptions) -> dict[str, Any]:
     """Those of `Subject.prepare` that fit a recording as the earlier fit's was."""
     recipe, groups = recipe_of(earlier), dict[str, list[str]]()
     for item in recipe.electrodes:
@@ -88,7 +90,7 @@ def arguments(earlier: Fit, recording: Recording, given: SignalOptions) -> dict[
     axes = list(dict.fromkeys(angle.source.key_in(recording) for angle in recipe.angles))
     options = _options(recipe, axes)
     for field in dataclasses.fields(SignalOptions):
-        stated, inherited = getattr(given, field.name), getattr(options, field.name)
+        stated, inherited = getattr(requested, field.name), getattr(options, field.name)
         if stated is field.default or field.name == "cue":
             continue
         if field.name in _OF_THE_DAY:

@@ -20,8 +20,8 @@ def migrated(document: Document) -> Document:
     try:
         new |= {"trials": {}, "cross_validation": None, "covariance_order": [*new["parameters"]]}
         new |= {"behaviour": None, "reliance": {}, "adaptation": None, "trained_on": ()}
-        said = {"code": "stored", "severity": "caution", "options": ()}
-        new["notices"] = [said | {"text": text} for text in new["warnings"]]
+        labels = {"code": "stored", "severity": "caution", "options": ()}
+        new["notices"] = [labels | {"text": text} for text in new["warnings"]]
         if new.get("electrodes"):
             new |= _of_electrodes(new)
         elif new.get("recorded_baseline"):

@@ -77,7 +77,7 @@ def mechanics(fit: Record, recording: Recording) -> dict[str, Recording]:
 @eqx.filter_jit
 def _afferents(lengths: Any, activations: Any, forces: Any, rest: Any, rate: float) -> Any:
     spindles = (
-        own(lengths, activations, rate=rate, rest_length=rest) for own in (TypeIa(), TypeII())
+        ending(lengths, activations, rate=rate, rest_length=rest) for ending in (TypeIa(), TypeII())
     )
     return jnp.hstack([*spindles, TendonOrgan()(forces, rate=rate)])
 
@@ -85,7 +85,7 @@ def _afferents(lengths: Any, activations: Any, forces: Any, rest: Any, rate: flo
 def joint_stiffness(model: JointModel, run: Trajectory, motion: np.ndarray) -> np.ndarray:
     """(time, axis): the fall of the muscles' moment per rad, at their activations and speeds."""
     pose = dict(zip(model.axis_names, motion.reshape(len(motion), -1).T, strict=True))
-    found = np.zeros((len(motion), len(pose)))
+    stiffness = np.zeros((len(motion), len(pose)))
     for i, (name, muscle) in enumerate(model.muscles.items()):
         path, force = model.paths[name], run.tendon_force[:, i]
         length, arms = _geometry(path, pose)
@@ -94,18 +94,18 @@ def joint_stiffness(model: JointModel, run: Trajectory, motion: np.ndarray) -> n
         state = MuscleState(
             run.activation[:, i], reach, 0.0 * reach, run.fiber_velocity[:, i], force
         )
-        own = np.asarray(_stiffness(jax.tree.map(np.float32, muscle), state, length))
-        for column, axis in zip(found.T, pose, strict=True):
+        along_path = np.asarray(_stiffness(jax.tree.map(np.float32, muscle), state, length))
+        for column, axis in zip(stiffness.T, pose, strict=True):
             if axis in arms:
                 further = _geometry(path, pose | {axis: pose[axis] + _NUDGE})[1][axis]
-                column += own * arms[axis] ** 2 - force * (further - arms[axis]) / _NUDGE
-    return found
+                column += along_path * arms[axis] ** 2 - force * (further - arms[axis]) / _NUDGE
+    return stiffness
 
 
 def _geometry(path: Any, pose: Mapping[str, np.ndarray]) -> Any:
     # A user's path is written for one pose.
-    own = type(path).__module__.startswith("neuromech.")
-    return jax.device_get((path.geometry if own else jax.vmap(path.geometry))(dict(pose)))
+    is_builtin = type(path).__module__.startswith("neuromech.")
+    return jax.device_get((path.geometry if is_builtin else jax.vmap(path.geometry))(dict(pose)))
 
 
 @eqx.filter_jit

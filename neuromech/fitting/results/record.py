@@ -129,15 +129,15 @@ def read_record(path: Path) -> Record:
     return fit
 
 
-def _reordered(known: Uncertainty, order: tuple[str, ...], wanted: list[str]) -> Uncertainty:
+def _reordered(uncertainty: Uncertainty, order: tuple[str, ...], wanted: list[str]) -> Uncertainty:
     """The uncertainty with the rows of its covariance in the `wanted` order."""
-    if sorted(order) != sorted(wanted) or [*map(len, known.covariance)] != [len(order)] * len(
+    if sorted(order) != sorted(wanted) or [*map(len, uncertainty.covariance)] != [len(order)] * len(
         order
     ):
         raise InputError("its covariance does not match its parameters.")
     places = [order.index(name) for name in wanted]
-    rows = np.array(known.covariance)[np.ix_(places, places)].tolist()
-    return dataclasses.replace(known, covariance=tuple(map(tuple, rows)))
+    rows = np.array(uncertainty.covariance)[np.ix_(places, places)].tolist()
+    return dataclasses.replace(uncertainty, covariance=tuple(map(tuple, rows)))
 
 
 def _check_parts(fit: Record) -> None:

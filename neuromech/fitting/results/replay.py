@@ -51,8 +51,8 @@ def trials_of(
     common: dict = {"rate": prepared.rate, "scored": scored}
     trials = []
     if preprocessing.free:
-        own = {} if preprocessing.imposed else lengths
-        trials.append(Trial(prepared.excitation, angle, fiber_length=own, **common))
+        free_lengths = {} if preprocessing.imposed else lengths
+        trials.append(Trial(prepared.excitation, angle, fiber_length=free_lengths, **common))
     if preprocessing.imposed:
         moments = [others[name] for name in preprocessing.moment_angles if name in others]
         moment = None
@@ -60,8 +60,8 @@ def trials_of(
             blank = np.full(len(angle), np.nan)
             columns = [others.get(target.name, blank) for target in axis_targets(model, "moment")]
             moment = np.column_stack(columns) if len(columns) > 1 else columns[0]
-        given: dict = {"moment": moment, "fiber_length": lengths, "imposed": True}
-        trials.append(Trial(prepared.excitation, np.nan_to_num(angle), **given, **common))
+        imposed: dict = {"moment": moment, "fiber_length": lengths, "imposed": True}
+        trials.append(Trial(prepared.excitation, np.nan_to_num(angle), **imposed, **common))
     return trials
 
 
@@ -203,10 +203,10 @@ def _stepped(
     assert recipe is not None
     start = trial.initial_angle.tolist() if recipe.measured_start else fit.initial_angles
     readouts = [(target.output, target.column) for target in targets]
-    done = recipe.run(checked, recipe.limb(model, readouts, trial.rate, start))
+    run = recipe.run(checked, recipe.limb(model, readouts, trial.rate, start))
     labels = [item.label for item in recipe.emg]
-    failures[:] = done.log.failures(labels, checked.grid.start, trial.rate)
-    return list(done.outputs.T), done.status, done.excitation
+    failures[:] = run.log.failures(labels, checked.grid.start, trial.rate)
+    return list(run.outputs.T), run.status, run.excitation
 
 
 def _simulated(model: Model, trial: Trial, targets: Sequence[Target]) -> _Ran:

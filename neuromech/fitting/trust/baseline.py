@@ -66,9 +66,9 @@ class Baseline:
         columns, angles = len(model.inputs), len(model.axis_names)
         if self.bands is not None and recipe is not None:
             columns, angles = len(recipe.emg) * max(1, len(self.bands.starts)), len(recipe.angles)
-        each = len(SMOOTHERS) if self.smoothed else _WINDOWS
+        per_column = len(SMOOTHERS) if self.smoothed else _WINDOWS
         return (
-            len(self.weights) == (columns + self.imposed * angles) * each + 1
+            len(self.weights) == (columns + self.imposed * angles) * per_column + 1
             and len(self.floor) == columns * (self.bands is not None)
             and (self.for_trials is None or self.for_trials.suits(model, None))
         )
@@ -143,8 +143,8 @@ def baselines_for_recordings(
             if item.source.present(checked.recording):
                 whole = item.read(checked.recording)
                 pieces = (whole.between(*span) for span in spans)
-                each = [bin_means(piece.time - bins.start, piece.values) for piece in pieces]
-                rows, means = map(np.concatenate, zip(*each, strict=True))
+                by_span = [bin_means(piece.time - bins.start, piece.values) for piece in pieces]
+                rows, means = map(np.concatenate, zip(*by_span, strict=True))
                 means = (
                     angles[name].to_model(means) if name in angles else recipe.sign_of(name) * means
                 )

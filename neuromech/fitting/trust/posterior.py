@@ -154,16 +154,19 @@ def posterior(
     progress(0.8)
     together = max(1, int(_HELD_SECONDS / problem.seconds * min(1.0, 25.0 / objective.size)))
     gaussians = [
-        _gaussian(own, noises)
+        _gaussian(at_walker, noises)
         for first in range(0, len(walkers), together)
-        for own in _series(objective, walkers[first : first + together])
+        for at_walker in _series(objective, walkers[first : first + together])
     ]
     draws = draw(walkers, gaussians, chains=_CHAINS // len(walkers), sweeps=12)
     total = sum(problem.weights[target.output] for target in problem.targets)
     spreads = {}
-    for target, own, noise in zip(problem.targets, series, noises, strict=True):
-        absorbed = noise.autocovariance[0] * own.scored.sum() - own.residuals @ own.residuals
-        share = (own.cost + max(absorbed, 0.0)) * total / problem.weights[target.output]
+    for target, of_target, noise in zip(problem.targets, series, noises, strict=True):
+        absorbed = (
+            noise.autocovariance[0] * of_target.scored.sum()
+            - of_target.residuals @ of_target.residuals
+        )
+        share = (of_target.cost + max(absorbed, 0.0)) * total / problem.weights[target.output]
         spreads[target.name] = float(np.sqrt(share) * problem.scored_values(target).std())
     scale = np.diag(inverse @ meat @ inverse) / np.maximum(
         np.diag(inverse @ gram @ inverse), 1e-300

@@ -45,8 +45,8 @@ def regressed(weights: Sequence[float], bins: np.ndarray, rows: np.ndarray) -> n
     """The prediction for some bins, each from those before it."""
     if not len(bins):
         return np.full(len(rows), weights[-1])
-    each = np.concatenate([block @ np.array(weights[:-1]) for block in _features(bins)])
-    return each[np.minimum(rows, len(bins))] + weights[-1]
+    by_bin = np.concatenate([block @ np.array(weights[:-1]) for block in _features(bins)])
+    return by_bin[np.minimum(rows, len(bins))] + weights[-1]
 
 
 def ridge(features: np.ndarray, target: np.ndarray) -> tuple[float, ...]:

@@ -75,7 +75,9 @@ def measure(angles: np.ndarray, spans: np.ndarray, rate: float) -> dict[str, np.
         return {
             "gain_agonist": (pulled - rest) / spans[:, 0],
             "gain_antagonist": (again - pushed) / spans[:, 1],
-            "response_time": np.array([np.interp(-np.exp(-1.0), -own, time) for own in to_come]),
+            "response_time": np.array(
+                [np.interp(-np.exp(-1.0), -remaining, time) for remaining in to_come]
+            ),
             "damping_ratio": np.clip(ratio, 0.0, _MOST_DAMPING),
             "range": pulled - pushed,
             "cocontraction": (against - braced) / (pulled - rest),
@@ -83,11 +85,11 @@ def measure(angles: np.ndarray, spans: np.ndarray, rate: float) -> dict[str, np.
 
 
 def summarise(
-    found: dict[str, np.ndarray], interval: Callable[[float, np.ndarray], Sequence[float]]
+    measured: dict[str, np.ndarray], interval: Callable[[float, np.ndarray], Sequence[float]]
 ) -> dict[str, Trait]:
     """The traits of the first model, with the `interval` that its value and the others' give."""
     traits = {}
-    for name, (value, *others) in found.items():
+    for name, (value, *others) in measured.items():
         draws = np.array(others)[np.isfinite(others)]
         if np.isfinite(value) and len(draws) > 1:
             low, high = map(float, interval(value, draws))

@@ -91,30 +91,32 @@ def assess(
     progress: Callable[[float], None],
 ) -> tuple[Uncertainty, dict[str, Trait]]:
     """The uncertainty of a fitted point, and the traits of its limb."""
-    space, found = objective.problem.space, posterior(objective, point, rng, progress)
+    space, allowed = objective.problem.space, posterior(objective, point, rng, progress)
     tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
 
     def interval(convert: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The narrowest that holds the fit and the central 90% of either set of draws."""
-        ends = [np.quantile(convert(draws), tails, axis=0) for draws in (found.local, found.draws)]
+        ends = [
+            np.quantile(convert(draws), tails, axis=0) for draws in (allowed.local, allowed.draws)
+        ]
         held = np.vstack([convert(point), *ends])
         return held.min(axis=0), held.max(axis=0)
 
     low, high = interval(np.asarray)
     vague = np.flatnonzero(high - low > DETERMINED)
     ends = zip(*(end.tolist() for end in interval(space.decode)), strict=True)
-    errors = found.local - point
+    errors = allowed.local - point
     covariance = np.einsum("np,nq->pq", errors, errors) / len(errors)
-    groups = _tradeoffs(found.precision, vague)
-    known = Uncertainty(
+    groups = _tradeoffs(allowed.precision, vague)
+    uncertainty = Uncertainty(
         intervals=dict(zip(space.names, ends, strict=True)),
         undetermined=tuple(space.names[i] for i in vague),
         tradeoffs=tuple(tuple(space.names[i] for i in group) for group in groups),
-        noise=found.noise,
-        independent_errors=found.freedom,
+        noise=allowed.noise,
+        independent_errors=allowed.freedom,
         covariance=tuple(map(tuple, covariance.tolist())),
     )
-    return known, probe(objective, point, found.draws)
+    return uncertainty, probe(objective, point, allowed.draws)
 
 
 def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]]:
@@ -135,9 +137,9 @@ def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]
             continue
         while len(group) <= min(_MOST_PARTNERS, len(precision) - 1):
             larger = [[*group, j] for j in range(len(precision)) if j not in group]
-            found = widths(larger)
-            group = larger[found.argmax()]
-            if found.max() > DETERMINED:
+            larger_widths = widths(larger)
+            group = larger[larger_widths.argmax()]
+            if larger_widths.max() > DETERMINED:
                 groups.add(tuple(sorted(group)))
                 break
     smallest = (g for g in groups if not any(set(other) < set(g) for other in groups))

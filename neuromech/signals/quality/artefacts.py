@@ -25,7 +25,7 @@ _MOST = 10_000
 _LOADS = re.compile(r"force|moment|torque|power|cop|grf|(\b|_)[fm][xyz]", re.IGNORECASE)
 
 
-def knocks(channel: Channel) -> np.ndarray:
+def motion_artefacts(channel: Channel) -> np.ndarray:
     """Motion artefacts: brief swings of EMG far above its contractions and their surroundings.
 
     The option `repair` calls them "knocks".

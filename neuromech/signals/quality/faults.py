@@ -35,7 +35,7 @@ ARTEFACTS = {
     "wraps": ("a wrap by a full turn at", "wraps by a full turn at", "unwraps it"),
 }
 FINDERS = {
-    "knocks": artefacts.knocks,
+    "knocks": artefacts.motion_artefacts,
     "packets": artefacts.lost_packets,
     "markers": artefacts.hidden_markers,
     "wraps": artefacts.wraps,

@@ -58,9 +58,9 @@ def _mended(channel: Channel, stretches: np.ndarray) -> Channel:
     return channel.with_values(_filled(channel, missing)) if len(stretches) else channel
 
 
-def without_knocks(channel: Channel) -> Channel:
+def without_motion_artefacts(channel: Channel) -> Channel:
     """The channel with its motion artefacts filled in; the very same one if it has none."""
-    return _mended(channel, finders.knocks(channel))
+    return _mended(channel, finders.motion_artefacts(channel))
 
 
 def _times(channel: Channel, starts: np.ndarray) -> str:
