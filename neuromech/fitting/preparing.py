@@ -190,7 +190,9 @@ def _trials(
         training[span] = recipe.filter(checked(span))
         return recipe.process(training[span]._replace(whole=False))
 
-    extent, spans, trials = recipe.extent(recording), list(training), []
+    extent = recipe.extent(recording)
+    spans = list(training)
+    trials = []
     if spans:
         reach = (max(extent[0], spans[0][0] - LEAD_IN), spans[-1][1])
         run = processed(reach)

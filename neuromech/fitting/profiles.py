@@ -49,7 +49,9 @@ def free_index(problem: object, name: str) -> int:
 
 def profile(problem: Problem, fit: Fit, parameter: str, *, points: int = 11) -> Profile:
     """Profile the cost over a parameter's bounds, and more finely within its interval."""
-    index, space, objective = free_index(problem, parameter), problem.space, Objective(problem)
+    index = free_index(problem, parameter)
+    space = problem.space
+    objective = Objective(problem)
     if not 2 <= points <= 1000:
         raise InputError(f"A profile takes 2 to 1,000 points, not {points}.")
     best = np.clip(space.encode(fit.parameters), 0.0, 1.0)

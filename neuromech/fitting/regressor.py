@@ -61,7 +61,8 @@ class PhantomRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Learn from (time, channel) EMG and (time,) or (time, axis) angles in any unit."""
         emg, angles = validate_data(self, X, y, multi_output=True, y_numeric=True)
-        self._one_axis, angles = angles.ndim == 1, angles.reshape(len(angles), -1)
+        self._one_axis = angles.ndim == 1
+        angles = angles.reshape(len(angles), -1)
         if (np.diff(angles, axis=0).var(axis=0) > _SHUFFLED * angles.var(axis=0)).all():
             raise InputError(
                 "The angles jump from row to row, as shuffled samples do. Keep the rows in the "

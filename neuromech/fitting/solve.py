@@ -131,7 +131,8 @@ class _FreeParameters(Task):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: Assessing | None
     ) -> dict[str, Any]:
-        objective, problem = search.objective, search.objective.problem
+        objective = search.objective
+        problem = search.objective.problem
         (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
         fields = {
             "model": problem.model.with_parameters(problem.space.values(point)),

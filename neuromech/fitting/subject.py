@@ -156,7 +156,8 @@ class Subject:
 
     def complete(self, found: Fit) -> Fit:
         """A search's result, with the preprocessing, the predictions and their warnings."""
-        fit, bands = self.equipped(found), self._draft.bands
+        fit = self.equipped(found)
+        bands = self._draft.bands
         recipe = fit.preprocessing or self.preprocessing
         whole = self._whole or list(map(recipe.read, self._draft.recordings))
         tables = [Binned.of(recipe, bands, checked) for checked in whole]

@@ -36,7 +36,8 @@ def with_synergies(
         raise InputError(
             f"{flag('synergies')} takes 0 to the {len(distinct)} EMG channels, not {count}."
         )
-    drive, groups = model.drive, model.membership
+    drive = model.drive
+    groups = model.membership
     if count == 0 or type(drive) is not Drive or (count is None and len(distinct) < 2):
         return model
     fed = [channel.group for channel in drive.channels.values()]

@@ -27,7 +27,8 @@ def solve(
     outputs: tuple[str, ...] | None,
 ) -> tuple[dict[str, Any], Any]:
     """Outputs at every sample, and the status."""
-    dtype, count = signals["excitation"].dtype, signals["excitation"].shape[0]
+    dtype = signals["excitation"].dtype
+    count = signals["excitation"].shape[0]
     dynamics = model.dynamics()
 
     def sample_at(time: Any) -> Sample:

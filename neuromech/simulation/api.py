@@ -157,7 +157,8 @@ def _in_blocks(
 ) -> Trajectory:
     """The run through the tuned kernels, which needs concrete arrays."""
     values = np.stack(list(columns.values()), axis=1) if columns else np.empty((1, 0))
-    count, length = len(values), len(signals["excitation"])
+    count = len(values)
+    length = len(signals["excitation"])
     # One step of a few models after another is no work for an accelerator.
     runner = Runner(model, tuple(columns or ()), solver, HOST if count <= FEWEST_LANES else None)
     recorded = runner.prepare(signals, rate, start)
@@ -184,7 +185,8 @@ def _in_blocks(
         readouts = {k: np.moveaxis(np.asarray(v), (-2, -1), (1, 2)) for k, v in piece.kept.items()}
         ends = np.asarray(piece.carry)[:, 0]
         for block, (job, stretch) in enumerate(zip(piece.jobs, piece.stretches, strict=True)):
-            rows, used = slice(job * lanes, (job + 1) * lanes), slice(count - job * lanes)
+            rows = slice(job * lanes, (job + 1) * lanes)
+            used = slice(count - job * lanes)
             for name, readout in readouts.items():
                 samples = readout[block, used, stretch.samples]
                 outputs[name][rows, stretch.start : stretch.start + samples.shape[1]] = samples

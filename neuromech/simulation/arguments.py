@@ -92,7 +92,8 @@ def _swings(excitation: np.ndarray) -> bool:
 
 def initial_angles(model: Model, initial_angle: Any) -> Any:
     """One initial angle per axis."""
-    angles, count = _array(initial_angle, "initial_angle"), len(model.axis_names)
+    angles = _array(initial_angle, "initial_angle")
+    count = len(model.axis_names)
     if angles.shape not in ((), (count,)):
         raise InputError(f"initial_angle must be one number or {count}, not {angles.shape}.")
     return angles + np.zeros(count, np.float32)

@@ -51,10 +51,12 @@ def sample_signals(
     """Each signal at `rows + shares`, with the excitation delayed."""
     sampled = {}
     for name, signal in signals.items():
-        at, share = rows, shares
+        at = rows
+        share = shares
         if name == "excitation" and not vanishes(model.delay):
             moved = shares - model.delay * rate
-            at, share = rows + jnp.floor(moved).astype(rows.dtype), moved - jnp.floor(moved)
+            at = rows + jnp.floor(moved).astype(rows.dtype)
+            share = moved - jnp.floor(moved)
         sampled[name] = interpolate(signal, at, share)
     return sampled
 

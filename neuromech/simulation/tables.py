@@ -66,7 +66,8 @@ def in_order(table: Any, wanted: Sequence[str], what: str) -> Any:
 
 def rate_of(table: Any, rate: float | None) -> Any:
     """The rate that is stated, or else that of a table's times. Both must agree."""
-    columns, table_rate = columns_of(table), None
+    columns = columns_of(table)
+    table_rate = None
     if columns is not None and not is_traced(columns):
         indexed = getattr(getattr(table, "index", None), "dtype", np.dtype(int)).kind in "mM"
         indexed = indexed or fold(str(getattr(getattr(table, "index", None), "name", ""))) in _TIMES

@@ -104,7 +104,8 @@ class Sweep:
             if metric in metrics.WITHOUT_EXCITATION:
                 continue
             if metric in metrics.AGAINST_ANGLE:
-                rows, axes = np.shape(self.excitation)[:1], len(self.model.axis_names)
+                rows = np.shape(self.excitation)[:1]
+                axes = len(self.model.axis_names)
                 shapes = [rows, *((*rows, width) for width in range(1, axes + 1))]
                 if self.angle is None or np.shape(self.angle) not in shapes:
                     raise InputError(f'The metric "{metric}" needs a measured angle per sample.')
@@ -172,7 +173,8 @@ class Sweep:
         return values
 
     def _count(self, name: str) -> int:
-        variation, values = self.parameters[name], self._listed(name)
+        variation = self.parameters[name]
+        values = self._listed(name)
         count = variation.count if isinstance(variation, Steps) else self.samples
         if count < 2:
             raise InputError(f"{name} needs at least 2 steps, not {count}.")
@@ -199,7 +201,8 @@ class Sweep:
 
     def points(self) -> Iterator[np.ndarray]:
         """Parameter values in SI units as (row, parameter), chunk by chunk."""
-        space, dimensions = self._space(), len(self.parameters)
+        space = self._space()
+        dimensions = len(self.parameters)
         if self.design != "grid":
             sampler = {"lhs": design.latin_hypercube, "sobol": design.sobol}[self.design]
             sampler = design.saltelli if self.estimates_indices else sampler

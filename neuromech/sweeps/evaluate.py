@@ -112,7 +112,8 @@ def _metric(sweep: Sweep, name: str, metric: Any, outputs: Any, time: Any, statu
     if metric in metrics.AGAINST_ANGLE:
         return metrics.against_angle(metric, outputs["angle"], np.asarray(sweep.angle))
     if not callable(metric):
-        statistic, model = metrics.Statistic.parse(metric), sweep.model
+        statistic = metrics.Statistic.parse(metric)
+        model = sweep.model
         muscles = tuple(model.muscles) if isinstance(model, JointModel) else model.inputs
         per_axis = statistic.output in ("angle", "velocity", "moment")
         return statistic.of(outputs, time, model.axis_names if per_axis else muscles)

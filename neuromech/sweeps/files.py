@@ -124,7 +124,8 @@ def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
         raise InputError("Only a fit of a freely moving joint to recordings can take [recording].")
     recording = file_named(entry.file, path.parent, Files(read=entry.read))()
     predictions = fit.predict_all(recording)
-    time, angles = predictions[0].time, recipe.angles
+    time = predictions[0].time
+    angles = recipe.angles
     spans = parse_spans(entry.span, extent(time), within=recording)
     rows = inside(time, [(spans[0][0], spans[-1][1])])
     excitation = {name: values for axis in predictions for name, values in axis.excitation.items()}

@@ -48,7 +48,8 @@ def run_sweep(
         files: Gives further files to write beside the results, as text by name.
     """
     sweep = sweep if isinstance(sweep, Sweep) else load_sweep(sweep)
-    folder, rows = Path(out), sweep.chunk_rows
+    folder = Path(out)
+    rows = sweep.chunk_rows
     digest = fingerprint(dataclasses.replace(sweep, name=""))
     # A metric that does not fit the model is a mistake in the input, and must leave no folder.
     evaluate(sweep, next(sweep.points())[:1])

@@ -37,7 +37,9 @@ def sobol_indices(parameters: tuple[str, ...], values: np.ndarray) -> Indices:
         blank = np.full(len(parameters), np.nan)
         return Indices(parameters, blank, blank, blank, blank, len(values))
     values = values - values[:, :2].mean()
-    a, b, mixed = values[:, :1], values[:, 1:2], values[:, 2:]
+    a = values[:, :1]
+    b = values[:, 1:2]
+    mixed = values[:, 2:]
     variance = 0.5 * (a**2 + b**2)
 
     def ratio(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

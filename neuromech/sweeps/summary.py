@@ -46,7 +46,8 @@ class MetricSummary(NamedTuple):
 
 def _binned(result: SweepResult, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The edges of a parameter's bins, and each row's bin."""
-    values, sweep = result.column(name), result.sweep
+    values = result.column(name)
+    sweep = result.sweep
     forth, back = (np.log, np.exp) if sweep.bounds[name].logarithmic else (np.asarray,) * 2
     levels = forth(np.unique(values))
     if sweep.design == "grid" and len(levels) <= _MOST_LEVELS:

@@ -75,7 +75,8 @@ def scales_of(session: Session, firing: np.ndarray) -> Scales:
     """The scales of a session's training trials, for a unit with these binned rates."""
 
     def extent(signals: list[np.ndarray]) -> Extent:
-        values, speeds = np.concatenate(signals), np.concatenate([np.diff(s) for s in signals])
+        values = np.concatenate(signals)
+        speeds = np.concatenate([np.diff(s) for s in signals])
         speed = RATE * np.square(speeds).sum() / max(np.abs(speeds).sum(), 1e-30)
         return Extent(float(values.min()), float(values.max()), float(speed) or 1.0)
 
@@ -95,11 +96,14 @@ def freed(afferent: Afferent, scales: Scales) -> Afferent:
     """The afferent with bounds. One that has some already is fitted within those alone."""
     if afferent.free:
         return afferent
-    spindle, peak, per_mm = afferent.spindle, scales.firing, scales.firing / scales.stretch.size
+    spindle = afferent.spindle
+    peak = scales.firing
+    per_mm = scales.firing / scales.stretch.size
     fixed: dict[str, float] = {}
     if isinstance(spindle, AdaptingSpindle):
         fixed, free = _law(scales, scales.stretch)
-        fixed["reach"], free["curvature"] = scales.reach, scales.curvature
+        fixed["reach"] = scales.reach
+        free["curvature"] = scales.curvature
     elif isinstance(spindle, ForceSpindle):
         assert scales.force is not None
         fixed, free = _law(scales, scales.force)
@@ -159,7 +163,8 @@ def tissue(afferent: Afferent, scales: Scales) -> Afferent:
 
 def _law(scales: Scales, stimulus: Extent) -> tuple[dict[str, float], _Free]:
     """The fixed and the free parameters of the adapting spindles' law of firing."""
-    peak, slope = scales.firing, scales.firing / stimulus.size
+    peak = scales.firing
+    slope = scales.firing / stimulus.size
     # The baseline must be able to cancel what the gain makes of a stimulus that is far from zero.
     offset = 2.0 * peak + 4.0 * slope * abs(stimulus.low)
     free = {

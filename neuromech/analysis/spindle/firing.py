@@ -40,7 +40,8 @@ def from_times(times: np.ndarray) -> Firing:
 
 def from_channel(channel: Channel, form: FiringForm, source: str) -> Firing:
     """The firing in a channel. A sample stands for the time up to the next one."""
-    place, values = f'{source}: "{channel.name}"', channel.values
+    place = f'{source}: "{channel.name}"'
+    values = channel.values
     known = np.isfinite(values)
     if form == "times":
         return from_times(values[known] * units.to_si(channel.unit or "s", "s", place=place))
@@ -53,7 +54,8 @@ def from_channel(channel: Channel, form: FiringForm, source: str) -> Firing:
         )
     rate = channel.known_rate
     edges = channel.start + np.arange(len(values) + 1) / rate
-    filled, missing = np.where(known, values, 0.0), np.append(0.0, np.cumsum(~known))
+    filled = np.where(known, values, 0.0)
+    missing = np.append(0.0, np.cumsum(~known))
     if form == "rates" or not _whole(filled):
         # Spikes per sample that are not whole numbers are a mean over sweeps.
         count = np.append(0.0, np.cumsum(filled)) / (rate if form == "rates" else 1.0)

@@ -114,7 +114,8 @@ class SpindleFit(UnitFit, Result):
         """The columns of `trajectory.csv`: the trials' samples in turn, in impulses/s."""
         parts = []
         for index, trial in enumerate(self.trials):
-            rates, time = self.rates(index, binned=False), trial.samples[:-1]
+            rates = self.rates(index, binned=False)
+            time = trial.samples[:-1]
             part = {
                 "time": time,
                 "length (mm)": 1e3 * np.interp(time, trial.time, trial.length),
@@ -214,7 +215,8 @@ def fit_session(session: Session, start: Afferent, method: str | Method, seed: i
         ]
     )
     scales = [candidates.scales_of(session, target) for target in targets]
-    with_force, force_r2 = scales[0].force is not None, None
+    with_force = scales[0].force is not None
+    force_r2 = None
     if with_force and not start.free:
         start, force_r2 = _with_tissue(start, scales[0], *searching)
     task = Task(gain_per_trial=not with_force)
@@ -244,9 +246,11 @@ def _with_tissue(
     start: Afferent, scales: candidates.Scales, session: Session, method: Method, seed: int
 ) -> tuple[Afferent, float | None]:
     """The afferent with its passive force from length fitted to the measured one, and that R²."""
-    task, trials = Task(output="force", gain_per_trial=True), session.training
+    task = Task(output="force", gain_per_trial=True)
+    trials = session.training
     measured = [_between(t.bins(session.bin_width), t, np.asarray(t.force)) for t in trials]
-    target, free = side_by_side(measured, np.nan)[None], candidates.tissue(start, scales)
+    target = side_by_side(measured, np.nan)[None]
+    free = candidates.tissue(start, scales)
     ((afferent, _),) = search_all(task, [free], target, session, method, seed)
     forces = np.asarray(task.predict(afferent, stimuli_of(trials, session.reference))).T
     fitted = [

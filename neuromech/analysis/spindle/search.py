@@ -68,7 +68,8 @@ class Task:
 
     def predict(self, afferent: Afferent, stimuli: Stimuli) -> Float[Array, "time trial"]:
         """The output at `RATE`, before the latency."""
-        spindle, stretch = afferent.spindle, jnp.asarray(stimuli.stretch)
+        spindle = afferent.spindle
+        stretch = jnp.asarray(stimuli.stretch)
         if isinstance(spindle, ForceSpindle):
             if self.output == "force":
                 return spindle.passive_force(stretch, rate=RATE)
@@ -188,7 +189,8 @@ class _Batch:
     def _run(
         self, kernel: Callable[..., tuple[Array, ...]], columns: Sequence[np.ndarray], lanes: int
     ) -> list[np.ndarray]:
-        count, calls = len(columns[0]), []
+        count = len(columns[0])
+        calls = []
         for first in range(0, count, lanes):
             rows = np.minimum(np.arange(first, first + lanes), count - 1)
             with jax.default_matmul_precision("highest"):
@@ -210,7 +212,8 @@ class _Shared(NamedTuple):
 
 def _residuals(shared: _Shared, unit: Array, values: Float[Array, " parameter"]) -> Array:
     """Misses whose squares sum to 1 - R², but for the gains of single trials."""
-    task, target = shared.task, shared.targets[unit]
+    task = shared.task
+    target = shared.targets[unit]
     afferent = task.applied(shared.afferent, dict(zip(shared.names, values, strict=True)))
     output = task.predict(afferent, shared.stimuli)
     place = jnp.clip(shared.places - afferent.latency * RATE, 0.0, len(output) - 1.0)

@@ -215,7 +215,8 @@ def _session(trials: Sequence[Trial], *, sampled_firing: bool) -> Session:
     forces = [trial.force for trial in training if trial.force is not None]
     if forces and not np.ptp(np.concatenate(forces)):
         raise InputError("The tension never changes in training. Check its channel.")
-    levels, varying = {}, []
+    levels = {}
+    varying = []
     for name in dict.fromkeys(name for trial in trials for name in trial.firing):
         fitted = [trial for trial in training if name in trial.firing]
         holding = fitted or [trial for trial in trials if name in trial.firing]

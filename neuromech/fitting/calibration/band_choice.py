@@ -32,13 +32,16 @@ def choose_band(
     inputs, outputs = [], []
     for emg, angle in stretches if len(bands.starts) > 1 else ():
         span = (angle.start, angle.start + _ENOUGH / len(stretches))
-        bins, angle = envelope_bins([c.between(*span) for c in emg], bands), angle.between(*span)
+        bins = envelope_bins([c.between(*span) for c in emg], bands)
+        angle = angle.between(*span)
         rows, means = bin_means(angle.time - span[0], angle.values)
         inputs.append(Smoothers(_SMOOTHERS)(bins)[rows[rows < len(bins)]])
         outputs.append(means[rows < len(bins)])
     if sum(map(len, outputs)) < _LEAST * min(BIN_RATE, stretches[0][1].known_rate):
         return filters.EMG_BAND
-    x, y, count = np.concatenate(inputs), np.concatenate(outputs), len(bands.starts)
+    x = np.concatenate(inputs)
+    y = np.concatenate(outputs)
+    count = len(bands.starts)
     errors = [_error(x[:, :, band].reshape(len(x), -1), y) for band in range(count)]
     best = int(np.argmin(errors))
     return (bands.starts[best if errors[best] < _CLEARLY * errors[0] else 0], filters.EMG_BAND[1])
@@ -47,8 +50,11 @@ def choose_band(
 def _error(features: np.ndarray, target: np.ndarray) -> float:
     """The squared error over blocks of time, each predicted from the others."""
     scaled = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-300)
-    x, y = np.column_stack([scaled, np.ones(len(scaled))]), target - target.mean()
-    gram, moments, error = x.T @ x + _PENALTY * len(x) * np.eye(x.shape[1]), x.T @ y, 0.0
+    x = np.column_stack([scaled, np.ones(len(scaled))])
+    y = target - target.mean()
+    gram = x.T @ x + _PENALTY * len(x) * np.eye(x.shape[1])
+    moments = x.T @ y
+    error = 0.0
     for a, b in zip(np.array_split(x, _FOLDS), np.array_split(y, _FOLDS), strict=True):
         error += np.sum((a @ np.linalg.solve(gram - a.T @ a, moments - a.T @ b) - b) ** 2)
     return float(error)

@@ -37,13 +37,15 @@ def correlations(training: Sequence[Processed], axis: int = 0) -> np.ndarray:
     """Of each channel with the moment, or else the angle, and with its rate: (2, lag, channel)."""
     pieces = []
     for piece in training:
-        (_, rate, excitation, _), effect = piece.inputs, _effect(piece, axis)
+        (_, rate, excitation, _) = piece.inputs
+        effect = _effect(piece, axis)
         pieces.append((rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1)))
     by_lag = []
     for lag in _LAGS:
         rows = []
         for rate, excitation, effects in pieces:
-            shift, stride = min(round(lag * rate), len(effects) // 2), max(1, int(rate // 100))
+            shift = min(round(lag * rate), len(effects) // 2)
+            stride = max(1, int(rate // 100))
             earlier = excitation[: len(effects) - shift : stride]
             rows.append(np.hstack([effects[shift::stride], earlier]))
         table = np.concatenate(rows)

@@ -69,7 +69,9 @@ class Draft(NamedTuple):
 
     def maxima(self) -> list[float | None]:
         """Each channel's largest rectified value as the user gives it, or None."""
-        recipe, stated, mvc = self.recipe, self.options.emg_max, self.options.mvc
+        recipe = self.recipe
+        stated = self.options.emg_max
+        mvc = self.options.mvc
         if stated is not None and len(stated) != len(recipe.emg):
             raise InputError(
                 f"{flag('emg_max')} needs {len(recipe.emg)} values, one per EMG channel, "
@@ -205,7 +207,8 @@ def _check_options(options: SignalOptions, *, imposed: bool) -> None:
 
 def _under_one_load(draft: Draft, carried: float | Sequence[float]) -> Draft:
     """The draft with all its EMG as it would be under the training's mean load."""
-    masses, count = np.atleast_1d(carried).tolist(), len(draft.recordings)
+    masses = np.atleast_1d(carried).tolist()
+    count = len(draft.recordings)
     if len(masses) not in (1, count):
         raise InputError(f"{flag('carried')} needs one mass, or one for each of the {count} files.")
     masses = [limb.checked_mass(mass) for mass in masses * (count // len(masses))]

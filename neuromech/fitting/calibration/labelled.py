@@ -40,7 +40,8 @@ def calibrate(
 
     With `any_band`, the data choose the EMG's band where the options leave it open.
     """
-    options, imposed = draft.options, draft.recipe.imposed
+    options = draft.options
+    imposed = draft.recipe.imposed
     if imposed and (held := [axis.name for axis in axes[len(draft.recipe.angles) :]]):
         note("axis_held", f"No angle was named for {listing(held)}, which stays at 0.")
     if options.monopolar:
@@ -72,7 +73,8 @@ def calibrate(
 
 
 def _bipolar(draft: Draft) -> tuple[EmgInput, ...]:
-    inputs, monopolar = draft.recipe.emg, flag("monopolar", True)
+    inputs = draft.recipe.emg
+    monopolar = flag("monopolar", True)
     names = list(dict.fromkeys(item.group for item in inputs))
     if draft.recipe.envelopes or len(names) != 2:
         raise InputError(f"{monopolar} needs raw EMG of one agonist and one antagonist cluster.")
@@ -102,7 +104,8 @@ def _scale(
     draft: Draft, item: EmgInput, stretches: Sequence[Envelope], maximum: float | None
 ) -> EmgInput:
     """Shu's normalisation: by the largest rectified voltage, with the least level at 0.01."""
-    recipe, (first, first_spans) = draft.recipe, draft.training[0]
+    recipe = draft.recipe
+    (first, first_spans) = draft.training[0]
     by_span = [envelope.calm for envelope in stretches]
     if recipe.causal and not recipe.envelopes:
         # A forward filter starts from nothing, which is not the channel's resting level.
@@ -139,7 +142,9 @@ def _orient(
     draft: Draft, filtered: Sequence[Checked], axes: Sequence[AxisRole]
 ) -> tuple[Preprocessing, list[Notice]]:
     """Centre the angles, and give each the sign by which it follows the muscles."""
-    recipe, options, angles = draft.recipe, draft.options, centred(draft, axes)
+    recipe = draft.recipe
+    options = draft.options
+    angles = centred(draft, axes)
     # Their levels are checked when they are predicted.
     unturned = [recipe.process(stretch._replace(whole=False)) for stretch in filtered]
     first, *further = (direction.correlations(unturned, axis) for axis in range(len(angles)))
@@ -153,7 +158,8 @@ def _orient(
         for correlations, axis in zip(further, axes[1:], strict=False)
     ]
     angles = [dataclasses.replace(a, sign=s) for a, s in zip(angles, signs, strict=True)]
-    final, sign_given = recipe.with_angles(angles), options.sign is not None
+    final = recipe.with_angles(angles)
+    sign_given = options.sign is not None
     if offset:
         late = next((t for t in final.targets if is_moment(t.quantity)), final.angle)
         return final, [offset.notice(late.source.name)]

@@ -77,7 +77,8 @@ def in_bins(recipe: Preprocessing, checked: Checked) -> tuple[np.ndarray, np.nda
     An angle that the recording lacks is NaN.
     """
     assert recipe.bands is not None
-    recording, grid = checked.recording, checked.grid
+    recording = checked.recording
+    grid = checked.grid
     checks.require_one_rate(checked.emg, recording.name)
     envelopes = envelope_bins(checked.emg, recipe.bands)
     angles = np.full((len(envelopes), len(recipe.angles)), np.nan)
@@ -91,11 +92,14 @@ def in_bins(recipe: Preprocessing, checked: Checked) -> tuple[np.ndarray, np.nda
 def calibrate(draft: Draft) -> Training:
     """One preprocessing for all of a subject's recordings, and their training bins."""
     _check_size(draft)
-    angles, sign = draft.recipe.angles, draft.options.sign or 1
+    angles = draft.recipe.angles
+    sign = draft.options.sign or 1
     if draft.recipe.angle.cue is None:
         angles = tuple(dataclasses.replace(angle, sign=sign) for angle in centred(draft, AXES))
     recipe = dataclasses.replace(draft.recipe, bands=draft.bands, causal=True, measured_start=False)
-    recipe, tables, resting = recipe.with_angles(angles), [], None
+    recipe = recipe.with_angles(angles)
+    tables = []
+    resting = None
     for recording, spans in draft.training:
         for span in spans:
             recipe.read(recording, span, fitted=True)
@@ -126,7 +130,8 @@ def calibrate(draft: Draft) -> Training:
     working = np.maximum(np.percentile(scored, _WORKING_LEVEL, axis=0), 0.01 * scored.max(axis=0))
     if recipe.angle.cue is not None:
         working = np.clip(_OVER_REST * np.percentile(scored, 25.0, axis=0), 0.05 * working, working)
-    emg, maxima = levels.with_levels(recipe.emg, scored[:, 0]), np.ones((1, len(recipe.emg)))
+    emg = levels.with_levels(recipe.emg, scored[:, 0])
+    maxima = np.ones((1, len(recipe.emg)))
     # An electrode that was off in training stays out, whatever it does later.
     off = working <= 1e-9 * working.max()
     if off.all():
@@ -148,7 +153,8 @@ def calibrate(draft: Draft) -> Training:
 def as_read_by(recipe: Preprocessing, training: Training) -> Training:
     """A training in the order, on the scale and in the angles of another day's learned recipe."""
     assert recipe.mixing is not None
-    today, examples = training.preprocessing, training.examples
+    today = training.preprocessing
+    examples = training.examples
     names = [item.source.name for item in today.emg]
     order = [names.index(item.source.name) for item in recipe.emg]
     maxima = np.array(

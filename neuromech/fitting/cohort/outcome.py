@@ -53,7 +53,9 @@ def cohort_csv(cohort: Cohort) -> str:
 def cohort_rows(cohort: Cohort) -> list[list[Any]]:
     """A header, and one row per subject. A trait that its data do not determine is left empty."""
     fixed = ("group", "status", *SCORES, "evaluations", "synthetic")
-    names, traits, rows = parameter_names(cohort), trait_names(cohort), []
+    names = parameter_names(cohort)
+    traits = trait_names(cohort)
+    rows = []
     for subject, row in cohort.summary()["subjects"].items():
         known = {n: t["value"] for n, t in row.get("traits", {}).items() if t["determined"]}
         values = [*map(row.get, fixed), *map(row["parameters"].get, names), *map(known.get, traits)]

@@ -26,8 +26,10 @@ def excerpt(problem: Problem, seconds: float) -> Problem:
         return problem
     pieces = []
     for trial in problem.trials:
-        signals, mask = measured(problem.model, trial).values(), trial.mask
-        size, spreads = max(2, round(_PIECE_SECONDS * trial.rate)), [s.var() for s in signals]
+        signals = measured(problem.model, trial).values()
+        mask = trial.mask
+        size = max(2, round(_PIECE_SECONDS * trial.rate))
+        spreads = [s.var() for s in signals]
         for first in range(0, len(mask) - 1, size):
             if (scored := mask[first : first + size]).any():
                 in_piece = (s[first : first + size][scored] for s in signals)

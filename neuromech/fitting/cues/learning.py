@@ -100,7 +100,8 @@ class _Batch(NamedTuple):
 def _step(optimiser: Optimiser, batch: _Batch) -> tuple[Optimiser, Array]:
     """One step of Adam, and its cost."""
     known = jnp.isfinite(batch.wanted)[:, None] & batch.seen[..., None]
-    wanted, share = jnp.nan_to_num(batch.wanted)[:, None], batch.squared_share
+    wanted = jnp.nan_to_num(batch.wanted)[:, None]
+    share = batch.squared_share
 
     def loss(weights: Arrays) -> Array:
         logits = mixing.logits(weights, batch.features, jnp)
@@ -114,7 +115,8 @@ def _step(optimiser: Optimiser, batch: _Batch) -> tuple[Optimiser, Array]:
 
 def _wanted(cues: np.ndarray, settings: Settings, *, graded: bool) -> np.ndarray:
     """The (bin, muscle) excitations that give these poses, once they have passed the dead zone."""
-    pulls, least = np.stack([cues, -cues], axis=2).reshape(len(cues), -1), settings.dead_zones[0]
+    pulls = np.stack([cues, -cues], axis=2).reshape(len(cues), -1)
+    least = settings.dead_zones[0]
     # Any excitation over `full` gives the end of the range, and the highest holds it best.
     # Between graded cues, though, it would pull the poses on the way there too far.
     highest = settings.full if graded else 1.0
@@ -175,7 +177,9 @@ class CueLearning(Learning[Learned]):
 
     def inputs(self, step: int) -> _Batch:
         """See `Learning.inputs`."""
-        examples, settings, rng = self._examples, self._settings, self._rng
+        examples = self._examples
+        settings = self._settings
+        rng = self._rng
         rows = rng.choice(len(examples.cues), settings.bins, p=examples.shares)
         smoothed, cues = _varied(examples, rows, self._utmost, settings, rng)
         features = self._standardised(mixing.no_stronger_than(smoothed, self._strongest))

@@ -112,7 +112,8 @@ class CueProblem(DriveTask):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Examples drawn from another day's patterns, in the order and on the scale of today's."""
         assert earlier.exemplars is not None and earlier.mixing is not None
-        today, working = self.training.preprocessing, self.training.working
+        today = self.training.preprocessing
+        working = self.training.working
         envelopes, angles = earlier.exemplars.drawn(count, working.shape, rng)
         levels = np.where(earlier.mixing.levels < mixing.OFF, earlier.working_levels, 0.0)
         names = [item.source.name for item in earlier.emg]
@@ -127,7 +128,8 @@ class CueProblem(DriveTask):
     ) -> dict[str, Any]:
         objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
-        drive, angles = objective.drive, examples.angles[examples.scored]
+        drive = objective.drive
+        angles = examples.angles[examples.scored]
         exemplars = Exemplars.of(envelopes / working[None], angles, search.random(1))
         names = limb.axis_names([angle.name for angle in recipe.angles])
         return {
@@ -140,7 +142,8 @@ class CueProblem(DriveTask):
         }
 
     def _advice(self, drive: mixing.Mixing) -> Iterator[Notice]:
-        recipe, examples = self.training.preprocessing, self.training.examples
+        recipe = self.training.preprocessing
+        examples = self.training.examples
         poses = self._poses(examples.angles[examples.scored])
         moved = mixing.net_drive(drive(examples.features[examples.scored]))
         if cues.at_rest(poses).sum() < _LEAST_SECONDS * BIN_RATE:

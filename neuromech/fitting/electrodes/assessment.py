@@ -34,7 +34,8 @@ def _interval(value: float, members: np.ndarray) -> tuple[float, float]:
 
 def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, float]:
     """Each axis's noise, and that while a trial's unknown start still shows."""
-    known, noise = np.isfinite(learned.errors[:, 0]), {}
+    known = np.isfinite(learned.errors[:, 0])
+    noise = {}
     later, first = (
         np.quantile(
             np.abs(errors if len(errors) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0

@@ -47,7 +47,8 @@ class Lanes:
 
     def empty_carry(self, count: int) -> Tree:
         """Zeros in the place of the state of so many lanes."""
-        values, series = np.zeros((len(self.names), count), np.float32), np.zeros((1, count))
+        values = np.zeros((len(self.names), count), np.float32)
+        series = np.zeros((1, count))
         batch = jax.tree.map(np.float32, BatchInputs(np.zeros((1, 2, count)), series, series[0]))
         shapes = jax.eval_shape(self._traced_rest, values, batch)
         return jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
@@ -62,19 +63,22 @@ class Lanes:
 
     def _rest(self, values: Values, batch: BatchInputs) -> Tree:
         """The state in which a trial begins, with the last excitation that it saw."""
-        dynamics, first = self._dynamics(values), batch.excitation[0]
+        dynamics = self._dynamics(values)
+        first = batch.excitation[0]
         state = dynamics.start({"excitation": first}, (batch.initial_angle,))
         state = state._replace(axes=(state.axes[0]._replace(acceleration=0.0 * first[0]),))
         return stepping.as_state(dynamics.memory(state), first.dtype), first
 
     def _run(self, values: Values, batch: BatchInputs, carry: Tree) -> tuple[Tree, Series]:
         """The last state, and the angle in the middle of the bin after each."""
-        dynamics, dt = self._dynamics(values), 1.0 / BIN_RATE
+        dynamics = self._dynamics(values)
+        dt = 1.0 / BIN_RATE
         still = jax.lax.stop_gradient(self._rest(values, batch)[0])
 
         @functools.partial(jax.checkpoint, prevent_cse=False)
         def body(carry: Tree, inputs: Tree) -> Tree:
-            (state, before), (now, trial_start) = carry, inputs
+            (state, before) = carry
+            (now, trial_start) = inputs
             state = dynamics.step(state, {"excitation": before}, {"excitation": now}, dt)
             again = still._replace(muscles=(still.muscles[0]._replace(activation=now),))
             state = jax.tree.map(

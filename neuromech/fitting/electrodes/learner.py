@@ -78,7 +78,8 @@ class DriveLearner(BatchedMethod):
             yield from zip(wave, outcomes, strict=True)
 
     def _learned(self, wave: Sequence[Search]) -> list[Outcome]:
-        objectives, share = [drive_objective(search) for search in wave], 0.1 if self.then else 1.0
+        objectives = [drive_objective(search) for search in wave]
+        share = 0.1 if self.then else 1.0
 
         def report(place: int, done: float, cost: float) -> None:
             objectives[place].evaluations += 2 * self.starts

@@ -177,7 +177,8 @@ class _Step:
 
         (values, excitation), pull_back = jax.vjp(lane_inputs, state.optimiser.parameters)
         trial_start = by_lane(examples.trial_start[..., None, None])
-        target, weight = by_lane(examples.target[:, :, None]), by_lane(examples.weight)
+        target = by_lane(examples.target[:, :, None])
+        weight = by_lane(examples.weight)
         batch = BatchInputs(excitation, trial_start, examples.initial_angle)
         cotangents, (carry, angle) = native.marked(self.lanes.gradient)(
             values, batch, state.carry, from_rest, target, weight
@@ -274,7 +275,8 @@ class DriveLearning(Learning[Learned]):
 
     def _weigh(self, block: int) -> None:
         """Give each member a fold of blocks to go without, and each bin its weight in the cost."""
-        examples, settings = self._examples, self._settings
+        examples = self._examples
+        settings = self._settings
         # The state at a bin's end gives the angle of the next bin.
         self._target = np.roll(examples.angles, -1, axis=0).astype(np.float32)
         self._counts = np.roll(examples.scored & ~examples.trial_start, -1)
@@ -292,13 +294,16 @@ class DriveLearning(Learning[Learned]):
         )
 
     def _rows(self, step: int) -> Int[np.ndarray, "bin stream"]:
-        count, bins, streams = len(self._counts), self._settings.bins, self._settings.streams
+        count = len(self._counts)
+        bins = self._settings.bins
+        streams = self._settings.streams
         places = np.arange(streams) * count // streams
         return (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
 
     def inputs(self, step: int) -> _Examples:
         """See `Learning.inputs`."""
-        rows, together = self._rows(step), step >= self._apart
+        rows = self._rows(step)
+        together = step >= self._apart
         jitter = self._jitter()
         initial = self._initial + self._scatter * self._rng.uniform(-1.0, 1.0, len(self._initial))
         return _Examples(
@@ -313,7 +318,8 @@ class DriveLearning(Learning[Learned]):
         )
 
     def _jitter(self) -> Float[np.ndarray, "2 stream feature"]:
-        settings, noise = self._settings, self._rng.standard_normal
+        settings = self._settings
+        noise = self._rng.standard_normal
         bands, channels = self._centre.shape[-2:]
         gains = settings.jitter * noise((settings.streams, 1, 1, channels))
         gains = gains + settings.band_jitter * noise((settings.streams, 1, bands, channels))

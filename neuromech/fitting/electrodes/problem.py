@@ -67,7 +67,9 @@ class DriveProblem(DriveTask):
 
     def blended(self, earlier: Sequence[Record]) -> Self:
         """Learning goes on from the first of the earlier fits, in that one's conventions."""
-        recipe, model, examples = earlier[0].preprocessing, earlier[0].model, self.training.examples
+        recipe = earlier[0].preprocessing
+        model = earlier[0].model
+        examples = self.training.examples
         assert recipe is not None and recipe.mixing is not None and isinstance(model, JointModel)
         uncentred = examples._replace(
             angles=examples.angles + self.middles[None],
@@ -83,11 +85,13 @@ class DriveProblem(DriveTask):
             if "starts" in given_settings(learner):
                 raise InputError(f"The earlier fit has {members} networks, so starts must be that.")
             settings = settings._replace(members=members)
-        examples, lanes = self.training.examples, lanes_for(self.model)
+        examples = self.training.examples
+        lanes = lanes_for(self.model)
         return DriveLearning(examples, lanes, self.limbs, settings, rng, self.earlier)
 
     def limb_problem(self, objective: DriveObjective, axis: int) -> Problem:
-        examples, start = self.training.examples, self.limbs[axis]
+        examples = self.training.examples
+        start = self.limbs[axis]
         drive = objective.drive(examples.features)[:, 2 * axis : 2 * axis + 2]
         # A bin's excitation holds at its end, which lies between it and the next.
         angle = 0.5 * (examples.angles[:, axis] + np.roll(examples.angles[:, axis], -1))
@@ -126,7 +130,8 @@ class DriveProblem(DriveTask):
             )
             fields["warnings"] = (Notice("brief_training", text, Severity.SERIOUS, ["train"]),)
         if assessing is not None:
-            learned, lanes = objective.learned, lanes_for(self.model)
+            learned = objective.learned
+            lanes = lanes_for(self.model)
             assert isinstance(learned, Learned)
             fields["uncertainty"] = assessment.uncertainty(space.model, learned, examples)
             fields["traits"] = assessment.traits(

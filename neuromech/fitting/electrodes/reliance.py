@@ -14,11 +14,13 @@ def reliance(drive: mixing.Mixing, training: Training) -> dict[str, dict[str, fl
 
     A change is the mean square of the difference in the axis's net drive, over the training.
     """
-    recipe, examples = training.preprocessing, training.examples
+    recipe = training.preprocessing
+    examples = training.examples
     features = examples.features[examples.scored]
     features = features[:: 1 + len(features) * len(recipe.emg) // _MOST_BINS]
     resting = mixing.features_of((training.resting / training.working)[None])
-    whole, changes = mixing.net_drive(drive(features)), []
+    whole = mixing.net_drive(drive(features))
+    changes = []
     for electrode in range(len(recipe.emg)):
         without = features.copy()
         without[..., electrode] = resting[..., electrode]

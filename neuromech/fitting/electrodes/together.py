@@ -61,7 +61,8 @@ def learn_together(learnings: Sequence[Learning[R]], report: Report) -> list[R]:
 
 
 def _learn(learnings: dict[int, Learning[R]], report: Report) -> dict[int, R]:
-    first, at_once = next(iter(learnings.values())), current_form().at_once
+    first = next(iter(learnings.values()))
+    at_once = current_form().at_once
     # Copies of the last subject fill a call up to one of a few sizes, each compiled once.
     spare = 2 ** (len(learnings) - 1).bit_length() - len(learnings)
 

@@ -176,7 +176,8 @@ def screen_all(
     gradient_only: bool = False,
 ) -> list[tuple[Points, Costs]]:
     """`Search.screen` for several searches, which share their calls."""
-    count, first = max(count, keep), searches[0].objective
+    count = max(count, keep)
+    first = searches[0].objective
     at_once = _SCREENED_ON_AN_ACCELERATOR if current_form().at_once else _SCREENED_ON_A_CPU
     together = max(1, at_once // count)
     starts = []

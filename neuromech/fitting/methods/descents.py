@@ -89,10 +89,12 @@ class Descents:
 
     def iterate(self) -> dict[int, Outcome]:
         """One iteration of every descent. Gives those that it ended by place, and frees those."""
-        standing, alive = self._standing, ~np.isnan(self._standing.costs)
+        standing = self._standing
+        alive = ~np.isnan(self._standing.costs)
         objectives = [objective for objective in self._objectives if objective is not None]
         counts = alive.sum(axis=1)
-        group, points = Group(objectives, counts[counts > 0].tolist()), self._points[alive]
+        group = Group(objectives, counts[counts > 0].tolist())
+        points = self._points[alive]
         ladder = standing.damping[alive][:, None] * _DAMPING_LADDER
         moves = damped_moves(points, group.linearize(points), ladder)
         tried = np.clip(points[:, None] + moves, 0.0, 1.0)

@@ -114,7 +114,8 @@ class GeneticAlgorithm(BatchedMethod):
         return toolbox
 
     def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
-        toolbox, waiting = self._toolbox(), iter(searches)
+        toolbox = self._toolbox()
+        waiting = iter(searches)
         side_by_side = min(self.runs, max(1, _MOST_ALIVE // self.population))
         room = _ALIVE_PER_SUBJECT * subjects_at_once() // (side_by_side * self.population)
         room = max(1, min(room, subjects_at_once()))

@@ -60,7 +60,8 @@ class _Directions:
 
     def __call__(self, subjects: np.ndarray, gradients: Points, points: Points) -> Points:
         """The direction at each of these subjects' points, which stand one after the other."""
-        all_gradients, shape = np.zeros_like(self._points), (-1, *self._points.shape[1:])
+        all_gradients = np.zeros_like(self._points)
+        shape = (-1, *self._points.shape[1:])
         all_points = self._points.copy()
         all_gradients[subjects] = gradients.reshape(shape)
         all_points[subjects] = points.reshape(shape)
@@ -122,9 +123,11 @@ class Adam(_FromGradients):
 
         decay = optax.cosine_decay_schedule(self.learning_rate, self.iterations, alpha=0.01)
         direction = _Directions(optax.adam(decay, b2=0.99), points, self._room)
-        objectives, subjects = [search.objective for search in wave], np.arange(len(wave))
+        objectives = [search.objective for search in wave]
+        subjects = np.arange(len(wave))
         group = Group(objectives, [self.starts] * len(wave))
-        now, bests = points.reshape(-1, points.shape[2]).copy(), []
+        now = points.reshape(-1, points.shape[2]).copy()
+        bests = []
         for iteration in range(1, self.iterations + 1):
             cost, slope = group.gradient(now)
             better = cost.reshape(costs.shape) < costs
@@ -135,7 +138,8 @@ class Adam(_FromGradients):
             gradient = 2.0 * slope / np.maximum(cost, 1e-9)[:, None]
             now = np.clip(now + direction(subjects, gradient, now), 0.0, 1.0)
         # A cost also stands still where the steps are too small, so a longer one is tried.
-        group, best = Group(objectives, [1] * len(wave)), points[subjects, costs.argmin(axis=1)]
+        group = Group(objectives, [1] * len(wave))
+        best = points[subjects, costs.argmin(axis=1)]
         moves = _steepest_moves(best, group.gradient(best)[1])
         bests.append(take_best(group, best, bests[-1], moves)[1])
         for subject, history in enumerate(np.transpose(bests).tolist()):

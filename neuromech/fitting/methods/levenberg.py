@@ -61,7 +61,8 @@ class _StagedSearch:
         return self.stages[self.number]
 
     def report(self, iteration: int, cost: float) -> None:
-        stage, (first, last) = self.stage, self._marks[self.number : self.number + 2]
+        stage = self.stage
+        (first, last) = self._marks[self.number : self.number + 2]
         # Most descents end long before their budget does.
         done = max(iteration / stage.iterations, math.tanh(iteration / (4 if stage.near else 10)))
         shown = np.array([np.inf if stage.rough else cost])
@@ -172,7 +173,8 @@ class LevenbergMarquardt(BatchedMethod):
             if not staged_searches:
                 return
             _begin_stages(descents, beginning)
-            ended, beginning = descents.iterate(), {}
+            ended = descents.iterate()
+            beginning = {}
             for place, staged in staged_searches.items():
                 staged.report(*descents.progress(place))
             for place, outcome in ended.items():
@@ -180,7 +182,8 @@ class LevenbergMarquardt(BatchedMethod):
                 if staged.stage is staged.stages[-1]:
                     yield staged_searches.pop(place).search, outcome
                 else:
-                    staged.points, staged.costs = outcome.points, outcome.costs
+                    staged.points = outcome.points
+                    staged.costs = outcome.costs
                     staged.scored_on = staged.stage.objective
                     staged.number += 1
                     beginning[place] = staged

@@ -40,7 +40,8 @@ def take_best(
     """Try each point's moves. Gives the new points and costs, and the move taken or else -1."""
     tried = np.clip(points[:, None] + moves, 0.0, 1.0)
     new_costs = tried_costs(group, tried)
-    rows, choice = np.arange(len(points)), new_costs.argmin(axis=1)
+    rows = np.arange(len(points))
+    choice = new_costs.argmin(axis=1)
     better = new_costs[rows, choice] < costs
     return (
         np.where(better[:, None], tried[rows, choice], points),

@@ -84,7 +84,8 @@ class Check:
     held_out: Spans
 
     def __call__(self, fit: Fit) -> float:
-        recipe, cue = fit.preprocessing, self.subject.preprocessing.angle.cue
+        recipe = fit.preprocessing
+        cue = self.subject.preprocessing.angle.cue
         assert recipe is not None
         if cue is not None:
             recipe = recipe.with_angles([a.reacting(cue.reaction_time) for a in recipe.angles])

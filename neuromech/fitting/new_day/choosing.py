@@ -84,7 +84,8 @@ class NewDay(Subject):
                 f"A new day takes its model and its muscles from the earlier fit. Leave out "
                 f"{flag('model')} and {flag('emg')}."
             )
-        opened, options = read_all(recordings), options or SignalOptions()
+        opened = read_all(recordings)
+        options = options or SignalOptions()
         names = dict.fromkeys(("electrodes", "agonist", "antagonist", "angle")) | channels
         fits = [fit if isinstance(fit, Fit) else load_fit(fit) for fit in sources]  # type: ignore[arg-type]
         fits = [inheriting.renamed(fit, opened[0], names, options.cue) for fit in fits]
@@ -123,7 +124,8 @@ class NewDay(Subject):
         uncertainty: bool = True,
     ) -> Fit:
         """Check each choice on a part of the training, and make the best from all of it."""
-        began, search = time.perf_counter(), {"method": method, "seed": seed}
+        began = time.perf_counter()
+        search = {"method": method, "seed": seed}
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             checks, ranked, notices = self._checked(search, progress)
         allowances = allowances_under(notices)
@@ -190,7 +192,8 @@ class NewDay(Subject):
         ]
         best = [max(r2 - OPTIMISM[name] for name, r2 in scores.items()) for scores in by_fit]
         order = np.argsort(best, kind="stable")[::-1].tolist()
-        checks, ranked = by_fit[order[0]], [self.earlier[place] for place in order]
+        checks = by_fit[order[0]]
+        ranked = [self.earlier[place] for place in order]
         if not covers(self, ranked[0]):
             text = (
                 "The new day's training does not cover every movement of the earlier fit, so "
@@ -208,7 +211,8 @@ class NewDay(Subject):
 
     def _split(self) -> tuple["NewDay", Check]:
         """The same subject on two thirds of its training, and the check on the rest."""
-        seconds, errors = sum(end - start for spans in self.spans for start, end in spans), []
+        seconds = sum(end - start for spans in self.spans for start, end in spans)
+        errors = []
         for fitted, held_out in splits(self.spans) if seconds >= _LEAST_SECONDS else ():
             try:
                 part = self._with(train=[list(spans) or "" for spans in fitted])

@@ -84,7 +84,8 @@ def require_alike(fits: Sequence[Fit]) -> None:
 
 def arguments(earlier: Fit, recording: Recording, requested: SignalOptions) -> dict[str, Any]:
     """Those of `Subject.prepare` that fit a recording as the earlier fit's was."""
-    recipe, groups = recipe_of(earlier), dict[str, list[str]]()
+    recipe = recipe_of(earlier)
+    groups = dict[str, list[str]]()
     for item in recipe.electrodes:
         groups.setdefault(item.group, []).append(item.source.key_in(recording))
     axes = list(dict.fromkeys(angle.source.key_in(recording) for angle in recipe.angles))
@@ -118,7 +119,8 @@ def _agrees(name: str, stated: Any, inherited: Any, recipe: Preprocessing) -> bo
 
 
 def _options(recipe: Preprocessing, axes: list[str]) -> SignalOptions:
-    angle, shared = recipe.angle, ("envelopes", "allow_clipping", "own_floor", "carried")
+    angle = recipe.angle
+    shared = ("envelopes", "allow_clipping", "own_floor", "carried")
     options: dict[str, Any] = {name: getattr(recipe, name) for name in shared}
     if recipe.bands is None:
         options["causal"] = recipe.causal
@@ -140,7 +142,8 @@ def _options(recipe: Preprocessing, axes: list[str]) -> SignalOptions:
 
 def _model(earlier: Fit) -> Model | str:
     """What a fresh fit starts from. A limb for measured angles is scaled to the day's movement."""
-    model, recipe = earlier.model, recipe_of(earlier)
+    model = earlier.model
+    recipe = recipe_of(earlier)
     if recipe.mixing is None:
         return model
     assert isinstance(model, JointModel)

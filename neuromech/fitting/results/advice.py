@@ -23,7 +23,9 @@ def outside_notice(reasons: Sequence[str], severity: Severity) -> Notice:
 
 def advice(fit: Record, outside: Sequence[str] = ()) -> Iterator[Notice]:
     """Warnings that follow from a fit's figures, and from how its unseen data lie `outside`."""
-    train, test, linear = fit.r2_train, fit.r2_test, fit.baseline_r2_test
+    train = fit.r2_train
+    test = fit.r2_test
+    linear = fit.baseline_r2_test
     if train is not None and train < POOR:
         text = f"The model explains little even of the data it was fitted to (R² {train:.2f})."
         yield Notice("poor_fit", text, Severity.SERIOUS)

@@ -100,7 +100,8 @@ def _cross_talk(
     counted = np.concatenate([bins.training != unseen for bins in trials])
     movement = np.concatenate([bins.movement for bins in trials])[counted]
     asked = np.concatenate([np.abs(bins.cue) >= cues.RESTING for bins in trials])
-    cued, table = ndimage.maximum_filter1d(asked, 2 * AFTER, axis=0)[counted], {}
+    cued = ndimage.maximum_filter1d(asked, 2 * AFTER, axis=0)[counted]
+    table = {}
     for axis, name in enumerate(names):
         if len(names) > 1 and (alone := cued[:, axis] & (cued.sum(axis=1) == 1)).any():
             sizes = zip(names, np.abs(movement[alone]).mean(axis=0).tolist(), strict=True)

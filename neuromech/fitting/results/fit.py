@@ -113,10 +113,12 @@ class Fit(Record, Predictor, Result):
         return self._recipe().electrodes
 
     def _wiring(self, rate: float | None, initial_angle: float | None) -> Wiring:
-        recipe, starts = self._recipe(), list(self.initial_angles)
+        recipe = self._recipe()
+        starts = list(self.initial_angles)
         if reason := recipe.why_not_live():
             raise InputError(reason)
-        rate, angles = checked_rate(rate), recipe.angles
+        rate = checked_rate(rate)
+        angles = recipe.angles
         if initial_angle is not None:
             starts[0] = float(recipe.angle.to_model(np.asarray(initial_angle)))
             if not abs(starts[0]) <= math.pi:

@@ -57,7 +57,8 @@ def _of_recordings(fit: Document) -> Document:
 def _of_electrodes(fit: Document) -> Document:
     """The fields that differ for a fit to electrodes, without the claims that were not so."""
     old = fit["electrodes"]
-    working, (first, *more) = np.array(old["mixing"]["levels"]), old["angles"]
+    working = np.array(old["mixing"]["levels"])
+    (first, *more) = old["angles"]
     # The resting levels were not stored. The quietest of the training's patterns gives them.
     quietest = np.exp(np.min(old["exemplars"]["means"], axis=0)[: working.size])
     resting = working * np.maximum(quietest - _PATTERN_FLOOR, 0.0).reshape(working.shape)

@@ -37,7 +37,8 @@ def imposed_run(
 
 def mechanics(fit: Record, recording: Recording) -> dict[str, Recording]:
     """See `Fit.mechanics`."""
-    recipe, model = fit.preprocessing, fit.model
+    recipe = fit.preprocessing
+    model = fit.model
     if recipe is None or not recipe.imposed or not isinstance(model, JointModel):
         raise InputError(
             f"Muscles' forces need a fit with an imposed motion: {flag('moment')} or "
@@ -46,8 +47,10 @@ def mechanics(fit: Record, recording: Recording) -> dict[str, Recording]:
     for angle in recipe.angles:
         angle.source.find(recording)
     processed = recipe.process(recipe.read(recording))
-    trial, start = trials_of(model, recipe, processed)[-1], float(processed.inputs.time[0])
-    run, rate = imposed_run(model, trial.excitation, trial.angle, trial.rate), trial.rate
+    trial = trials_of(model, recipe, processed)[-1]
+    start = float(processed.inputs.time[0])
+    run = imposed_run(model, trial.excitation, trial.angle, trial.rate)
+    rate = trial.rate
     relaxed = imposed_run(model, 0.0 * trial.excitation[:2], 0.0 * trial.angle[:2], rate)
     rates = _afferents(
         run.fiber_length, run.activation, run.tendon_force, relaxed.fiber_length[0], rate
@@ -87,7 +90,8 @@ def joint_stiffness(model: JointModel, run: Trajectory, motion: np.ndarray) -> n
     pose = dict(zip(model.axis_names, motion.reshape(len(motion), -1).T, strict=True))
     stiffness = np.zeros((len(motion), len(pose)))
     for i, (name, muscle) in enumerate(model.muscles.items()):
-        path, force = model.paths[name], run.tendon_force[:, i]
+        path = model.paths[name]
+        force = run.tendon_force[:, i]
         length, arms = _geometry(path, pose)
         share = run.fiber_length[:, i] / muscle.optimal_fiber_length
         reach: Any = np.sqrt(np.maximum(share**2 - muscle.thickness() ** 2, 1e-12))

@@ -141,7 +141,8 @@ def _reordered(uncertainty: Uncertainty, order: tuple[str, ...], wanted: list[st
 
 
 def _check_parts(fit: Record) -> None:
-    model, recipe = fit.model, fit.preprocessing
+    model = fit.model
+    recipe = fit.preprocessing
     if recipe is not None and recipe.excitations != len(model.inputs):
         raise InputError("its model and its preprocessing differ in their number of channels.")
     further = len(recipe.more_angles) if recipe else 0

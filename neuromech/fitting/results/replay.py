@@ -69,7 +69,8 @@ def predict_recording(
     fit: Record, checked: Checked, bins: Binned | None = None, *, band: bool
 ) -> tuple[Prediction, ...]:
     """See `Fit.predict_all`. `bins` are what the baseline reads, if they are at hand."""
-    recipe, recording = fit.preprocessing, checked.recording
+    recipe = fit.preprocessing
+    recording = checked.recording
     assert recipe is not None
     for angle in recipe.angles if recipe.imposed else ():
         angle.source.find(recording)
@@ -81,7 +82,8 @@ def predict_recording(
         processed = recipe.process(checked, np.broadcast_to(0.0, (len(checked.grid.values), 1)))
     else:
         processed = recipe.process(checked)
-    (prepared, others), time = processed, processed.inputs.time
+    (prepared, others) = processed
+    time = processed.inputs.time
     names = (target.name for target in axis_targets(fit.model, "angle"))
     angles = dict(zip(names, recipe.angles, strict=False))
     known = {*others, *(name for name, a in angles.items() if a.source.present(recording))}
@@ -118,7 +120,8 @@ def predict_recording(
 
 def _named(prediction: Prediction, fit: Record) -> Prediction:
     """The prediction with the names of the channels behind it."""
-    recipe, quantity = fit.preprocessing, prediction.quantity
+    recipe = fit.preprocessing
+    quantity = prediction.quantity
     assert recipe is not None
     angles = dict(zip((t.name for t in axis_targets(fit.model, "angle")), recipe.angles))  # noqa: B905
     sources = {target.quantity: target.source.name for target in recipe.targets}
@@ -138,7 +141,8 @@ def _named(prediction: Prediction, fit: Record) -> Prediction:
 
 def _baselines(fit: Record, checked: Checked, bins: Binned | None) -> dict[str, np.ndarray | None]:
     """What each baseline that reads the EMG predicts."""
-    recipe, baselines = fit.preprocessing, {q: b for q, b in fit.baselines.items() if b.bands}
+    recipe = fit.preprocessing
+    baselines = {q: b for q, b in fit.baselines.items() if b.bands}
     assert recipe is not None
     try:
         for baseline in baselines.values():
@@ -176,7 +180,8 @@ def _with_starts(fit: Record, angle: np.ndarray | None, count: int) -> np.ndarra
 
 def _diagnose(prediction: Prediction) -> None:
     """Name the convention that may be behind a prediction that is worse than none."""
-    measured, predicted = prediction.measured, prediction.predicted
+    measured = prediction.measured
+    predicted = prediction.predicted
     if measured is None or (prediction.r2 or 0.0) >= 0.0:
         return
     if np.ptp(predicted) and np.corrcoef(measured, predicted)[0, 1] < -0.3:
@@ -247,7 +252,8 @@ def predict_trial(
 ) -> tuple[Prediction, ...]:
     """See `Fit.predict_trial`. Without `on_trials`, no baseline stands in for one on the EMG."""
     signals = measured(fit.model, trial)
-    targets, count = list(signals), len(trial.excitation)
+    targets = list(signals)
+    count = len(trial.excitation)
     predicted, status, excitation = run(fit.model, trial, targets)
     if excitation is not trial.excitation:
         trial = dataclasses.replace(trial, excitation=excitation)

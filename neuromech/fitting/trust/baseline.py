@@ -34,7 +34,8 @@ class Binned(NamedTuple):
     def of(cls, recipe: Preprocessing, bands: Bands, checked: Checked) -> "Binned":
         """For a whole recording."""
         emg = envelope_bins(checked.emg, bands) / np.array([[[e.maximum for e in recipe.emg]]])
-        span, angles = (checked.grid.start, checked.grid.end), []
+        span = (checked.grid.start, checked.grid.end)
+        angles = []
         for angle in recipe.angles if recipe.imposed else ():
             channel = angle.read(checked.recording).between(*span)
             angles.append(binned(angle.to_model(channel.values), channel.known_rate))
@@ -65,7 +66,8 @@ class Baseline:
         """Whether the weights are those for this fit's inputs."""
         columns, angles = len(model.inputs), len(model.axis_names)
         if self.bands is not None and recipe is not None:
-            columns, angles = len(recipe.emg) * max(1, len(self.bands.starts)), len(recipe.angles)
+            columns = len(recipe.emg) * max(1, len(self.bands.starts))
+            angles = len(recipe.angles)
         per_column = len(SMOOTHERS) if self.smoothed else _WINDOWS
         return (
             len(self.weights) == (columns + self.imposed * angles) * per_column + 1
@@ -75,7 +77,8 @@ class Baseline:
 
     def predict(self, trial: Trial) -> np.ndarray | None:
         """The quantity at every sample of a trial, in SI units, if it can tell that from one."""
-        count, rate = len(trial.excitation), trial.rate
+        count = len(trial.excitation)
+        rate = trial.rate
         if self.bands is not None:
             return self.for_trials and self.for_trials.predict(trial)  # type: ignore[return-value]
         if self.imposed != trial.imposed:
@@ -135,9 +138,11 @@ def baselines_for_recordings(
     seen = np.concatenate([first.emg[start : end + 1] for start, end in ends])
     floor = tuple(np.percentile(seen, LEVELS[0], axis=0).tolist())
     names = (target.name for target in axis_targets(model, "angle") if recipe.free)
-    angles, baselines = dict(zip(names, recipe.angles, strict=False)), {}
+    angles = dict(zip(names, recipe.angles, strict=False))
+    baselines = {}
     for name, item in (angles | {target.quantity: target for target in recipe.targets}).items():
-        imposed, examples = recipe.imposed and name not in angles, []
+        imposed = recipe.imposed and name not in angles
+        examples = []
         blank = Baseline((), imposed, True, bands, floor, for_trials=for_trials.get(name))
         for checked, spans, bins in training:
             if item.source.present(checked.recording):

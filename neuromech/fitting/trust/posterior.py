@@ -103,7 +103,8 @@ def _into_valley(
     Those that do not get there are dropped, unless none does.
     """
     walkers, costs = walkers.copy(), objective.cost(np.vstack([point, walkers]))
-    enough, costs = costs[0] + excess, costs[1:]
+    enough = costs[0] + excess
+    costs = costs[1:]
     for _ in range(_ROUNDS):
         if not (astray := costs > enough).any():
             break
@@ -131,7 +132,8 @@ def posterior(
     problem = objective.problem
     prior = prior_precision(problem.space)
     (series,) = _series(objective, point[None])
-    gram, cost = _gram(series), max(sum(s.cost for s in series), _LEAST_ERROR**2)
+    gram = _gram(series)
+    cost = max(sum(s.cost for s in series), _LEAST_ERROR**2)
     # Within its bounds, a parameter that does little can absorb little.
     ridge = cost * UNIFORM_PRECISION / (2.0 * problem.seconds)
     inverse = np.linalg.inv(gram + ridge * np.eye(objective.size))

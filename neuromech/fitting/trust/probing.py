@@ -24,7 +24,8 @@ def probe(objective: Objective, point: np.ndarray, draws: np.ndarray) -> dict[st
 
     A model without an agonist and an antagonist, or whose motion is imposed, has no traits.
     """
-    problem, groups = objective.problem, np.array(input_groups(objective.problem.model))
+    problem = objective.problem
+    groups = np.array(input_groups(objective.problem.model))
     free = [place for place, trial in enumerate(problem.trials) if not trial.imposed]
     first = problem.targets[0]
     if not (isinstance(problem.model, JointModel) and set(PAIR) <= set(groups) and free):

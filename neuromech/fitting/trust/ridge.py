@@ -23,7 +23,8 @@ class Example(NamedTuple):
 
 def _features(bins: np.ndarray) -> Iterator[np.ndarray]:
     """Block by block, what is known when each bin begins. The first stands in for its own past."""
-    known, smoothers = np.concatenate([bins[:1], bins]), Smoothers(SMOOTHERS)
+    known = np.concatenate([bins[:1], bins])
+    smoothers = Smoothers(SMOOTHERS)
     for first in range(0, len(known), _BLOCK):
         block = smoothers(known[first : first + _BLOCK])
         yield block.reshape(len(block), -1)
@@ -32,7 +33,8 @@ def _features(bins: np.ndarray) -> Iterator[np.ndarray]:
 def regress(examples: Sequence[Example]) -> tuple[float, ...]:
     """A weight for each smoother and column, and then a constant. Without examples, nothing."""
     examples = [example for example in examples if len(example.rows) and len(example.bins)]
-    stride, inputs = 1 + sum(len(example.rows) for example in examples) // _MOST_ROWS, []
+    stride = 1 + sum(len(example.rows) for example in examples) // _MOST_ROWS
+    inputs = []
     for bins, rows, _ in examples:
         rows = np.minimum(rows[::stride], len(bins))
         for number, block in enumerate(_features(bins[: rows[-1] + 1])):

@@ -70,7 +70,8 @@ def measure(angles: np.ndarray, spans: np.ndarray, rate: float) -> dict[str, np.
     with np.errstate(all="ignore"):
         to_come = np.minimum.accumulate(np.nan_to_num(left(1)), axis=1)
         # For 1 / (1 + a s + b s^2), the first two moments of what is left are a and a^2 - b.
-        first, second = left(5).sum(axis=1) / rate, left(5) @ time / rate
+        first = left(5).sum(axis=1) / rate
+        second = left(5) @ time / rate
         ratio = first / (2.0 * np.sqrt(np.maximum(first**2 - second, 0.0)))
         return {
             "gain_agonist": (pulled - rest) / spans[:, 0],

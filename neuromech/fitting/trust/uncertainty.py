@@ -54,7 +54,8 @@ class Uncertainty:
 
     def margins(self, model: Model, trial: Trial, targets: Sequence[Target]) -> list[dict]:
         """Each target's `margin` and `model_margin`, as a `Prediction` holds them."""
-        count, bands = len(trial.excitation), []
+        count = len(trial.excitation)
+        bands = []
         spreads = self.spreads(model, trial, targets).T if self.covariance else None
         for column, target in enumerate(targets):
             band = {} if spreads is None else {"model_margin": Z * spreads[column]}
@@ -68,7 +69,8 @@ class Uncertainty:
 
     def spreads(self, model: Model, trial: Trial, targets: Sequence[Target]) -> np.ndarray:
         """The standard error of each predicted target, as (sample, target), without the noise."""
-        space, solver = Space(model), FixedStep(max_step=usual_step([trial]), precision="float32")
+        space = Space(model)
+        solver = FixedStep(max_step=usual_step([trial]), precision="float32")
         signals, rate = thin(model, solver, targets, trial)
         signals["weight"][:] = 1.0
         runner = Runner(model, space.names, solver, HOST)
@@ -80,7 +82,8 @@ class Uncertainty:
         slopes = series.slopes[0]
         variances = np.einsum("stp,stp->st", np.tensordot(slopes, self.covariance, 1), slopes)
         coarse = np.sqrt(np.maximum(variances, 0.0))
-        every, time = np.arange(len(trial.excitation)) / trial.rate, np.arange(len(coarse)) / rate
+        every = np.arange(len(trial.excitation)) / trial.rate
+        time = np.arange(len(coarse)) / rate
         return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
 
 
@@ -91,7 +94,8 @@ def assess(
     progress: Callable[[float], None],
 ) -> tuple[Uncertainty, dict[str, Trait]]:
     """The uncertainty of a fitted point, and the traits of its limb."""
-    space, allowed = objective.problem.space, posterior(objective, point, rng, progress)
+    space = objective.problem.space
+    allowed = posterior(objective, point, rng, progress)
     tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
 
     def interval(convert: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
