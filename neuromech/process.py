@@ -32,9 +32,10 @@ def cache_folder() -> Path | None:
 def tune_process(*, whole_loops: bool = False) -> None:
     """Keep compiled code on disk between runs, as the command line does.
 
-    `whole_loops` also has XLA compile every loop as one CPU function, which speeds up
-    `simulate` under your own `jit`, `grad` or `vmap`. It affects all JAX code in the process,
-    and only if it is set before the first computation.
+    Args:
+        whole_loops: Also have XLA compile every loop as one CPU function, which speeds up
+            `simulate` under your own `jit`, `grad` or `vmap`. It affects all JAX code in the
+            process, and only if it is set before the first computation.
     """
     flags = os.environ.get("XLA_FLAGS", "")
     if whole_loops and "xla_backend_extra_options" not in flags:
@@ -53,7 +54,7 @@ def tune_process(*, whole_loops: bool = False) -> None:
 
 
 def _heal(folder: Path) -> None:
-    """Remove the damaged among the entries that have changed since the last look.
+    """Remove the damaged entries from the cache, checking those that changed since the last call.
 
     JAX compiles again when it cannot read an entry, but never replaces it.
     """

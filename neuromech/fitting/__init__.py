@@ -1,6 +1,6 @@
 """Fitting models to recordings."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from neuromech.fitting.batch import BatchFit, fit_batch
 from neuromech.fitting.cohort.outcome import Cohort
@@ -63,7 +63,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Study files need pydantic, which a single fit should not wait for.
     if name == "load_study":
         from neuromech.fitting.cohort.study_file import load_study

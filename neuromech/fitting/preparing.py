@@ -60,7 +60,7 @@ def problem_of(
     return _of_electrodes(recordings, electrodes, **arguments)
 
 
-def _refuse(arguments: dict[str, Any], meant_for: str, option: str) -> None:
+def _refuse(arguments: Mapping[str, object], meant_for: str, option: str) -> None:
     """Refuse those of the arguments that have a value."""
     stated = {name: value for name, value in arguments.items() if value not in (None, {})}
     if stray := [flag(n, v is True or None) for n, v in stated.items() if v is not False]:

@@ -15,6 +15,7 @@ from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
 from neuromech.parameters import vanishes
 from neuromech.simulation import FixedStep, arguments
+from neuromech.simulation.solvers import Precision
 from neuromech.stacking import is_number
 
 QUANTITIES = ("angle", "moment", "fiber_length")
@@ -53,35 +54,45 @@ class Target(NamedTuple):
     """One measured signal: an output of the model, and its axis or muscle."""
 
     output: str
+    """"angle", "moment" or "fiber_length"."""
     column: int
+    """The index of its axis or muscle."""
     name: str
+    """Such as "angle", "moment.knee" or "fiber_length.soleus"."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """The description that every fitting method works from.
+    """What is to be fitted: a model with free parameters, its trials, and the cost.
 
-    The cost is 1 - R² over the scored samples of all trials together. With several measured
-    signals it is their weighted mean.
+    The cost is 1 - R² over the scored samples of all trials together. With several measured signals
+    it is their weighted mean.
 
     Args:
         model: Its parameters with bounds are the free ones.
         trials: One or more, of any lengths and rates.
         weights: By "angle", "moment" or "fiber_length"; 1 where not given.
-        loss: A JAX function of one error, in standard deviations of its signal, whose
-            square is summed in place of the error's.
-        step: The longest time step in s. Trials sampled faster are thinned to it. By default
-            4 ms, or 10 ms if all motion is imposed.
+        loss: A JAX function of one error, in standard deviations of its signal, whose square is
+            summed in place of the error's.
+        step: The longest time step in s. Trials sampled faster are thinned to it. By default 4 ms,
+            or 10 ms if all motion is imposed.
         precision: "float32" or "float64".
     """
 
     model: Model
+    """The model, at the values from which the search starts."""
     trials: tuple[Trial, ...]
+    """The trials, with their excitations in the order of the model's inputs."""
     weights: Mapping[str, float]
-    loss: Callable[[Any], Any] | None
+    """The weight of each kind of target in the cost."""
+    loss: Callable[[jax.Array], jax.Array] | None
+    """The function applied to each error before it is squared, if any."""
     solver: FixedStep
+    """The solver of the search, with the problem's step and precision."""
     space: Space
+    """The map between the free parameters and the unit cube in which methods search."""
     targets: tuple[Target, ...]
+    """The measured signals that count in the cost."""
 
     def __init__(
         self,
@@ -89,9 +100,9 @@ class Problem:
         trials: Trial | Sequence[Trial],
         *,
         weights: Mapping[str, float] | None = None,
-        loss: Callable[[Any], Any] | None = None,
+        loss: Callable[[jax.Array], jax.Array] | None = None,
         step: float | None = None,
-        precision: Any = "float32",
+        precision: Precision = "float32",
     ) -> None:
         trials = (trials,) if isinstance(trials, Trial) else tuple(trials)
         trials = tuple(trial.ordered(model.inputs) for trial in trials)
@@ -108,7 +119,15 @@ class Problem:
         solver = FixedStep(
             max_step=usual_step(trials) if step is None else step, precision=precision
         )
-        values: tuple[Any, ...] = (model, trials, weights, loss, solver, space_of(model), targets)
+        values: tuple[object, ...] = (
+            model,
+            trials,
+            weights,
+            loss,
+            solver,
+            space_of(model),
+            targets,
+        )
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
         self._check()
@@ -138,7 +157,15 @@ class Problem:
             )
 
     def changed(self, *, trials: Sequence[Trial] = (), step: float | None = None) -> "Problem":
-        """The same problem with other trials, or at another step."""
+        """Make the same problem with other trials, or at another step.
+
+        Args:
+            trials: The trials to fit instead. By default the same.
+            step: The longest time step in s. By default the same.
+
+        Returns:
+            A new problem with the same model, weights, loss and precision.
+        """
         settings: dict = {"weights": self.weights, "loss": self.loss}
         settings["precision"] = self.solver.precision
         if not trials:
@@ -150,7 +177,7 @@ class Problem:
 
     @property
     def imposed(self) -> bool:
-        """Whether the motion of every trial is."""
+        """Whether the motion of every trial is imposed."""
         return all(trial.imposed for trial in self.trials)
 
     @property
@@ -164,17 +191,24 @@ class Problem:
 
     @functools.cached_property
     def seconds(self) -> float:
-        """The length of the scored data."""
+        """The length of the scored data, in s."""
         return float(sum(trial.mask.sum() / trial.rate for trial in self.trials))
 
     def scored_values(self, target: Target) -> np.ndarray:
-        """The samples of one signal that count, from all trials."""
+        """Gather the measurements of one signal that count in the cost.
+
+        Args:
+            target: One of `targets`.
+
+        Returns:
+            (sample,), in SI units: the scored samples of every trial that has this signal.
+        """
         pairs = ((measured(self.model, trial).get(target), trial) for trial in self.trials)
         return np.concatenate([values[t.mask] for values, t in pairs if values is not None])
 
 
 def usual_step(trials: Sequence[Trial]) -> float:
-    """The step of a search in s. It is a free joint on stiff tendons that needs a short one."""
+    """The default step of a search in s. A free joint on stiff tendons needs the shorter one."""
     return 0.01 if all(trial.imposed for trial in trials) else 0.004
 
 

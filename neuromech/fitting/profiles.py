@@ -28,9 +28,13 @@ class Profile(Result):
     """
 
     parameter: str
+    """Its dotted name."""
     values: np.ndarray
+    """(point,): the values at which it was held, in rising order."""
     costs: np.ndarray
+    """(point,): the least cost at each, with all other parameters fitted again."""
     threshold: float
+    """The cost under which a value is allowed at the 90% level."""
 
 
 def free_index(problem: object, name: str) -> int:
@@ -48,7 +52,18 @@ def free_index(problem: object, name: str) -> int:
 
 
 def profile(problem: Problem, fit: Fit, parameter: str, *, points: int = 11) -> Profile:
-    """Profile the cost over a parameter's bounds, and more finely within its interval."""
+    """Profile the cost along one parameter, fitting all the others again at each of its values.
+
+    Args:
+        problem: The problem that was fitted.
+        fit: Its fit, from which every descent starts.
+        parameter: The dotted name of a free parameter.
+        points: How many values to spread over its bounds, from 2 to 1,000. Up to seven more lie
+            close to the fitted value.
+
+    Returns:
+        The least cost at each value, and the threshold of the 90% level.
+    """
     index = free_index(problem, parameter)
     space = problem.space
     objective = Objective(problem)

@@ -32,7 +32,7 @@ def fit_recording(
     electrodes: Keys | None = None,
     earlier: Earlier | Sequence[Earlier] | None = None,
     ring: Keys | None = None,
-    train: Any = None,
+    train: object = None,
     test: Source | Sequence[Source] | None = None,
     cross_validate: int | str | None = None,
     model: Model | str | os.PathLike[str] = DEFAULT_MODEL,
@@ -47,36 +47,62 @@ def fit_recording(
     """Fit a joint to raw EMG and a measured angle or cues, as `neuromech fit` does.
 
     Args:
-        recordings: One trial or a list: files, pandas tables, dicts, arrays or `Recording`s.
-            They share one normalisation.
-        angle: The angle's channel, by name or as "@3". Several, with commas between them,
-            follow the order of the model's axes; with `electrodes` each gets an axis of its own.
-            For a person who has none, give the options `cue` and `movements` instead.
+        recordings: One trial or a list: files, pandas tables, dicts, arrays or `Recording`s. They
+            share one normalisation.
+        angle: The angle's channel, by name or as "@3". Several, with commas between them, follow
+            the order of the model's axes; with `electrodes` each gets an axis of its own. For a
+            person who has none, give the options `cue` and `movements` instead.
         agonist: The EMG channel or channels of one direction.
         antagonist: Those of the other.
         emg: Channels by the model's name for a muscle or group, beside or instead of those.
-        electrodes: Channels without labels, in place of all those. How they drive the muscles
-            is learned, and each angle or cued axis gets a pair of muscles. With cues, by default
-            the channels named "emg*".
+        electrodes: Channels without labels, in place of all those. How they drive the muscles is
+            learned, and each angle or cued axis gets a pair of muscles. With cues, by default the
+            channels named "emg*".
         earlier: A fit of an earlier day or its file, or a list of them. The channels, axes and
-            options are taken over, and the result is that fit unchanged, adapted or (for
-            electrodes and cues) blended, or a fresh one, whichever does best on a part of the
-            training that it did not see.
+            options are taken over, and the result is that fit unchanged, adapted or (for electrodes
+            and cues) blended, or a fresh one, whichever does best on a part of the training that it
+            did not see.
         ring: With `earlier`, the electrodes that form a ring, in their order around the limb.
         train: The span to fit, such as "0:50%", (2, 12) in s, "repetition=1-5" or a mask over the
-            samples; the rest is scored as unseen. A list gives one per recording, where None is
-            all of it and "" is none of it.
+            samples; the rest is scored as unseen. A list gives one per recording, where None is all
+            of it and "" is none of it.
         test: Further recordings, which are predicted and scored but not fitted.
         cross_validate: Also fit without each of this many stretches of the training data, or
             without each of its "trials".
         model: A model, a built-in's name or a TOML file. By default "hinge" for labelled EMG (or
             "phantom", with under 5 s of training), "limb" for electrodes and "cued-limb" for cues.
-        method: As in `fit`, like `seed`, `progress`, `checkpoint` and `uncertainty`. The drive of
-            electrodes or cues is always learned by a `DriveLearner`. Another method that is named
-            then searches the limb again, which cues do not allow.
+        method: As in `fit`. The drive of electrodes or cues is always learned by a `DriveLearner`.
+            Another method that is named then searches the limb again, which cues do not allow.
+        seed: For the method's random numbers. The same seed gives the same result.
+        progress: Called with the share of the work done and the best cost so far.
+        checkpoint: A file in which the genetic algorithm keeps its state, and from which the same
+            call resumes.
+        uncertainty: Also find the intervals and the prediction bands.
         step: As in `Problem`, for labelled EMG only.
-        **options: The fields of `SignalOptions`, such as `envelopes=True` or `moment="M"`, and
-            the keywords of `read`, such as `rate=1000` or `repair="all"`.
+        **options: The fields of `SignalOptions`, such as `envelopes=True` or `moment="M"`, and the
+            keywords of `read`, such as `rate=1000` or `repair="all"`.
+
+    Returns:
+        The fitted model with its preprocessing, its predictions of every recording, their R² on
+        fitted and on unseen data, and any warnings.
+
+    Examples:
+        >>> import neuromech as nm
+        >>> from neuromech.fitting import synthetic_subject
+        >>> recording = synthetic_subject(seconds=6).recording
+        >>> fit = nm.fit_recording(
+        ...     recording,
+        ...     agonist="agonist",
+        ...     antagonist="antagonist",
+        ...     angle="angle",
+        ...     train="0:4",
+        ...     model="subtalar",
+        ...     uncertainty=False,
+        ... )
+        >>> fit.r2_train > 0.95, fit.r2_test > 0.95  # On the first 4 s, and on the unseen rest.
+        (True, True)
+        >>> len(fit.parameters)
+        20
     """
     channels = {
         "angle": angle,
@@ -128,7 +154,7 @@ def prepared(
     return Subject.prepare(recordings, **arguments)
 
 
-def _require_types(channels: Mapping[str, Any], emg: Any, model: Any) -> None:
+def _require_types(channels: Mapping[str, Any], emg: object, model: object) -> None:
     for keyword, keys in channels.items():
         several = isinstance(keys, Collection) and not hasattr(keys, "iloc")
         if keys is not None and not (several and all(isinstance(key, str) for key in keys)):

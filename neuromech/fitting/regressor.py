@@ -1,7 +1,7 @@
 """A phantom limb as a scikit-learn regressor."""
 
 import os
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from neuromech.errors import InputError
 from neuromech.fitting.default import DEFAULT_METHOD, DEFAULT_MODEL
 from neuromech.fitting.methods.base import Method
 from neuromech.fitting.recordings import fit_recording
+from neuromech.models import Model
 from neuromech.signals import Channel, Recording
 from neuromech.signals.roles.inputs import ARBITRARY
 
@@ -35,10 +36,25 @@ class PhantomRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         envelopes: The EMG is already processed.
         band: The band of raw EMG to use, as (low, high) in Hz.
         model: `limb`, or a model that extends it.
-        method: As in `fit_recording`, like `seed`.
+        method: As in `fit_recording`.
+        seed: For the method's random numbers. The same seed gives the same result.
 
     Attributes:
         fit_: The `Fit`, which can be saved, plotted and streamed.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> from neuromech.fitting import DriveLearner, synthetic_subject
+        >>> recording = synthetic_subject(seconds=12).recording
+        >>> emg = np.column_stack([recording["agonist"].values, recording["antagonist"].values])
+        >>> angle = recording["angle"].values
+        >>> regressor = nm.PhantomRegressor(rate=1000, method=DriveLearner(iterations=60))
+        >>> regressor = regressor.fit(emg[:8000], angle[:8000])
+        >>> regressor.predict(emg[8000:]).shape
+        (4000,)
+        >>> regressor.score(emg[8000:], angle[8000:]) > 0.8
+        True
     """
 
     def __init__(
@@ -47,7 +63,7 @@ class PhantomRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         envelopes: bool = False,
         band: tuple[float, float] | None = None,
-        model: Any = None,
+        model: Model | str | os.PathLike[str] | None = None,
         method: str | Method | None = None,
         seed: int = 0,
     ) -> None:
@@ -59,7 +75,15 @@ class PhantomRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.seed = seed
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Learn from (time, channel) EMG and (time,) or (time, axis) angles in any unit."""
+        """Learn a drive and a limb from EMG and measured angles.
+
+        Args:
+            X: The EMG as (time, channel).
+            y: The angles as (time,) or (time, axis), in any unit.
+
+        Returns:
+            The regressor itself, with its `fit_`.
+        """
         emg, angles = validate_data(self, X, y, multi_output=True, y_numeric=True)
         self._one_axis = angles.ndim == 1
         angles = angles.reshape(len(angles), -1)
@@ -86,7 +110,14 @@ class PhantomRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The angles for (time, channel) EMG, shaped like those that it was fitted to."""
+        """Predict joint angles from EMG.
+
+        Args:
+            X: The EMG as (time, channel), with the channels and the rate of the training.
+
+        Returns:
+            (time,) or (time, axis), in the form and the unit of the angles that were fitted.
+        """
         check_is_fitted(self)
         recording = Recording(self._channels(validate_data(self, X, reset=False)))
         angles = np.column_stack([axis.predicted for axis in self.fit_.predict_all(recording)])

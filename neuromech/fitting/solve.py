@@ -89,11 +89,11 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def digest(self, method: Method, seed: int) -> str:
-        """What tells one search from another."""
+        """A fingerprint of the data, model, method and seed, to recognise a checkpoint by."""
 
     @abc.abstractmethod
     def objective(self, method: Method, checkpoint: File | None) -> Any:
-        """What the method calls."""
+        """The objective that the method minimises."""
 
     @abc.abstractmethod
     def conclude(
@@ -242,7 +242,7 @@ def search_all(
 
 
 def _same(first: Method, second: Method, requested: Method) -> bool:
-    """Whether two tasks have made the same of a method. A user's own is never compared."""
+    """Whether two tasks suited a method in the same way. The user's object is never compared."""
     return first is second or (
         requested is not first and requested is not second and first == second
     )
@@ -303,16 +303,32 @@ def fit(
 ) -> Fit:
     """Fit a problem's free parameters. For a file or a table, use `fit_recording`.
 
-    The same seed gives the same result.
-
     Args:
         problem: The model and its trials.
         method: "lm", "adam", "lbfgs" or "ga", or a `Method` with settings of your own.
-        seed: For the random starts and the genetic operators.
+        seed: For the random starts and the genetic operators. The same seed gives the same result.
         progress: Called with the share of the work done and the best cost so far.
-        checkpoint: A file in which the genetic algorithm keeps its state, and from which the
-            same call resumes.
+        checkpoint: A file in which the genetic algorithm keeps its state, and from which the same
+            call resumes.
         uncertainty: Also find the intervals and the prediction bands.
+
+    Returns:
+        The fitted model, with its predictions of the trials, their R² and any warnings.
+
+    Examples:
+        Recover a joint's stiffness of 12 N m/rad from its excitations and its angle:
+
+        >>> import neuromech as nm
+        >>> from neuromech.fitting import synthetic_subject
+        >>> model = nm.load_model("subtalar")
+        >>> truth = model.with_parameters({"joint.stiffness": 12.0})
+        >>> subject = synthetic_subject(seconds=6, model=truth)
+        >>> trial = nm.Trial(subject.excitation, subject.angle, rate=1000)
+        >>> all_fixed = model.with_bounds(dict.fromkeys(model.bounds))
+        >>> problem = nm.Problem(all_fixed.with_bounds({"joint.stiffness": (1, 40)}), trial)
+        >>> fit = nm.fit(problem, uncertainty=False)
+        >>> fit.status, round(fit.parameters["joint.stiffness"], 1)
+        ('converged', 12.0)
     """
     if not isinstance(problem, Problem):
         raise InputError("fit takes a Problem. For a file or a table, use fit_recording.")

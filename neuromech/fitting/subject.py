@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeAlias
 
 from neuromech.chain.preprocessing import Checked, Preprocessing
 from neuromech.fitting import default, solve
@@ -32,7 +32,7 @@ from neuromech.storage.checkpoint import stored_digest
 from neuromech.storage.fingerprint import fingerprint
 
 # A `Recording`, or whatever `read` takes.
-Source = Any
+Source: TypeAlias = object
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,8 +40,11 @@ class Subject:
     """A subject's recordings, checked and turned into a `problem`."""
 
     problem: Problem | DriveTask
+    """What the search works on: a `Problem`, or the task of learning a drive."""
     preprocessing: Preprocessing
+    """How raw channels become excitations and angles, as decided from the training spans."""
     recordings: tuple[Recording, ...]
+    """The recordings, each with a distinct name."""
     spans: tuple[list[Span], ...]
     """The training spans of each recording, in s."""
     _given: dict[str, Any] = dataclasses.field(repr=False)
@@ -60,14 +63,29 @@ class Subject:
         antagonist: Keys | None = None,
         emg: Mapping[str, Keys] | None = None,
         electrodes: Keys | None = None,
-        train: Any = None,
+        train: object = None,
         model: Model | str | os.PathLike[str] = DEFAULT_MODEL,
         step: float | None = None,
         options: SignalOptions | None = None,
     ) -> "Subject":
-        """Do all that comes before the search, and so raise every error in the input.
+        """Read, check and calibrate recordings, so that errors in the input show before a search.
 
-        The arguments are those of `fit_recording`.
+        `fit_recording` says more of each argument.
+
+        Args:
+            recordings: One trial or a list, each a `Recording` or whatever `read` takes.
+            angle: The measured angle's channel, or several.
+            agonist: The EMG channel or channels of one direction.
+            antagonist: Those of the other.
+            emg: EMG channels by the model's name for a muscle or group.
+            electrodes: EMG channels without labels, whose drive is learned.
+            train: The span to fit, such as "0:50%", or one for each recording. By default all.
+            model: A model, a built-in's name or a TOML file.
+            step: The search's longest time step in s, for labelled EMG only.
+            options: How the signals are processed.
+
+        Returns:
+            The subject, ready for `fit` or `cross_validate`.
         """
         opened = uniquely_named(read_all(recordings))
         arguments: dict[str, Any] = {"agonist": agonist, "antagonist": antagonist, "emg": emg}
@@ -81,14 +99,31 @@ class Subject:
         return subject
 
     def retrained(self, spans: Sequence[Sequence[Span]]) -> "Subject":
-        """The same subject with other training spans for each recording."""
+        """Prepare the same recordings again with other training spans.
+
+        Args:
+            spans: For each recording, its (start, end) pairs in s. Without any, it is not fitted.
+
+        Returns:
+            A new subject, calibrated on those spans alone.
+        """
         return self._with(train=[list(its_spans) or "" for its_spans in spans])
 
     def _with(self, **changes: Any) -> "Subject":
         return Subject.prepare(self.recordings, **self._given | changes)
 
     def resumed(self, digest: str | None, method: str | Method, seed: int) -> "Subject":
-        """This subject, or the same with the former default model if `digest` is of its search."""
+        """Find the subject with which an interrupted search can go on.
+
+        Args:
+            digest: The `digest` that was stored with the search, or None if there is none.
+            method: The method of the search, or its name.
+            seed: Its seed.
+
+        Returns:
+            This subject; or, if the search began with the former default model and none is named
+            now, the same subject with that model.
+        """
         method = solve.method_named(method)
         named = isinstance(self.problem, DriveTask) or not default.is_unnamed(self._given["model"])
         if digest is not None and not named and digest != self.digest(method, seed):
@@ -107,7 +142,19 @@ class Subject:
         checkpoint: str | os.PathLike[str] | None = None,
         uncertainty: bool = True,
     ) -> Fit:
-        """Search, as `fit` does, and predict every recording whole."""
+        """Fit the model, and predict every recording whole.
+
+        Args:
+            method: "lm", "adam", "lbfgs" or "ga", or a `Method` with settings of your own.
+            seed: For the method's random numbers. The same seed gives the same result.
+            progress: Called with the share of the work done and the best cost so far.
+            checkpoint: A file in which the genetic algorithm keeps its state, and from which the
+                same call resumes.
+            uncertainty: Also find the intervals and the prediction bands.
+
+        Returns:
+            The fit with its preprocessing, predictions, scores and warnings.
+        """
         subject = self.resumed(stored_digest(checkpoint), method, seed)
         problem = subject.problem
         with ThreadPoolExecutor(1) as beside:
@@ -127,21 +174,45 @@ class Subject:
             yield place, subjects[place].complete(searched)
 
     def search(self, *, method: str | Method, seed: int, **options: Any) -> Fit:
-        """The fit without its predictions and scores. The options are those of `solve.search`."""
+        """Search for the parameters, without predicting the recordings.
+
+        Args:
+            method: "lm", "adam", "lbfgs" or "ga", or a `Method` with settings of your own.
+            seed: For the method's random numbers. The same seed gives the same result.
+            **options: `progress`, `checkpoint` and `uncertainty`, as in `fit`.
+
+        Returns:
+            A fit without predictions and scores, which `complete` adds.
+        """
         return solve.search(self.problem, method, seed, **options)
 
     def digest(self, method: Method, seed: int) -> str:
-        """What tells one search from another."""
+        """Fingerprint a search, so that a checkpoint is resumed only by the same one.
+
+        Args:
+            method: The fitting method.
+            seed: Its seed.
+
+        Returns:
+            Text that changes with the training data, the model, the method or the seed.
+        """
         return solve.task_of(self.problem).digest(method, seed)
 
     @property
     def content(self) -> str:
-        """A digest of the recordings, and of all that is made of them."""
+        """A fingerprint of the recordings, their preprocessing and their training spans."""
         channels = [recording.channels for recording in self._draft.recordings]
         return fingerprint(channels, self.preprocessing, self.spans)
 
     def equipped(self, found: Fit) -> Fit:
-        """A search's result with all that it needs to predict. A finished fit has that already."""
+        """Add to a search's result what it needs to predict from raw recordings.
+
+        Args:
+            found: The result of `search`.
+
+        Returns:
+            The fit with its preprocessing and initial angles. A completed fit comes back as it is.
+        """
         if found.training:
             return found
         recipe = found.preprocessing or self.preprocessing
@@ -155,7 +226,15 @@ class Subject:
         )
 
     def complete(self, found: Fit) -> Fit:
-        """A search's result, with the preprocessing, the predictions and their warnings."""
+        """Predict and score every recording with a search's result.
+
+        Args:
+            found: The result of `search`.
+
+        Returns:
+            The fit as `fit` gives it: with its preprocessing, baselines, predictions, scores and
+            warnings.
+        """
         fit = self.equipped(found)
         bands = self._draft.bands
         recipe = fit.preprocessing or self.preprocessing
@@ -193,7 +272,7 @@ class Subject:
 
 
 def emg_digest(emg: Sequence[EmgInput], recording: Recording) -> str:
-    """What tells a recording's EMG from another's, in whatever order it is read."""
+    """A fingerprint of a recording's EMG, whatever the order of its channels."""
     channels = (item.source.find(recording, screened=False) for item in emg)
     return fingerprint(sorted(fingerprint(channel.values) for channel in channels))
 

@@ -25,9 +25,13 @@ class SyntheticSubject(NamedTuple):
     """A synthetic recording, with the truth behind it."""
 
     recording: Recording
+    """Raw EMG and the measured angle, with noise."""
     model: Model
+    """The joint that moved."""
     excitation: np.ndarray
+    """(time, 2): the true excitations of the agonist and the antagonist."""
     angle: np.ndarray
+    """(time,): the true angle in rad."""
 
 
 def wander(rng: np.random.Generator, time: np.ndarray, seconds: float) -> np.ndarray:
@@ -54,10 +58,18 @@ def raw_emg(excitation: np.ndarray, rate: float, rng: np.random.Generator) -> np
 def synthetic_subject(
     *, seed: int = 0, seconds: float = 20.0, rate: float = 1000.0, model: Model | None = None
 ) -> SyntheticSubject:
-    """Alternating inversion and eversion at a drifting tempo and effort.
+    """Simulate a person who inverts and everts the foot in turn, at a drifting tempo and effort.
 
-    The recording has the channels "agonist" and "antagonist" (mV) and "angle" (deg). Without a
-    `model`, the joint is `subtalar` with strengths, stiffness and damping drawn from the seed.
+    Args:
+        seed: For the movement, the noise and the default joint.
+        seconds: The length of the recording, in s.
+        rate: Samples per second.
+        model: A joint with one axis and two inputs. By default `subtalar`, with its strengths,
+            activation times, stiffness and damping drawn from the seed.
+
+    Returns:
+        A `recording` with the channels "agonist" and "antagonist" (mV) and "angle" (deg), and the
+        true `model`, (time, 2) `excitation` and (time,) `angle` in rad behind it.
     """
     rng = np.random.default_rng(seed)
     if model is None:

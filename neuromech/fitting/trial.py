@@ -54,7 +54,14 @@ class Trial:
             put("scored", self._series("scored", self.scored) != 0.0)
 
     def ordered(self, inputs: Sequence[str]) -> "Trial":
-        """The same trial, with the columns of a table matched to a model's `inputs` by name."""
+        """Match the columns of an excitation that was given as a table to a model's inputs.
+
+        Args:
+            inputs: The names in `model.inputs`.
+
+        Returns:
+            The trial with its columns in that order; the same one if its excitation was an array.
+        """
         if (table := vars(self).get("_table")) is None:
             return self
         return dataclasses.replace(self, excitation=tables.in_order(table, inputs, "excitation"))
@@ -74,10 +81,10 @@ class Trial:
 
     @property
     def initial_angle(self) -> np.ndarray:
-        """The first sample of each axis, or 0 for one that was not measured."""
+        """(axis,): the first angle of each axis in rad, or 0 for one that was not measured."""
         return np.nan_to_num(np.atleast_1d(self.angle[0]))
 
     @property
     def mask(self) -> np.ndarray:
-        """`scored`, or all samples."""
+        """(time,): true for the samples that count in the cost, which are all without `scored`."""
         return np.ones(len(self.angle), bool) if self.scored is None else self.scored

@@ -103,7 +103,7 @@ def cross_validate(
 def _fitted(
     subject: Subject, parts: Sequence[tuple[Spans, Spans]], method: str | Method, seed: int
 ) -> Iterator[tuple[int, Fit]]:
-    """Each fold's number and its fit, from batches of as many folds as are quick to hold."""
+    """Each fold's number and its fit. As many folds form a batch as a limit on samples allows."""
     samples = sum(len(c.values) for recording in subject.recordings for c in recording.channels)
     together = max(1, _SAMPLES_AT_ONCE // samples)
     for first in range(0, len(parts), together):

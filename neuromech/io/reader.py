@@ -31,6 +31,9 @@ def read(source: object, **options: Any) -> Recording:
     A file's format is told from its first bytes, or else its suffix. Values keep their file's
     units, and a `DataWarning` tells of each inference and repair.
 
+    Args:
+        source: A path, a (time, channel) array, a pandas table, a dict of columns or a `Recording`.
+
     Returns:
         The channels on a common clock, each at its own rate.
 
@@ -46,9 +49,6 @@ def read(source: object, **options: Any) -> Recording:
         [('TA', 'mV', 1000.0), ('ankle', 'deg', 1000.0)]
         >>> nm.read(table[:, 1:], names=["TA", "ankle"], rate=1000, crop="0:1.5")["TA"].end
         1.5
-
-    Args:
-        source: A path, a (time, channel) array, a pandas table, a dict of columns or a `Recording`.
     """
     with in_keywords(not _is_path(source)):
         return _read(source, ReadOptions(**options))

@@ -6,7 +6,9 @@ import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
 
+from neuromech.arrays import Scalar, Tree
 from neuromech.models.base import Equations, Sample
 from neuromech.simulation import stepping
 from neuromech.simulation.solvers import Adaptive
@@ -21,22 +23,22 @@ _LONGEST_STEP = 0.005
 def solve(
     model: Equations,
     signals: stepping.Signals,
-    initial_angle: Any,
+    initial_angle: Float[Array, " axis"],
     rate: float,
     solver: Adaptive,
     outputs: tuple[str, ...] | None,
-) -> tuple[dict[str, Any], Any]:
+) -> tuple[dict[str, Array], Int[Array, ""]]:
     """Outputs at every sample, and the status."""
     dtype = signals["excitation"].dtype
     count = signals["excitation"].shape[0]
     dynamics = model.dynamics()
 
-    def sample_at(time: Any) -> Sample:
+    def sample_at(time: Scalar) -> Sample:
         row = jnp.floor(time * rate)[None]
         samples = stepping.sample_signals(model, signals, rate, row.astype(int), time * rate - row)
         return stepping.as_taken(dynamics, {name: rows[0] for name, rows in samples.items()})
 
-    def field(time: Any, coordinates: Any, _: None) -> Any:
+    def field(time: Any, coordinates: Tree, _: None) -> Tree:
         return stepping.as_state(dynamics.evaluate(coordinates, sample_at(time))[1], dtype)
 
     times = jnp.arange(count, dtype=dtype) / rate
@@ -58,7 +60,7 @@ def solve(
         throw=False,
     )
 
-    def observe(coordinates: Any, time: Any) -> tuple[dict[str, Any], Any]:
+    def observe(coordinates: Tree, time: Scalar) -> tuple[dict[str, Array], Int[Array, ""]]:
         state = stepping.as_state(dynamics.evaluate(coordinates, sample_at(time))[0], dtype)
         observed = stepping.as_state(stepping.choose(dynamics.observe(state), outputs), dtype)
         return observed, stepping.final_code(stepping.fault_code(dynamics, state), state)

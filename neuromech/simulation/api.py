@@ -10,7 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
+from jaxtyping import Array
 
+from neuromech.arrays import JaxOrNumpy
 from neuromech.errors import InputError
 from neuromech.models.base import Model, Observation, Sample, require_model
 from neuromech.parameters import is_traced, substitute
@@ -21,6 +23,7 @@ from neuromech.simulation.jobs import Piece, execute, jobs_for, sized
 from neuromech.simulation.runner import FEWEST_LANES, Runner
 from neuromech.simulation.schedule import Schedule
 from neuromech.simulation.solvers import Adaptive, FixedStep, computing_in, dtype_of
+from neuromech.simulation.tables import TimeSeries
 from neuromech.simulation.trajectory import Status, Trajectory
 
 MAX_OUTPUT_BYTES = 8 * 2**30
@@ -29,28 +32,45 @@ _USUAL_OUTPUTS = 8
 
 def simulate(
     model: Model,
-    excitation: Any,
+    excitation: TimeSeries,
     *,
     rate: float | None = None,
     initial_angle: ArrayLike = 0.0,
-    torque: ArrayLike | None = None,
-    motion: ArrayLike | None = None,
+    torque: TimeSeries | None = None,
+    motion: TimeSeries | None = None,
     outputs: Sequence[str] | None = None,
     solver: FixedStep | Adaptive | None = None,
 ) -> Trajectory:
-    """Run one model from rest, with its fibres in equilibrium.
+    """Simulate a model from its excitations, starting at rest with its fibres in equilibrium.
 
     Args:
         model: From `load_model`, or built from parts.
-        excitation: (time, input), with the columns of `model.inputs`, linear between
-            samples. Each muscle holds it between its minimum activation and 1. The columns of a
-            pandas table or a dict are matched by name, here and in `torque` and `motion`.
+        excitation: (time, input), with the columns of `model.inputs`, linear between samples. Each
+            muscle holds it between its minimum activation and 1. The columns of a pandas table or a
+            dict are matched by name, here and in `torque` and `motion`.
         rate: Samples per second, unless a table has a time column.
         initial_angle: In rad.
         torque: External torque in N m, (time,) or (time, axis).
         motion: Angle in rad to impose on the joint, shaped likewise.
         outputs: The outputs to keep; all by default.
         solver: `FixedStep()` by default.
+
+    Returns:
+        The outputs at the excitation's sample times, in SI units and radians, and the run's status.
+        `Trajectory` gives their shapes.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> model = nm.load_model("subtalar")
+        >>> model.inputs
+        ('agonist', 'antagonist')
+        >>> excitation = np.tile([0.2, 0.01], (1000, 1))
+        >>> run = nm.simulate(model, excitation, rate=1000)
+        >>> round(float(np.degrees(run.angle[-1])))
+        18
+        >>> run.tendon_force.shape
+        (1000, 2)
     """
     require_model(model)
     return _run(model, None, excitation, rate, initial_angle, torque, motion, outputs, solver)
@@ -59,19 +79,42 @@ def simulate(
 def simulate_batch(
     model: Model,
     parameters: Mapping[str, ArrayLike],
-    excitation: Any,
+    excitation: TimeSeries,
     *,
     rate: float | None = None,
     initial_angle: ArrayLike = 0.0,
-    torque: ArrayLike | None = None,
-    motion: ArrayLike | None = None,
+    torque: TimeSeries | None = None,
+    motion: TimeSeries | None = None,
     outputs: Sequence[str] | None = ("angle",),
     solver: FixedStep | Adaptive | None = None,
 ) -> Trajectory:
-    """Run many variants of a model on the same inputs, on all cores or devices.
+    """Simulate many variants of a model on the same inputs, on all cores or devices.
 
-    `parameters` maps dotted names to one value per variant, or one for all. Only the angle is
-    kept unless `outputs` asks for more. The other arguments are those of `simulate`.
+    Args:
+        model: Gives every parameter that is not varied.
+        parameters: By dotted name, in SI units: one value for each variant, or one for all.
+        excitation: (time, input), or a table, as for `simulate`.
+        rate: Samples per second, unless a table has a time column.
+        initial_angle: In rad.
+        torque: External torque in N m, (time,) or (time, axis).
+        motion: Angle in rad to impose on the joint, shaped likewise.
+        outputs: The outputs to keep: only the angle by default, or all for None.
+        solver: `FixedStep()` by default.
+
+    Returns:
+        As from `simulate`, with a leading axis over the variants in each output and in `status`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> model = nm.load_model("subtalar")
+        >>> excitation = np.tile([0.2, 0.01], (1000, 1))
+        >>> stiffness = {"joint.stiffness": [5.0, 10.0, 20.0]}
+        >>> runs = nm.simulate_batch(model, stiffness, excitation, rate=1000)
+        >>> runs.angle.shape
+        (3, 1000)
+        >>> [round(float(angle), 1) for angle in np.degrees(runs.angle[:, -1])]
+        [25.3, 14.8, 7.9]
     """
     columns = arguments.batch_columns(model, parameters)
     return _run(model, columns, excitation, rate, initial_angle, torque, motion, outputs, solver)
@@ -84,18 +127,19 @@ class Outputs:
     names: tuple[str, ...] | None
     builtin: ClassVar[bool] = True
 
-    def __call__(self, observation: Observation, sample: Sample) -> Any:
+    def __call__(self, observation: Observation, sample: Sample) -> dict[str, Array]:
+        """Pick the outputs from the observation of one instant."""
         return stepping.choose(observation, self.names)
 
 
 def _run(
     model: Model,
     columns: Mapping[str, Any] | None,
-    excitation: Any,
-    rate: Any,
-    initial_angle: Any,
-    torque: Any,
-    motion: Any,
+    excitation: TimeSeries,
+    rate: float | None,
+    initial_angle: ArrayLike,
+    torque: TimeSeries | None,
+    motion: TimeSeries | None,
     outputs: Sequence[str] | None,
     solver: FixedStep | Adaptive | None,
 ) -> Trajectory:
@@ -122,7 +166,7 @@ def _run(
 
 def _in_jax(
     model: Model,
-    columns: Mapping[str, Any] | None,
+    columns: Mapping[str, JaxOrNumpy] | None,
     signals: Mapping[str, Any],
     rate: float,
     start: Any,
@@ -133,7 +177,7 @@ def _in_jax(
     dtype = dtype_of(solver.precision)
     signals, start, columns = stepping.as_state((signals, start, columns), dtype)
 
-    def run_variant(values: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    def run_variant(values: Mapping[str, JaxOrNumpy]) -> tuple[dict[str, Array], Array]:
         variant = stepping.as_arrays(substitute(model, values), dtype)
         if isinstance(solver, Adaptive):
             from neuromech.simulation.adaptive import solve
@@ -190,7 +234,7 @@ def _in_blocks(
             for name, readout in readouts.items():
                 samples = readout[block, used, stretch.samples]
                 outputs[name][rows, stretch.start : stretch.start + samples.shape[1]] = samples
-            # A value that stops being finite stays so, so the end tells.
+            # A value that is not finite stays so, so the last state shows it.
             end = ends[block, :, used]
             status[rows] = np.where(np.isfinite(end).all(axis=0), end[-1], int(Status.FAILED))
 

@@ -7,14 +7,15 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from neuromech.arrays import JaxOrNumpy
 from neuromech.errors import InputError, listing
 from neuromech.models.base import Model, require_model
 from neuromech.notices import Severity, note
 from neuromech.parameters import is_traced, spec_of, substitute, validate
-from neuromech.simulation.tables import in_order
+from neuromech.simulation.tables import TimeSeries, in_order
 
 
-def _array(value: Any, name: str) -> Any:
+def _array(value: object, name: str) -> JaxOrNumpy:
     if is_traced(value):
         return jnp.asarray(value)
     try:
@@ -37,9 +38,17 @@ def checked_rate(rate: float) -> float:
 
 
 def gather_signals(
-    model: Model, excitation: Any, rate: float, *, torque: Any = None, motion: Any = None
+    model: Model,
+    excitation: TimeSeries,
+    rate: float,
+    *,
+    torque: TimeSeries | None = None,
+    motion: TimeSeries | None = None,
 ) -> dict[str, Any]:
-    """The inputs by the names that `Dynamics` reads, each (time, column)."""
+    """The inputs by the names that `Dynamics` reads, each (time, column).
+
+    They are NumPy's arrays, or JAX's where they are being traced.
+    """
     excitation = _array(in_order(excitation, model.inputs, "excitation"), "excitation")
     if excitation.ndim != 2 or excitation.shape[1] != len(model.inputs):
         raise InputError(
@@ -80,7 +89,7 @@ def gather_signals(
     return signals
 
 
-def _swings(excitation: np.ndarray) -> bool:
+def _swings(excitation: JaxOrNumpy) -> bool:
     """Whether a column is as often negative as not, and changes its sign all the time."""
     below = excitation[:20_000] < 0.0
     if len(below) < 50 or not below.any():
@@ -90,7 +99,7 @@ def _swings(excitation: np.ndarray) -> bool:
     return bool((crossing & even & (below.mean(axis=0) > 0.25)).any())
 
 
-def initial_angles(model: Model, initial_angle: Any) -> Any:
+def initial_angles(model: Model, initial_angle: object) -> Any:
     """One initial angle per axis."""
     angles = _array(initial_angle, "initial_angle")
     count = len(model.axis_names)
@@ -99,7 +108,7 @@ def initial_angles(model: Model, initial_angle: Any) -> Any:
     return angles + np.zeros(count, np.float32)
 
 
-def batch_columns(model: Model, parameters: Mapping[str, Any]) -> dict[str, Any]:
+def batch_columns(model: Model, parameters: Mapping[str, object]) -> dict[str, Any]:
     """Varied parameters as checked columns of one length."""
     require_model(model)
     if not parameters:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import jax
 
+S = TypeVar("S")
 T = TypeVar("T")
 _alone: contextvars.ContextVar[bool] = contextvars.ContextVar("alone", default=False)
 
@@ -43,7 +44,7 @@ def one_worker(number: int | None = None) -> Iterator[None]:
         _alone.reset(token)
 
 
-def parallel_map(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def parallel_map(function: Callable[[S], T], items: Sequence[S]) -> list[T]:
     """`function` over `items`, a thread per core or device. Nested calls run serially."""
     count = min(len(items), workers())
     if count <= 1:

@@ -16,15 +16,16 @@ Precision = Literal["float32", "float64"] | None
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FixedStep:
-    """The fast stepper: second order, without iterations or branches.
+    """The fast solver: second order, without iterations or branches.
 
-    Each interval between samples is cut into equal steps of at most `max_step` seconds, and
-    the first 125 ms into steps a quarter as long. Without a `precision`, it follows JAX:
-    float32 unless 64-bit mode is on.
+    Each interval between samples is cut into equal steps, and the first 125 ms into steps a quarter
+    as long.
     """
 
     max_step: float = 1e-3
+    """The longest step, in s."""
     precision: Precision = None
+    """"float32" or "float64". None follows JAX: float32 unless 64-bit mode is on."""
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.max_step) and self.max_step > 0.0):
@@ -34,17 +35,18 @@ class FixedStep:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Adaptive:
-    """The accuracy reference: diffrax's Tsit5 with error control.
-
-    `differentiation` chooses which of JAX's two modes works through it. `max_steps`
-    defaults to 100,000 for each simulated second.
-    """
+    """The solver that is the reference for accuracy: diffrax's Tsit5 with error control."""
 
     rtol: float = 1e-8
+    """The relative tolerance of the error in each step."""
     atol: float = 1e-8
+    """The absolute tolerance, in the units of the state."""
     precision: Precision = "float64"
+    """"float32" or "float64". None follows JAX."""
     differentiation: Literal["reverse", "forward"] = "reverse"
+    """Which of JAX's two modes of differentiation works through it."""
     max_steps: int | None = None
+    """The steps after which it gives up. By default 100,000 for each simulated second."""
 
     def __post_init__(self) -> None:
         if not (self.rtol >= 0.0 and self.atol > 0.0):

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
@@ -40,7 +40,7 @@ def as_arrays(model: Model, dtype: DTypeLike) -> Equations:
     )
 
 
-def as_taken(dynamics: Dynamics, sample: Mapping[str, Any]) -> Sample:
+def as_taken(dynamics: Dynamics, sample: Sample) -> Sample:
     """A sample of arrays in the form that these dynamics take."""
     return sample if dynamics.columnar else {name: tuple(row) for name, row in sample.items()}
 
@@ -81,7 +81,7 @@ def fault_code(dynamics: Dynamics, state: Tree) -> Int[Array, "*lane"]:
 
 
 def final_code(code: Int[Array, ""], state: Tree) -> Int[Array, ""]:
-    """A run's status. A value that stops being finite stays so, so the end tells."""
+    """A run's status. A value that is not finite stays so, so the last state shows it."""
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)]).all()
     return jnp.maximum(code, status_of(False, False, finite))
 
@@ -109,7 +109,9 @@ def rollout(
 
     # Reverse mode keeps only each step's state, and recomputes the rest on the way back.
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def body(carry: Tree, inputs: tuple[Sample, Sample, Scalar]) -> Tree:
+    def body(
+        carry: tuple[Tree, Array], inputs: tuple[dict[str, Array], dict[str, Array], Scalar]
+    ) -> tuple[tuple[Tree, Array], dict[str, Array]]:
         state, code = carry
         code = jnp.maximum(code, fault_code(dynamics, state))
         observed = as_state(choose(dynamics.observe(state), outputs), dtype)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neuromech.errors import InputError, listing
 from neuromech.io import read
@@ -14,10 +15,12 @@ from neuromech.notices import note
 from neuromech.parameters import is_traced
 from neuromech.signals.recording import Recording, fold
 
+# Samples over time: an array, or a table with named columns, such as that of pandas.
+TimeSeries: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | Recording
 _TIMES = ("time", "t")
 
 
-def columns_of(table: Any) -> dict[str, Any] | None:
+def columns_of(table: Any) -> dict[str, np.ndarray] | None:
     """A table's columns by their names, or None for anything else."""
     if isinstance(table, Recording):
         return {channel.name: channel.values for channel in table.channels}
@@ -64,7 +67,7 @@ def in_order(table: Any, wanted: Sequence[str], what: str) -> Any:
     return (jnp if is_traced(picked) else np).stack(picked, axis=1)
 
 
-def rate_of(table: Any, rate: float | None) -> Any:
+def rate_of(table: TimeSeries, rate: float | None) -> float:
     """The rate that is stated, or else that of a table's times. Both must agree."""
     columns = columns_of(table)
     table_rate = None
@@ -79,12 +82,14 @@ def rate_of(table: Any, rate: float | None) -> Any:
             or (rate is None and hasattr(table, "index"))
         ):
             table_rate = read(table).channels[0].rate
-    if rate is None and table_rate is None:
-        raise InputError("Give rate=, the samples per second, or a table with a time column.")
+    if rate is None:
+        if table_rate is None:
+            raise InputError("Give rate=, the samples per second, or a table with a time column.")
+        return table_rate
     if (
         table_rate is not None
         and isinstance(rate, int | float)
         and not math.isclose(table_rate, rate, rel_tol=0.01)
     ):
         raise InputError(f"rate is {rate:g}, but the table's times give {table_rate:g} Hz.")
-    return table_rate if rate is None else rate
+    return rate

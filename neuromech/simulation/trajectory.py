@@ -1,12 +1,12 @@
 """What a simulation returns."""
 
 import enum
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from neuromech.arrays import Flag
 from neuromech.errors import listing
 from neuromech.results import Result
 
@@ -15,6 +15,7 @@ class Status(enum.IntEnum):
     """How a simulation ended. Where several apply, the highest is given."""
 
     OK = 0
+    """No fault was detected."""
     TOO_STIFF = 1
     """The step was too long for the model, and accuracy suffered. Shorten `max_step`."""
     OUT_OF_RANGE = 2
@@ -23,7 +24,7 @@ class Status(enum.IntEnum):
     """A value was not finite, or the adaptive solver gave up."""
 
 
-def status_of(outside: Any, stiff: Any, finite: Any) -> Int[Array, "*batch"]:
+def status_of(outside: Flag, stiff: Flag, finite: Flag) -> Int[Array, "*batch"]:
     """The status code for a state's faults."""
     code = jnp.where(outside, int(Status.OUT_OF_RANGE), jnp.where(stiff, int(Status.TOO_STIFF), 0))
     return jnp.where(finite, code, int(Status.FAILED)).astype(jnp.int32)
@@ -38,10 +39,13 @@ class Trajectory(Result, eqx.Module):
     """
 
     time: Float[Array, " time"]
+    """The time of each sample in s, from 0."""
     status: Int[Array, "*batch"]
+    """The `Status` of the run as an integer, or of each run in a batch."""
     outputs: dict[str, Float[Array, "..."]]
+    """The outputs that were kept, by name."""
     names: tuple[tuple[str, ...], ...] = eqx.field(static=True, default=(), kw_only=True)
-    """Those of the axes, and those of the muscles."""
+    """The names of the axes, and those of the muscles."""
 
     @property
     def valid(self) -> Bool[Array, "*batch"]:

@@ -13,7 +13,7 @@ from neuromech.models.base import require_model
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
 from neuromech.simulation import FixedStep, Trajectory, arguments
-from neuromech.simulation.tables import in_order
+from neuromech.simulation.tables import TimeSeries, in_order
 from neuromech.sweeps import design, metrics
 from neuromech.sweeps.design import Steps
 
@@ -27,24 +27,32 @@ Metric = Callable[[Trajectory], float]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sweep:
-    """A sweep, checked as it is made.
+    """A parameter sweep: what it varies, on which inputs, and what it measures.
+
+    It is checked as it is made. `run_sweep` runs it.
 
     Args:
         model: Any model. Its other parameters keep their values.
         parameters: By dotted name: `Bounds` or a `(lower, upper)` tuple, or None for the model's
             bounds; on a grid also `Steps`, or a list of values.
-        metrics: Names of built-in metrics, or a mapping from a column's name to such a name or
-            to a function that takes one run's `Trajectory` of NumPy arrays and gives a number.
+        metrics: Names of built-in metrics, or a mapping from a column's name to such a name or to a
+            function that takes one run's `Trajectory` of NumPy arrays and gives a number.
         design: "grid", "lhs" (Latin hypercube) or "sobol".
         samples: Values per grid axis, or points of the other designs.
         sensitivity: With "sobol", estimate Sobol indices, which takes `parameters + 2` runs per
             sample. It does so unless this is False.
-        excitation: As for `simulate`, like `rate`, `initial_angle`, `torque` and `solver`. The
-            afferent and feedback metrics need none: they make their own movements.
+        seed: For the points of the "lhs" and "sobol" designs.
+        excitation: (time, input), as for `simulate`. The afferent, feedback and information metrics
+            need none: they make their own movements.
+        rate: Samples per second of the excitation.
+        initial_angle: In rad, one for all axes or one for each.
+        torque: External torque in N m, (time,) or (time, axis).
         angle: The measured angle in rad, for the metrics "r2" and "rmse". With (time, axis) they
             are means over the model's first axes.
         outputs: The outputs that your functions read. Naming them saves time.
+        solver: The fixed-step solver, by default in float32.
         chunk: About how many rows each Parquet file holds.
+        name: What the sweep is called. It has no effect on the results.
     """
 
     model: Model
@@ -57,9 +65,9 @@ class Sweep:
     seed: int = 0
     excitation: Any = None
     rate: float = 1000.0
-    initial_angle: Any = 0.0
-    torque: Any = None
-    angle: Any = None
+    initial_angle: float | np.ndarray = 0.0
+    torque: TimeSeries | None = None
+    angle: np.ndarray | None = None
     outputs: Sequence[str] | None = None
     solver: FixedStep = dataclasses.field(default_factory=lambda: FixedStep(precision="float32"))
     chunk: int = 4096
@@ -120,7 +128,7 @@ class Sweep:
             arguments.gather_signals(self.model, self.excitation, rate, torque=self.torque)
 
     @property
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, str | Metric]:
         """Each metric by the name of its column."""
         if isinstance(self.metrics, Mapping):
             return dict(self.metrics)
@@ -200,7 +208,11 @@ class Sweep:
         return self._space().model.bounds
 
     def points(self) -> Iterator[np.ndarray]:
-        """Parameter values in SI units as (row, parameter), chunk by chunk."""
+        """Generate the parameter values of every run, chunk by chunk.
+
+        Yields:
+            (row, parameter) in SI units, with the columns in the order of `parameters`.
+        """
         space = self._space()
         dimensions = len(self.parameters)
         if self.design != "grid":

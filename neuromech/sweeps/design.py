@@ -15,7 +15,9 @@ class Steps:
     """A grid axis of `count` values from one bound to the other, on their scale."""
 
     bounds: Bounds | tuple[float, float]
+    """The first and the last value, in SI units."""
     count: int
+    """The number of values, at least 2."""
 
 
 def grid(levels: Sequence[np.ndarray], size: int) -> Iterator[np.ndarray]:

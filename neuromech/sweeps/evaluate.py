@@ -1,5 +1,6 @@
 """The metrics and the status of some points of a sweep."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from neuromech.simulation import Status, Trajectory, simulate_batch
 from neuromech.simulation.cluster import check_cancelled
 from neuromech.simulation.runner import LANES
 from neuromech.sweeps import metrics
-from neuromech.sweeps.definition import Sweep
+from neuromech.sweeps.definition import Metric, Sweep
 
 # After the statuses of a simulation comes that of values which do not make a model.
 STATUSES = (*(status.name.lower() for status in Status), "invalid")
@@ -58,23 +59,27 @@ def _buildable(sweep: Sweep, points: np.ndarray, rows: np.ndarray) -> np.ndarray
     return rows
 
 
-def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any], np.ndarray]:
+def _measure(
+    sweep: Sweep, values: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
     others = {
         n: metric for n, metric in sweep.columns.items() if metric not in metrics.WITHOUT_EXCITATION
     }
-    columns: dict[str, Any] = {}
+    columns: dict[str, np.ndarray] = {}
     codes: Any = 0
     for kind in (metrics.AFFERENT, metrics.FEEDBACK, metrics.INFORMATION):
         if wanted := {n: metric for n, metric in sweep.columns.items() if metric in kind}:
             from neuromech.analysis import bandwidth, feedback, information
 
-            measures: dict[tuple[str, ...], Any] = {
+            measures: dict[tuple[str, ...], Callable[..., Any]] = {
                 metrics.AFFERENT: bandwidth.batch_bandwidth,
                 metrics.FEEDBACK: feedback.batch_control,
                 metrics.INFORMATION: information.batch_information,
             }
             analysis = measures[kind](sweep.model, values)
-            columns |= {n: getattr(analysis, metric.split(".")[-1]) for n, metric in wanted.items()}
+            columns |= {
+                n: getattr(analysis, str(metric).split(".")[-1]) for n, metric in wanted.items()
+            }
             codes = np.maximum(codes, analysis.status)
     if others:
         batch = simulate_batch(
@@ -87,7 +92,7 @@ def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any
             outputs=_needed(sweep, list(others.values())),
             solver=sweep.solver,
         )
-        run: Any = {name: np.asarray(output) for name, output in batch.outputs.items()}
+        run = {name: np.asarray(output) for name, output in batch.outputs.items()}
         time, status = np.asarray(batch.time), np.asarray(batch.status)
         with np.errstate(all="ignore"):
             columns |= {n: _metric(sweep, n, m, run, time, status) for n, m in others.items()}
@@ -95,7 +100,7 @@ def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any
     return columns, codes
 
 
-def _needed(sweep: Sweep, used: list[Any]) -> list[str] | None:
+def _needed(sweep: Sweep, used: list[str | Metric]) -> list[str] | None:
     names = set(sweep.outputs or ())
     for metric in used:
         if callable(metric):
@@ -108,7 +113,14 @@ def _needed(sweep: Sweep, used: list[Any]) -> list[str] | None:
     return sorted(names)
 
 
-def _metric(sweep: Sweep, name: str, metric: Any, outputs: Any, time: Any, status: Any) -> Any:
+def _metric(
+    sweep: Sweep,
+    name: str,
+    metric: str | Metric,
+    outputs: Any,
+    time: Any,
+    status: np.ndarray,
+) -> np.ndarray:
     if metric in metrics.AGAINST_ANGLE:
         return metrics.against_angle(metric, outputs["angle"], np.asarray(sweep.angle))
     if not callable(metric):

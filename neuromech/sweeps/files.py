@@ -76,7 +76,14 @@ class _File(Table):
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """The sweep in a TOML file."""
+    """Read a sweep from its TOML file.
+
+    Args:
+        path: The file. Paths within it are relative to its folder.
+
+    Returns:
+        The checked sweep, with its model and its excitation loaded.
+    """
     path = Path(path)
     table = read_toml(path)
     if "subjects" in table:
@@ -117,7 +124,7 @@ def _model_and_inputs(top: _File, path: Path) -> tuple[Model, dict[str, Any]]:
 
 
 def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
-    """A recording's span, as a stored fit makes excitations of it."""
+    """The inputs of a sweep from a recording's span, processed by a stored fit."""
     from neuromech.fitting.cohort.study_keys import Files, file_named
 
     if (recipe := fit.preprocessing) is None or recipe.imposed:
@@ -158,7 +165,7 @@ def _dotted(table: Mapping[str, Any], model: Model, prefix: str = "") -> Iterato
             yield name, value
 
 
-def _range(model: Model, name: str, entry: _Range) -> Any:
+def _range(model: Model, name: str, entry: _Range) -> list[float] | Bounds | Steps:
     si_unit = spec_of(model, name).unit
     factor = units.to_si(si_unit if entry.unit is None else entry.unit, si_unit, place=name)
     if entry.values is not None:

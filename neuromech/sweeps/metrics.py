@@ -29,7 +29,7 @@ _OUTPUT_UNITS = {
 AFFERENT = ("bandwidth", "passive_bandwidth")
 FEEDBACK = ("tracking_error", "load_error")
 INFORMATION = ("information.movement", "information.beyond_command", "information.load")
-# These make their own movements.
+# These metrics make their own movements.
 WITHOUT_EXCITATION = (*AFFERENT, *FEEDBACK, *INFORMATION)
 AGAINST_ANGLE = ("r2", "rmse")
 
@@ -48,7 +48,8 @@ class Statistic(NamedTuple):
         if statistic not in _STATISTICS or not output:
             offered = [*WITHOUT_EXCITATION, *AGAINST_ANGLE, *(f"{s}.angle" for s in _STATISTICS)]
             raise InputError(
-                f'There is no metric "{name}". Use {listing([*WITHOUT_EXCITATION, *AGAINST_ANGLE])}, or '
+                f'There is no metric "{name}". Use '
+                f"{listing([*WITHOUT_EXCITATION, *AGAINST_ANGLE])}, or "
                 f"STATISTIC.OUTPUT with one of: {listing(_STATISTICS)}.{suggestion(name, offered)}"
             )
         return cls(statistic, output, column)

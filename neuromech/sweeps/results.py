@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +27,9 @@ def chunk_path(out: Path, index: int) -> Path:
     return out / FOLDER / f"part-{index:05d}.parquet"
 
 
-def write_chunk(path: Path, first: int, columns: Mapping[str, Any], status: np.ndarray) -> None:
+def write_chunk(
+    path: Path, first: int, columns: Mapping[str, np.ndarray], status: np.ndarray
+) -> None:
     """Write one chunk atomically."""
     words = pa.array(STATUSES).take(pa.array(status))
     rows = np.arange(first, first + len(status))
@@ -52,7 +53,9 @@ class SweepResult(Result):
     """A finished sweep, whose rows stay on disk until they are asked for."""
 
     sweep: Sweep
+    """The sweep that was run."""
     folder: Path
+    """The folder whose `results/` holds the Parquet files."""
     statuses: dict[str, int]
     """The number of rows with each status that occurs."""
 
@@ -87,15 +90,37 @@ class SweepResult(Result):
                 yield file.read(None if columns is None else list(columns), use_threads=False)
 
     def table(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """The rows in order, as a PyArrow table; `.to_pandas()` makes it a data frame."""
+        """Read the sweep's rows from disk.
+
+        Args:
+            columns: The names of the columns to read. By default all: "row", the parameters, the
+                metrics and "status".
+
+        Returns:
+            A PyArrow table with a row for each run, in order; `.to_pandas()` makes it a data frame.
+        """
         return pa.concat_tables(self._tables(columns))
 
     def column(self, name: str) -> np.ndarray:
-        """One parameter or metric, in SI units."""
+        """Read one parameter or metric from disk.
+
+        Args:
+            name: The dotted name of a parameter, or the name of a metric.
+
+        Returns:
+            (row,), in SI units. A metric is NaN where its run failed.
+        """
         return self.table([name]).column(0).to_numpy()
 
     def sensitivity(self, metric: str) -> Indices:
-        """First-order and total Sobol indices of a metric, with 95% intervals."""
+        """Estimate how much of a metric's variance each parameter explains.
+
+        Args:
+            metric: The name of a metric, in a sweep with `design="sobol"`.
+
+        Returns:
+            The first-order and total Sobol indices of each parameter, with 95% intervals.
+        """
         if not self.sweep.estimates_indices:
             raise InputError('Sobol indices need a sweep with design = "sobol".')
         values = self.column(metric).reshape(self.sweep.samples, -1)

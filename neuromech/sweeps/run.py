@@ -1,11 +1,10 @@
-"""`run_sweep`: chunk by chunk to Parquet, on any pool, with nothing lost."""
+"""`run_sweep`: running a sweep in chunks, which are written to Parquet so that it can resume."""
 
 import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,9 @@ from neuromech.sweeps.results import SweepResult
 RESULTS = (results.FOLDER, "sensitivity.csv", "report.html")
 
 
-def _chunk(sweep: Sweep, task: tuple[int, np.ndarray]) -> tuple[int, dict[str, Any], np.ndarray]:
+def _chunk(
+    sweep: Sweep, task: tuple[int, np.ndarray]
+) -> tuple[int, dict[str, np.ndarray], np.ndarray]:
     index, points = task
     columns, status = evaluate(sweep, points)
     return index, dict(zip(sweep.parameters, points.T, strict=True)) | columns, status
@@ -33,7 +34,7 @@ def run_sweep(
     out: str | os.PathLike[str],
     *,
     force: bool = False,
-    scheduler: Any = None,
+    scheduler: object = None,
     progress: Callable[[float], None] | None = None,
     files: Callable[[SweepResult], Mapping[str, str]] = lambda result: {},
 ) -> SweepResult:
@@ -46,6 +47,25 @@ def run_sweep(
         scheduler: A Dask scheduler's address or a client. By default all local cores or devices.
         progress: Called with the share of chunks that are done.
         files: Gives further files to write beside the results, as text by name.
+
+    Returns:
+        The finished sweep, which reads its rows from `out` when they are asked for.
+
+    Examples:
+        >>> import numpy as np
+        >>> import neuromech as nm
+        >>> from neuromech.sweeps import Sweep, run_sweep
+        >>> sweep = Sweep(
+        ...     nm.load_model("subtalar"),
+        ...     parameters={"joint.stiffness": [5.0, 10.0, 20.0]},
+        ...     metrics=["final.angle"],
+        ...     excitation=np.tile([0.2, 0.01], (1000, 1)),
+        ... )
+        >>> result = run_sweep(sweep, "stiffness")
+        >>> result.statuses
+        {'ok': 3}
+        >>> np.degrees(result.column("final.angle")).round(1).tolist()
+        [25.3, 14.8, 7.9]
     """
     sweep = sweep if isinstance(sweep, Sweep) else load_sweep(sweep)
     folder = Path(out)

@@ -11,17 +11,18 @@ _Z95 = 1.959964
 
 @as_result
 class Indices(NamedTuple):
-    """Shares of a metric's variance, by parameter. NaN where the metric does not vary.
-
-    `first` is what a parameter explains alone, and `total` what it has any part in. Each margin
-    is the half-width of a 95% interval.
-    """
+    """Shares of a metric's variance, by parameter. NaN where the metric does not vary."""
 
     parameters: tuple[str, ...]
+    """The dotted names, in the order of the arrays."""
     first: np.ndarray
+    """(parameter,): the share that each explains alone."""
     first_margin: np.ndarray
+    """The half-width of the 95% interval of `first`."""
     total: np.ndarray
+    """(parameter,): the share that each has any part in, interactions included."""
     total_margin: np.ndarray
+    """The half-width of the 95% interval of `total`."""
     samples: int
     """Base points used: those for which none of the runs failed."""
 

@@ -1,4 +1,4 @@
-"""What a sweep found for each metric: its spread, its drivers, and heat maps."""
+"""What a sweep found for each metric: its spread, the parameters behind it, and heat maps."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -78,7 +78,9 @@ def summarise(result: SweepResult) -> list[MetricSummary]:
             continue
         values = values[good]
 
-        def mapped(names: tuple[str, ...], good: Any = good, values: Any = values) -> Map:
+        def mapped(
+            names: tuple[str, ...], good: np.ndarray = good, values: np.ndarray = values
+        ) -> Map:
             shape = [len(bins[n][0]) - 1 for n in names]
             cells = np.ravel_multi_index([bins[n][1][good] for n in names], shape)
             sums, counts = (np.bincount(cells, w, np.prod(shape)) for w in (values, None))
@@ -88,7 +90,7 @@ def summarise(result: SweepResult) -> list[MetricSummary]:
         indices = result.sensitivity(name) if sweep.estimates_indices else None
         effects = indices.total if indices else [np.nanvar(mapped((n,)).means) for n in bins]
         leading = [list(bins)[i] for i in sorted(np.argsort(np.negative(effects))[:3])]
-        pairs: Any = itertools.combinations(leading, min(2, len(leading)))
+        pairs = itertools.combinations(leading, min(2, len(leading)))
         levels = np.percentile(values, [0, 5, 50, 95, 100]).tolist()
         quantiles = dict(zip(("min", "p5", "median", "p95", "max"), levels, strict=True))
         summaries.append(MetricSummary(name, unit, quantiles, indices, list(map(mapped, pairs))))

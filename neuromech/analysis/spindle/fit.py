@@ -25,7 +25,7 @@ from neuromech.results import Result
 from neuromech.signals.scores import r_squared
 
 # A spindle has a few parameters, so a method that is given by name searches less than for a limb.
-_SETTINGS: dict[str, dict[str, Any]] = {
+_SETTINGS: dict[str, dict[str, int]] = {
     "lm": {"screen": 128, "starts": 8, "finalists": 2},
     "adam": {"screen": 128, "starts": 2},
     "lbfgs": {"screen": 128, "starts": 2},
@@ -38,9 +38,13 @@ class Rates(NamedTuple):
     """One unit in one trial, in impulses/s between the times in `edges`."""
 
     edges: np.ndarray
+    """(bin + 1,), in s."""
     measured: np.ndarray
+    """(bin,): the recorded firing, and NaN where it is missing."""
     predicted: np.ndarray
+    """(bin,): the fitted spindle's firing."""
     rival: np.ndarray
+    """(bin,): the simple baseline model's firing."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,13 +54,19 @@ class UnitFit:
     afferent: Afferent
     """The fitted spindle and latency, as `spindle.toml` holds them."""
     parameters: Mapping[str, float]
-    """The fitted ones, by dotted name."""
+    """The fitted values, by dotted name."""
     at_bounds: Sequence[str]
+    """The parameters that ended on a bound."""
     status: FitStatus
+    """"converged", or "budget_reached" if the method ran out of iterations first."""
     r2_train: float | None
+    """The spindle's R² on the training trials."""
     r2_test: float | None
+    """The spindle's R² on the unseen trials."""
     rival_r2_train: float | None
+    """The simple baseline model's R² on the training trials."""
     rival_r2_test: float | None
+    """The simple baseline model's R² on the unseen trials."""
 
     @property
     def spindle(self) -> Spindle:
@@ -64,11 +74,19 @@ class UnitFit:
         return self.afferent.spindle
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the file that `load_spindle` and `--spindle` read."""
+        """Write the fitted spindle to a file that `load_spindle` and `--spindle` read.
+
+        Args:
+            path: The TOML file to write.
+        """
         save_model(self.afferent, path)
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as `neuromech spindle --json` prints them."""
+        """Collect the unit's figures, as `neuromech spindle --json` prints them.
+
+        Returns:
+            The status, the four R², the fitted parameters, and the names of those on a bound.
+        """
         return {
             name: getattr(self, name) for name in ("status", *SCORES, "parameters", "at_bounds")
         }
@@ -76,12 +94,12 @@ class UnitFit:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SpindleFit(UnitFit, Result):
-    """What `fit_spindle` found. With several units, its own figures are those of their mean."""
+    """The result of `fit_spindle`. With several units, its figures are for their mean firing."""
 
     units: Mapping[str, UnitFit]
     """Each unit's own fit, by its channel's name."""
     rival: str
-    """The simple model that was fitted to the same data, in words."""
+    """The simple baseline model that was fitted to the same data, in words."""
     force_r2: float | None
     """For a force-driven spindle, how well its force from length fits the training trials."""
     _session: Session
@@ -98,12 +116,16 @@ class SpindleFit(UnitFit, Result):
         return self._session.bin_width
 
     def rates(self, trial: int, unit: str | None = None, *, binned: bool = True) -> Rates:
-        """Measured and predicted firing.
+        """Give the measured and the predicted firing of one unit in one trial.
 
         Args:
             trial: Its place in `trials`, from 0.
             unit: A name in `units`. By default the one unit, or the mean of several.
             binned: In the bins that were scored, and not at the file's own samples.
+
+        Returns:
+            The `edges` of the bins in s, and in each bin the `measured`, the `predicted` and the
+            baseline's (`rival`) firing in impulses/s.
         """
         name = next(iter(self._outputs)) if unit is None else unit
         if name not in self._outputs:
@@ -111,7 +133,12 @@ class SpindleFit(UnitFit, Result):
         return _rates(self._session, trial, name, self._outputs[name], binned)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """The columns of `trajectory.csv`: the trials' samples in turn, in impulses/s."""
+        """Make the columns of `trajectory.csv`, with one trial's samples after another's.
+
+        Returns:
+            A (sample,) array by name: time in s, length in mm, firing in impulses/s, whether the
+            sample was fitted, and the number of its trial from 1.
+        """
         parts = []
         for index, trial in enumerate(self.trials):
             rates = self.rates(index, binned=False)
@@ -130,6 +157,12 @@ class SpindleFit(UnitFit, Result):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def summary(self) -> dict[str, Any]:
+        """Collect the figures that `neuromech spindle --json` prints.
+
+        Returns:
+            Those of `UnitFit.summary`, the kind of spindle and of baseline, the R² of each trial,
+            and the summary of each unit.
+        """
         trials = []
         for index, trial in enumerate(self.trials):
             r2, baseline_r2 = _scores([self.rates(index)])
@@ -146,12 +179,12 @@ class SpindleFit(UnitFit, Result):
 
 
 def fit_spindle(
-    recordings: Any,
+    recordings: object,
     *,
     length: str,
     firing: str | Sequence[str],
     tension: str | None = None,
-    test: Any = (),
+    test: object = (),
     spindle: Spindle | Afferent | str | os.PathLike[str] | None = None,
     length_unit: str | None = None,
     firing_as: str | None = None,
@@ -187,7 +220,7 @@ def fit_spindle(
 def chosen_afferent(
     spindle: Spindle | Afferent | str | os.PathLike[str] | None, *, with_tension: bool
 ) -> Afferent:
-    """The afferent to start from, which must read what was recorded."""
+    """The afferent to start from. It must be force-driven if, and only if, tension is given."""
     usual = "force" if with_tension else "adapting"
     afferent = as_afferent(usual if spindle is None else spindle)
     if isinstance(afferent.spindle, ForceSpindle) != with_tension:

@@ -211,7 +211,7 @@ class _Shared(NamedTuple):
 
 
 def _residuals(shared: _Shared, unit: Array, values: Float[Array, " parameter"]) -> Array:
-    """Misses whose squares sum to 1 - R², but for the gains of single trials."""
+    """Residuals whose squares sum to 1 - R², with further terms if each trial has a gain."""
     task = shared.task
     target = shared.targets[unit]
     afferent = task.applied(shared.afferent, dict(zip(shared.names, values, strict=True)))

@@ -96,7 +96,7 @@ class Session:
 
 
 class Channels(NamedTuple):
-    """What the user says of the recordings. See `fit_spindle`."""
+    """The channels and units that the user has named. See `fit_spindle`."""
 
     length: str
     tension: str | None

@@ -27,17 +27,17 @@ def _effect(piece: Processed, axis: int) -> np.ndarray:
 
 
 def offset(preprocessing: Preprocessing, training: Sequence[Processed]) -> Offset | None:
-    """How far the first axis's clock is from the EMG's, if it plainly is."""
+    """The offset between the clocks of the first axis and of the EMG, if there is a clear one."""
     votes = np.array([_VOTES.get(item.group, 0.0) for item in preprocessing.emg])
     pieces = [(piece.inputs.rate, piece.inputs.excitation, _effect(piece, 0)) for piece in training]
     return clock_offset(pieces, votes=votes if votes.any() else None)
 
 
 def correlations(training: Sequence[Processed], axis: int = 0) -> np.ndarray:
-    """Of each channel with the moment, or else the angle, and with its rate: (2, lag, channel)."""
+    """(2, lag, channel): each channel's correlation with the moment or angle, and its rate."""
     pieces = []
     for piece in training:
-        (_, rate, excitation, _) = piece.inputs
+        _, rate, excitation, _ = piece.inputs
         effect = _effect(piece, axis)
         pieces.append((rate, excitation, np.stack([effect, np.gradient(effect) * rate], axis=1)))
     by_lag = []

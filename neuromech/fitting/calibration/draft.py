@@ -63,7 +63,7 @@ class Draft(NamedTuple):
 
     @property
     def bands(self) -> Bands:
-        """Those of a learned drive and of the linear baseline."""
+        """The frequency bands that a learned drive and the linear baseline read."""
         raw = not self.recipe.envelopes
         return Bands.for_raw(self.slowest_rate, self.options.band) if raw else Bands()
 

@@ -105,7 +105,7 @@ def _scale(
 ) -> EmgInput:
     """Shu's normalisation: by the largest rectified voltage, with the least level at 0.01."""
     recipe = draft.recipe
-    (first, first_spans) = draft.training[0]
+    first, first_spans = draft.training[0]
     by_span = [envelope.calm for envelope in stretches]
     if recipe.causal and not recipe.envelopes:
         # A forward filter starts from nothing, which is not the channel's resting level.

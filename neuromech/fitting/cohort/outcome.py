@@ -19,11 +19,19 @@ class Cohort(Result):
     """
 
     study: Study
+    """The study that was fitted."""
     fits: dict[str, Fit]
+    """The fit of each subject that did not fail, by name."""
     failures: dict[str, str]
+    """The error message of each subject that failed, by name."""
 
     def summary(self) -> dict[str, Any]:
-        """The object that `neuromech fit STUDY.toml --json` prints."""
+        """Collect the figures that `neuromech fit STUDY.toml --json` prints.
+
+        Returns:
+            Under "subjects", each one's group with its `Fit.summary` or its error; and how many
+            "completed" and "failed".
+        """
         nothing: dict[str, Any] = {**dict.fromkeys(SCORES), "parameters": {}}
         subjects = {
             name: {"status": "failed", "error": self.failures[name], **nothing}

@@ -35,30 +35,46 @@ class File:
         return os.fspath(self.path)
 
     def __call__(self) -> Recording:
+        """Read the recording."""
         return read(self.path, **self.options)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Member:
-    """One subject of a study. The fields are the arguments of `fit_recording`.
-
-    `options` holds the fields of `SignalOptions`. Files are read when the subject's turn comes.
-    """
+    """One subject of a study. Its files are read when its turn comes."""
 
     recordings: Sequence[Source]
+    """Each a `Recording`, a file, or a function without arguments that gives a recording."""
     angle: str | None = None
+    """The measured angle's channel, or several with commas between them."""
     agonist: Keys | None = None
+    """The EMG channel or channels of one direction."""
     antagonist: Keys | None = None
+    """Those of the other direction."""
     emg: Mapping[str, Keys] | None = None
+    """EMG channels by the model's name for a muscle or group."""
     electrodes: Keys | None = None
+    """EMG channels without labels, whose drive is learned."""
     train: str | Sequence[str | None] | None = None
+    """The span to fit, such as "0:50%", or one for each recording. By default all."""
     group: str = ""
+    """The group in which the subject is compared with others."""
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The fields of `SignalOptions`, by name."""
     step: float | None = None
+    """The search's longest time step in s, as in `Problem`."""
     synthetic: bool = False
+    """Marks the fit as one to generated data."""
 
     def prepare(self, model: Model) -> Subject:
-        """Read the recordings and set the problem up."""
+        """Read and check the recordings, and set up the problem.
+
+        Args:
+            model: The model to fit.
+
+        Returns:
+            The subject, ready to fit.
+        """
         options = dict(self.options)
         if options.get("mvc") is not None:
             options["mvc"] = opened(options["mvc"])
@@ -76,7 +92,7 @@ class Member:
         )
 
 
-def opened(source: Any) -> Recording:
+def opened(source: object) -> Recording:
     """The recording that a `Source` stands for."""
     if isinstance(source, Recording):
         return source
@@ -88,10 +104,15 @@ class Study:
     """Subjects by name, all fitted with one model, method and seed."""
 
     subjects: dict[str, Member]
+    """Each subject by its name."""
     model: Model
+    """The model to fit. It may be given as a built-in's name or a file."""
     method: Method
+    """The fitting method. It may be given by name, as in `fit`."""
     seed: int
+    """The seed of every subject's search."""
     name: str
+    """What the study is called."""
 
     def __init__(
         self,
@@ -106,7 +127,7 @@ class Study:
             raise InputError(
                 f"A study needs 1 to {MAX_SUBJECTS:,} subjects, not {len(subjects):,}."
             )
-        values: tuple[Any, ...] = (
+        values: tuple[object, ...] = (
             dict(subjects),
             model_of(model),
             method_named(method),

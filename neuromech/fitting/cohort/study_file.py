@@ -63,7 +63,14 @@ class _Study(Fitting, _Channels):
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """The study in a TOML file. Its recordings are not read yet."""
+    """Read a cohort study from its TOML file.
+
+    Args:
+        path: The file. Paths within it are relative to its folder.
+
+    Returns:
+        The study, for `fit_cohort`. Its recordings are not read yet.
+    """
     path = Path(path)
     return study_from_table(read_toml(path), path)
 

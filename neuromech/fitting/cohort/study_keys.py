@@ -25,7 +25,7 @@ class Files(Table):
 
 
 class Muscles(Files):
-    """What a subject may say of its EMG, or the whole study for all."""
+    """The keys that describe EMG, for one subject or for all of a study's."""
 
     agonist: str | list[str] | None = None
     antagonist: str | list[str] | None = None
@@ -59,7 +59,7 @@ def inherited(name: str, *levels: Table) -> Any:
 def _typed(
     table: Mapping[str, Any], options: type, place: str, **overrides: type
 ) -> dict[str, Any]:
-    """A table of options, checked against their declared types or else against their `overrides`."""
+    """A table of options, checked against their declared types or against their `overrides`."""
     hints: dict[str, Any] = {
         field.name: field.type for field in dataclasses.fields(options)
     } | overrides

@@ -1,4 +1,4 @@
-"""Long data in parts: a few that stand for all early in a search, or all, to run side by side."""
+"""Cutting long data: into an excerpt for the start of a search, or sections for many cores."""
 
 import dataclasses
 import itertools

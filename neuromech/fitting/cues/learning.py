@@ -13,7 +13,6 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float
 
-from neuromech.arrays import Tree
 from neuromech.chain import mixing
 from neuromech.fitting.electrodes import descent
 from neuromech.fitting.electrodes.descent import Arrays, Optimiser
@@ -192,7 +191,7 @@ class CueLearning(Learning[Learned]):
             np.float32(settings.squared_share),
         )
 
-    def absorb(self, step: int, outputs: Tree, state: Callable[[], Tree]) -> float:
+    def absorb(self, step: int, outputs: np.ndarray, state: Callable[[], Optimiser]) -> float:
         """See `Learning.absorb`."""
         if step + 1 == round(self._settings.apart * self.steps):
             rows = self._held_out.any(axis=1)

@@ -1,4 +1,4 @@
-"""From what a user says of the cues, or from what the file says, to the inputs of a fit."""
+"""Finding the cues and the electrodes of a fit, from the options or from the file itself."""
 
 from collections.abc import Sequence
 

@@ -80,9 +80,11 @@ class CueProblem(DriveTask):
 
     @property
     def initial_angles(self) -> list[float]:
+        """Every axis starts at rest, at 0 rad."""
         return [0.0] * len(self.training.preprocessing.angles)
 
     def method_for(self, method: Method) -> Method:
+        """The learner of the drive. A method that would search the limb's parameters is refused."""
         learner = super().method_for(method)
         if isinstance(learner, DriveLearner) and learner.then is not None:
             raise InputError(
@@ -92,10 +94,12 @@ class CueProblem(DriveTask):
         return learner
 
     def blended(self, earlier: Sequence[Record]) -> Self:
+        """The same problem, with the earlier fits' typical EMG patterns as further examples."""
         recipes = (fit.preprocessing for fit in earlier)
         return dataclasses.replace(self, earlier=tuple(r for r in recipes if r and r.exemplars))
 
     def learning(self, learner: DriveLearner, rng: np.random.Generator) -> CueLearning:
+        """Set up the learning from today's bins and from those drawn from earlier days."""
         count = len(self.cued_bins[0])
         days = [self.cued_bins, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
         each_earlier = [_EARLIER_SHARE / len(self.earlier) for _ in self.earlier]
@@ -126,6 +130,7 @@ class CueProblem(DriveTask):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
     ) -> dict[str, Any]:
+        """The fields of the `Fit`: the learned drive on the given limb, without uncertainty."""
         objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
         drive = objective.drive

@@ -25,7 +25,7 @@ class Reaction(NamedTuple):
     best: int
     latest: int
     offset: float | None
-    """In s: a delay that nobody reacts with, if it is far better. The clocks then differ."""
+    """A delay in s that is no plausible reaction time but fits far better, so the clocks differ."""
 
 
 def delayed(examples: TrainingSet, bins: int) -> TrainingSet:

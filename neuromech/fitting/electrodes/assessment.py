@@ -14,7 +14,7 @@ from neuromech.fitting.problem import axis_targets
 from neuromech.fitting.trust import traits as measures
 from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import AT_START, LEVEL, Uncertainty, Z
-from neuromech.models import JointModel
+from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
 from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.signals.roles.inputs import AngleInput
@@ -32,16 +32,14 @@ def _interval(value: float, members: np.ndarray) -> tuple[float, float]:
     return value - reach, value + reach
 
 
-def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, float]:
+def _noise(model: Model, learned: Learned, early: np.ndarray) -> dict[str, float]:
     """Each axis's noise, and that while a trial's unknown start still shows."""
     known = np.isfinite(learned.errors[:, 0])
     noise = {}
     later, first = (
-        np.quantile(
-            np.abs(errors if len(errors) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0
-        )
+        np.quantile(np.abs(part if len(part) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0)
         / Z
-        for errors in (learned.errors[known & ~early], learned.start_errors)
+        for part in (learned.errors[known & ~early], learned.start_errors)
     )
     for axis, target in enumerate(axis_targets(model, "angle")):
         noise[target.name] = float(later[axis])
@@ -49,7 +47,7 @@ def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, 
     return noise
 
 
-def uncertainty(model: JointModel, learned: Learned, examples: TrainingSet) -> Uncertainty:
+def uncertainty(model: Model, learned: Learned, examples: TrainingSet) -> Uncertainty:
     """The band, from the errors that the members made on bins that they had not seen.
 
     A learned drive can make up for any one number of the limb, so none has an interval.

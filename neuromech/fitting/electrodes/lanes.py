@@ -1,6 +1,7 @@
 """Limbs of one axis side by side, stepped by the engine's own equations once per bin."""
 
 import functools
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from neuromech.simulation.devices import on_host
 
 Values = Float[Array | np.ndarray, "parameter lane"]
 Series = Float[Array | np.ndarray, "bin lane"]
-_known: dict[Tree, "Lanes"] = {}
+_known: dict[Hashable, "Lanes"] = {}
 
 
 class BatchInputs(NamedTuple):
@@ -76,9 +77,9 @@ class Lanes:
         still = jax.lax.stop_gradient(self._rest(values, batch)[0])
 
         @functools.partial(jax.checkpoint, prevent_cse=False)
-        def body(carry: Tree, inputs: Tree) -> Tree:
-            (state, before) = carry
-            (now, trial_start) = inputs
+        def body(carry: Tree, inputs: tuple[Array, Array]) -> tuple[Tree, Array]:
+            state, before = carry
+            now, trial_start = inputs
             state = dynamics.step(state, {"excitation": before}, {"excitation": now}, dt)
             again = still._replace(muscles=(still.muscles[0]._replace(activation=now),))
             state = jax.tree.map(
@@ -100,13 +101,13 @@ class Lanes:
         from_rest: Array,
         target: Series,
         weight: Series,
-    ) -> Tree:
+    ) -> tuple[tuple[Array, Array], tuple[Tree, Series]]:
         """The weighted squared error's gradient by the values and the excitation; and `_run`."""
         carry = jax.tree.map(
             functools.partial(jnp.where, from_rest), self._rest(values, batch), carry
         )
 
-        def cost(values: Values, excitation: Array) -> Tree:
+        def cost(values: Values, excitation: Array) -> tuple[Array, tuple[Tree, Series]]:
             after, angle = self._run(values, batch._replace(excitation=excitation), carry)
             return jnp.sum(weight * (angle - target) ** 2), (after, angle)
 

@@ -43,15 +43,17 @@ _SUBJECTS_AT_ONCE = 32
 class DriveLearner(BatchedMethod):
     """Adam on a drive and a limb together, in reverse mode: the method for unlabelled electrodes.
 
-    `starts` networks learn side by side, and the drive is their mean. It has converged if the
-    last tenth of its steps no longer go one way. `then` is a method that searches each axis's limb
-    again under the learned drive, and gives the fit its name.
+    It has converged if the last tenth of its steps no longer go one way.
     """
 
     iterations: int = 300
+    """The steps of Adam, at least 10."""
     learning_rate: float = 0.02
+    """The size of its steps, which rises over the first ten and then falls along a cosine."""
     starts: int = 4
+    """How many networks learn side by side, from 2 to 32. The drive is their mean."""
     then: Method | None = None
+    """A method that searches each axis's limb again under the learned drive, and names the fit."""
 
     def __post_init__(self) -> None:
         self.require_counts(iterations=10, starts=2)
@@ -62,12 +64,12 @@ class DriveLearner(BatchedMethod):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        """That of the method which has the last word."""
+        """The name of the method that runs last: that of `then`, or else "adam"."""
         return (self.then or Adam).name
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Its settings, by the names that they have in learning."""
+        """Its settings under the names that the learning uses: "steps", "rate" and "members"."""
         return {"steps": self.iterations, "rate": self.learning_rate, "members": self.starts}
 
     def _minimize_all(self, searches: Iterable[Search]) -> Iterator[tuple[Search, Outcome]]:
@@ -200,6 +202,7 @@ class DriveTask(solve.Task):
         raise NotImplementedError
 
     def method_for(self, method: Method) -> Method:
+        """A `DriveLearner` that takes Adam's settings, or that another named method follows."""
         if isinstance(method, DriveLearner):
             return method
         if is_named(method) and not isinstance(method, Adam):
@@ -213,7 +216,9 @@ class DriveTask(solve.Task):
         return DriveLearner(**settings)
 
     def digest(self, method: Method, seed: int) -> str:
+        """A fingerprint of the training bins, the limb, the method and the seed."""
         return fingerprint(self.training.examples, self.model, self.method_for(method), seed)
 
-    def objective(self, method: Method, checkpoint: solve.File | None) -> Any:
+    def objective(self, method: Method, checkpoint: solve.File | None) -> DriveObjective:
+        """The holder of this task and of the drive that is learned for it."""
         return DriveObjective(self, checkpoint)

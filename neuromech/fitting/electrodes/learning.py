@@ -44,7 +44,7 @@ class Settings(NamedTuple):
     streams: int = 16
     """Places in the data that each step goes on from."""
     bins: int = 150
-    """How far it goes."""
+    """How many bins each step takes from each of those places."""
     rate: float = 0.02
     limb_pace: float = 3.0
     """The limb's rate over the drive's."""
@@ -65,7 +65,9 @@ class Settings(NamedTuple):
     """How far from its true angle a trial may start, in the movement's deviations. From a known
     start, a stroke can be explained as a fall, without the EMG."""
     slow_seconds: float = 35.0
-    """The length of training at which the slowest envelopes count half."""
+    """With short training the slowest envelope is weighted down, so that it cannot memorise a few
+    cycles. This is the length of training, in s, at which its weight is a half.
+    """
     blocks: tuple[int, int] = (3, 2)
     """The stretches of time in each fold, under and over `drift_seconds`. Long ones show drift,
     but in a few cycles they hide whole phases of the movement."""
@@ -328,7 +330,9 @@ class DriveLearning(Learning[Learned]):
         shift += settings.feature_jitter * noise(shift.shape)
         return np.array([scale, shift], np.float32).reshape(2, settings.streams, -1)
 
-    def absorb(self, step: int, outputs: Tree, state: Callable[[], Tree]) -> float:
+    def absorb(
+        self, step: int, outputs: tuple[np.ndarray, np.ndarray], state: Callable[[], _State]
+    ) -> float:
         """See `Learning.absorb`."""
         cost, errors = outputs
         if step < self._apart:

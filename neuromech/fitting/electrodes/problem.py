@@ -63,6 +63,7 @@ class DriveProblem(DriveTask):
 
     @property
     def initial_angles(self) -> list[float]:
+        """The mean angle of each axis at the start of the training spans, in the model's rad."""
         return (self.training.examples.initial_angles + self.middles).tolist()
 
     def blended(self, earlier: Sequence[Record]) -> Self:
@@ -80,6 +81,7 @@ class DriveProblem(DriveTask):
         return type(self)(limbs[0], training, limbs, 0.0 * self.middles, recipe.mixing)
 
     def learning(self, learner: DriveLearner, rng: np.random.Generator) -> DriveLearning:
+        """Set up the learning, with as many networks as an earlier drive has."""
         settings = SETTINGS._replace(**learner.settings)
         if self.earlier and (members := len(self.earlier.weights["offsets"])) != settings.members:
             if "starts" in given_settings(learner):
@@ -90,6 +92,7 @@ class DriveProblem(DriveTask):
         return DriveLearning(examples, lanes, self.limbs, settings, rng, self.earlier)
 
     def limb_problem(self, objective: DriveObjective, axis: int) -> Problem:
+        """The problem of one axis's limb, with the learned drive's output as its excitation."""
         examples = self.training.examples
         start = self.limbs[axis]
         drive = objective.drive(examples.features)[:, 2 * axis : 2 * axis + 2]
@@ -106,6 +109,7 @@ class DriveProblem(DriveTask):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
     ) -> dict[str, Any]:
+        """The fields of the `Fit`: the drive, the joined limbs and, if asked for, the band."""
         objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
         points = outcome.points.reshape(len(self.limbs), -1)

@@ -218,11 +218,13 @@ class Method(abc.ABC):
     """
 
     name: ClassVar[str] = "custom"
+    """What `Fit.method` calls it."""
 
     # How it was made is no setting, so it stays out of `vars`.
     __slots__ = ("__dict__", "__weakref__", "_made")
 
     def __new__(cls, *_: object, **settings: object) -> Self:
+        """Make a method, and note which of its settings the user gave."""
         method = super().__new__(cls)
         object.__setattr__(method, "_made", {"given": tuple(settings), "named": True})
         return method

@@ -2,8 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -72,27 +72,33 @@ def _restored(state: dict[str, np.ndarray]) -> list[_Run]:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GeneticAlgorithm(BatchedMethod):
-    """The best of `runs` searches, whose populations are all evaluated in one batch.
+    """A genetic algorithm: the best of several runs, whose populations are evaluated in one batch.
 
-    A run ends after `generations`, counting the first, or once its best cost has stood still
-    for `stall` of them; 0 turns that off. `polish` finishes with Levenberg-Marquardt.
-
-    The default operators work on whole populations, since varying individuals one by one
-    takes longer than simulating them. `select`, `mate` and `mutate` take DEAP's operators
-    instead, such as `functools.partial(deap.tools.cxBlend, alpha=0.5)`; genes lie in 0..1.
+    The default operators work on whole populations, since varying individuals one by one takes
+    longer than simulating them. `select`, `mate` and `mutate` take DEAP's operators instead, such
+    as `functools.partial(deap.tools.cxBlend, alpha=0.5)`; genes lie in 0..1.
     """
 
     name: ClassVar[str] = "ga"
 
     population: int = 5000
+    """The individuals in each generation of each run."""
     generations: int = 100
+    """The most generations of a run, counting the first."""
     stall: int = 3
+    """A run ends once its best cost has stood still for this many generations. 0 turns that off."""
     elites: int = 2
+    """How many of the best individuals pass unchanged into the next generation."""
     runs: int = 3
+    """The number of independent runs."""
     polish: bool = False
-    select: Callable[..., Any] | None = None
-    mate: Callable[..., Any] | None = None
-    mutate: Callable[..., Any] | None = None
+    """Finish with Levenberg-Marquardt, from the best two individuals of each run."""
+    select: Callable[..., Sequence[Sequence[float]]] | None = None
+    """A DEAP selection, called as `select(individuals, k)`. By default tournaments of four."""
+    mate: Callable[..., Sequence[Sequence[float]]] | None = None
+    """A DEAP crossover of two individuals. By default a child lies on the line through them."""
+    mutate: Callable[..., Sequence[Sequence[float]]] | None = None
+    """A DEAP mutation. By default a Gaussian step shaped like the parents' spread."""
 
     def __post_init__(self) -> None:
         self.require_counts(population=4, generations=1, stall=0, elites=0, runs=1)

@@ -99,17 +99,18 @@ class _FromGradients(BatchedMethod):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Adam(_FromGradients):
-    """Adam on the logarithm of the cost, with a cosine decay, projected onto the bounds.
-
-    `learning_rate` is in shares of each parameter's range.
-    """
+    """Adam on the logarithm of the cost, with a cosine decay, projected onto the bounds."""
 
     name: ClassVar[str] = "adam"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 6
+    """How many of the best of those it descends from."""
     iterations: int = 300
+    """The number of steps, all of which are taken."""
     learning_rate: float = 0.03
+    """The size of the first steps, in shares of each parameter's range."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, iterations=1)
@@ -151,18 +152,20 @@ class Adam(_FromGradients):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LBFGS(_FromGradients):
-    """L-BFGS projected onto the bounds, with all trial step lengths simulated in one batch.
-
-    It has converged when 10 iterations lower the best cost by less than the share `tolerance`.
-    """
+    """L-BFGS projected onto the bounds, with all trial step lengths simulated in one batch."""
 
     name: ClassVar[str] = "lbfgs"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 6
+    """How many of the best of those it descends from."""
     iterations: int = 200
+    """The most iterations."""
     memory: int = 20
+    """How many past steps its estimate of the curvature rests on."""
     tolerance: float = 1e-3
+    """It has converged when 10 iterations lower the best cost by less than this share."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, iterations=1, memory=1)

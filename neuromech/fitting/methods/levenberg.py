@@ -62,7 +62,7 @@ class _StagedSearch:
 
     def report(self, iteration: int, cost: float) -> None:
         stage = self.stage
-        (first, last) = self._marks[self.number : self.number + 2]
+        first, last = self._marks[self.number : self.number + 2]
         # Most descents end long before their budget does.
         done = max(iteration / stage.iterations, math.tanh(iteration / (4 if stage.near else 10)))
         shown = np.array([np.inf if stage.rough else cost])
@@ -71,13 +71,10 @@ class _StagedSearch:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(BatchedMethod):
-    """Screen random points, then descend from the best within the bounds.
+    """Levenberg-Marquardt within the bounds, from the best of many random points.
 
-    Of the `starts`, the worse half is dropped every 5 iterations until `finalists` are left.
-    It has converged when 5 iterations lower the best cost by less than the share `tolerance`.
-
-    The starts are screened and culled at twice the problem's step, on at most 30 s of the data.
-    The finalists see 2 minutes, and of longer data the best then sees all.
+    The starts are screened and culled at twice the problem's step, on at most 30 s of the data. The
+    finalists see 2 minutes, and of longer data the best then sees all.
 
     A whole limb's priors hold it near its own values. So unless told otherwise, its search starts
     there alone, has a tolerance of 0.01, and sees `seconds` = 20 of a long recording.
@@ -86,11 +83,17 @@ class LevenbergMarquardt(BatchedMethod):
     name: ClassVar[str] = "lm"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 24
+    """How many of the best of those it descends from."""
     finalists: int = 6
+    """The worse half of the starts is dropped every 5 iterations, until this many are left."""
     iterations: int = 60
+    """The most iterations. On long data, the last descent on all of them may take as many again."""
     tolerance: float = 1e-3
+    """It has converged when 5 iterations lower the best cost by less than this share."""
     seconds: float = math.inf
+    """Of data over twice this long, fit only about this many seconds, from all over them."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, finalists=1, iterations=1)
@@ -118,16 +121,12 @@ class LevenbergMarquardt(BatchedMethod):
         self, starts: Sequence[tuple[Search, Points, Costs]]
     ) -> Iterator[tuple[Search, Outcome]]:
         """`descend` for several searches side by side."""
-        staged_searches = {}
+        underway = {}
         for search, points, costs in starts:
             stage = _Stage(search.objective, len(points), self.iterations)
-            staged_searches[search] = _StagedSearch(
-                search, [stage], points, costs, search.objective
-            )
+            underway[search] = _StagedSearch(search, [stage], points, costs, search.objective)
         most = max(len(points) for _, points, _ in starts)
-        return self._descend_all(
-            staged_searches, most, lambda admitted: [staged_searches[s] for s in admitted]
-        )
+        return self._descend_all(underway, most, lambda admitted: [underway[s] for s in admitted])
 
     def _screened(self, searches: Sequence[Search]) -> list[_StagedSearch]:
         culls = CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
@@ -135,7 +134,7 @@ class LevenbergMarquardt(BatchedMethod):
         finals = [search.excerpt(_FINALISTS_SECONDS) for search in searches]
         roughs = [search.excerpt(SCREENING_SECONDS, coarse=coarse) for search in searches]
         starts = screen_all(searches, self.screen, self.starts, roughs, finals)
-        staged_searches = []
+        underway = []
         for search, rough, final, start in zip(searches, roughs, finals, starts, strict=True):
             stages = [_Stage(final, self.starts, self.iterations)]
             if rough is not final and 0 < culls < self.iterations:
@@ -145,8 +144,8 @@ class LevenbergMarquardt(BatchedMethod):
                 ]
             if final is not search.objective:
                 stages.append(_Stage(search.objective, 1, self.iterations, near=True))
-            staged_searches.append(_StagedSearch(search, stages, *start, scored_on=final))
-        return staged_searches
+            underway.append(_StagedSearch(search, stages, *start, scored_on=final))
+        return underway
 
     def _descend_all(
         self,
@@ -160,27 +159,27 @@ class LevenbergMarquardt(BatchedMethod):
             return
         waiting = itertools.chain([first], waiting)
         descents = Descents(starts, first.objective.size, self.finalists, self.tolerance)
-        staged_searches: dict[int, _StagedSearch] = {}
+        underway: dict[int, _StagedSearch] = {}
         beginning: dict[int, _StagedSearch] = {}
         while True:
-            free = [place for place in range(descents.places) if place not in staged_searches]
+            free = [place for place in range(descents.places) if place not in underway]
             # Newcomers wait until there are enough of them to fill the calls of their screening.
             if 4 * len(free) >= descents.places and (
                 new := [*itertools.islice(waiting, len(free))]
             ):
                 beginning |= zip(free, admit(new), strict=False)
-                staged_searches |= beginning
-            if not staged_searches:
+                underway |= beginning
+            if not underway:
                 return
             _begin_stages(descents, beginning)
             ended = descents.iterate()
             beginning = {}
-            for place, staged in staged_searches.items():
+            for place, staged in underway.items():
                 staged.report(*descents.progress(place))
             for place, outcome in ended.items():
-                staged = staged_searches[place]
+                staged = underway[place]
                 if staged.stage is staged.stages[-1]:
-                    yield staged_searches.pop(place).search, outcome
+                    yield underway.pop(place).search, outcome
                 else:
                     staged.points = outcome.points
                     staged.costs = outcome.costs
@@ -189,14 +188,14 @@ class LevenbergMarquardt(BatchedMethod):
                     beginning[place] = staged
 
 
-def _begin_stages(descents: Descents, staged_searches: dict[int, _StagedSearch]) -> None:
+def _begin_stages(descents: Descents, underway: dict[int, _StagedSearch]) -> None:
     """Start each search's stage in its place, from the points that are best on its objective."""
-    if moved := [c for c in staged_searches.values() if c.stage.objective is not c.scored_on]:
+    if moved := [c for c in underway.values() if c.stage.objective is not c.scored_on]:
         group = Group([c.stage.objective for c in moved], [len(c.points) for c in moved])
         costs = group.split(group.cost(np.concatenate([staged.points for staged in moved])))
         for staged, rescored in zip(moved, costs, strict=True):
             staged.points, staged.costs = best_of(staged.points, rescored, staged.stage.starts)
-    for place, staged in staged_searches.items():
+    for place, staged in underway.items():
         stage = staged.stage
         if stage.near:
             staged.search.forget_best()

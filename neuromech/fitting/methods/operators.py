@@ -3,7 +3,7 @@
 import contextlib
 import random
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,18 +23,20 @@ class Cost(base.Fitness):
 class Individual(list):
     """A point of the unit cube with its fitness, as DEAP's tools expect it."""
 
-    def __init__(self, genes: Any = (), cost: float | None = None) -> None:
+    def __init__(self, genes: Iterable[float] = (), cost: float | None = None) -> None:
         super().__init__(genes)
         self.fitness = Cost(() if cost is None else (cost,))
 
 
-def select(points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> np.ndarray:
+def select(
+    points: np.ndarray, costs: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """The winners of `count` tournaments."""
     entrants = rng.integers(len(points), size=(count, _TOURNAMENT))
     return points[entrants[np.arange(count), costs[entrants].argmin(axis=1)]]
 
 
-def mate(first: np.ndarray, second: np.ndarray, rng: Any) -> np.ndarray:
+def mate(first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A child on the line through each pair of parents, up to 0.8 of their distance beyond.
 
     Good parameter sets lie along narrow valleys, which a line follows and a gene-by-gene
@@ -43,7 +45,7 @@ def mate(first: np.ndarray, second: np.ndarray, rng: Any) -> np.ndarray:
     return first + rng.uniform(-0.8, 1.8, (len(first), 1)) * (second - first)
 
 
-def mutate(points: np.ndarray, rng: Any) -> np.ndarray:
+def mutate(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Gaussian steps shaped like the parents' spread, at a random scale for each child."""
     # Not through BLAS, whose threads would go on spinning while the population is simulated.
     centred = points - points.mean(axis=0)
@@ -53,7 +55,9 @@ def mutate(points: np.ndarray, rng: Any) -> np.ndarray:
     return points + 10.0 ** rng.uniform(-1.5, 0.0, (len(points), 1)) * steps
 
 
-def refine(points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> np.ndarray:
+def refine(
+    points: np.ndarray, costs: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
     """Children of the best few, a step away along the differences between other good members.
 
     Among thousands of children of ordinary parents, none may beat a lucky best for three
@@ -70,7 +74,13 @@ def refine(points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> np.nd
     return parents + steps
 
 
-def offspring(toolbox: Any, points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> Any:
+def offspring(
+    toolbox: base.Toolbox,
+    points: np.ndarray,
+    costs: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
     """`count` children: some near the best, and of the rest four in five by crossover."""
     children = [refine(points, costs, round(_REFINED_SHARE * count), rng)]
     count -= len(children[0])
@@ -83,7 +93,7 @@ def offspring(toolbox: Any, points: np.ndarray, costs: np.ndarray, count: int, r
 
 
 @contextlib.contextmanager
-def _seeded(rng: Any) -> Iterator[None]:
+def _seeded(rng: np.random.Generator) -> Iterator[None]:
     """DEAP's operators draw from the process-wide generator: seed it, then put it back."""
     with _global_generator:
         state = random.getstate()
@@ -94,10 +104,12 @@ def _seeded(rng: Any) -> Iterator[None]:
             random.setstate(state)
 
 
-def adapt_select(operator: Callable[..., Any]) -> Callable[..., np.ndarray]:
+def adapt_select(operator: Callable[..., Sequence[Individual]]) -> Callable[..., np.ndarray]:
     """A DEAP selection, `operator(individuals, k)`, as one on arrays."""
 
-    def adapted(points: np.ndarray, costs: np.ndarray, count: int, rng: Any) -> np.ndarray:
+    def adapted(
+        points: np.ndarray, costs: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
         with _seeded(rng):
             chosen = operator(list(map(Individual, points.tolist(), costs.tolist())), count)
         return np.array(chosen)[rng.permutation(count) % len(chosen)]
@@ -105,7 +117,7 @@ def adapt_select(operator: Callable[..., Any]) -> Callable[..., np.ndarray]:
     return adapted
 
 
-def adapt_variation(operator: Callable[..., Any]) -> Callable[..., np.ndarray]:
+def adapt_variation(operator: Callable[..., Sequence[Individual]]) -> Callable[..., np.ndarray]:
     """A DEAP crossover or mutation, on one or two individuals, as one on arrays."""
 
     def adapted(*arguments: Any) -> np.ndarray:

@@ -84,6 +84,7 @@ class Check:
     held_out: Spans
 
     def __call__(self, fit: Fit) -> float:
+        """The fit's R² on the held-out spans, as the mean over axes."""
         recipe = fit.preprocessing
         cue = self.subject.preprocessing.angle.cue
         assert recipe is not None

@@ -29,8 +29,8 @@ from neuromech.signals import Recording
 from neuromech.signals.roles.naming import Keys
 from neuromech.signals.spans import parse_spans
 
-# The check lies within the same few seconds as the training, so it flatters whatever has learned
-# from them, and the more so the more that has learned. Each choice's R² is reduced by this much.
+# The check lies within the same few seconds as the training, so its R² is optimistic, and the
+# more so the more a choice learns from them. Each choice's R² is reduced by this much.
 OPTIMISM: dict[Choice, float] = {"unchanged": 0.0, "adapted": 0.01, "blended": 0.03, "fresh": 0.06}
 # A day that leaves movements out cannot show how badly an unchanged fit does on those.
 _UNTRIED = 0.15
@@ -66,7 +66,7 @@ class NewDay(Subject):
         earlier: Earlier | Sequence[Earlier],
         recordings: Source | Sequence[Source],
         *,
-        train: Any = None,
+        train: object = None,
         ring: Keys | None = None,
         step: float | None = None,
         options: SignalOptions | None = None,
@@ -112,6 +112,7 @@ class NewDay(Subject):
         return enumerate(day.fit(method=method, seed=seed, uncertainty=False) for day in subjects)
 
     def resumed(self, digest: str | None, method: str | Method, seed: int) -> Subject:
+        """This subject itself: its model comes from the earlier fits, never from a default."""
         return self
 
     def fit(
@@ -152,7 +153,7 @@ class NewDay(Subject):
     def _fit_for(
         self, choice: Choice, earlier: Sequence[Fit], search: dict[str, Any]
     ) -> tuple[Subject, Fit, Fit]:
-        """The subject that completes a choice, its fit, and the first earlier fit as it used it."""
+        """The subject that completes a choice, its fit, and the first earlier fit as used."""
         if choice == "fresh":
             return self, self._searched(self, search), earlier[0]
         earlier = [
@@ -172,7 +173,7 @@ class NewDay(Subject):
         return subject.equipped(solve.search(subject.problem, **search))
 
     def _carried_over(self, earlier: Fit) -> Fit:
-        """An earlier fit without what was said of its own day."""
+        """An earlier fit without its own day's warnings, cross-validation and baselines on EMG."""
         recipe = inheriting.recipe_of(earlier)
         if (cue := self.preprocessing.angle.cue) is not None:
             recipe = recipe.with_angles([a.reacting(cue.reaction_time) for a in recipe.angles])
@@ -270,7 +271,7 @@ def _doubts(adaptation: Adaptation) -> Iterator[Notice]:
         yield Notice("poor_day", text, Severity.SERIOUS, ["train"])
 
 
-def recalibrated(earlier: Fit, recording: Recording, span: Any, ring: Keys | None) -> Fit:
+def recalibrated(earlier: Fit, recording: Recording, span: object, ring: Keys | None) -> Fit:
     """See `Fit.recalibrated`."""
     recipe = inheriting.recipe_of(earlier)
     spans = parse_spans(span, recipe.extent(recording), within=recording)

@@ -34,7 +34,7 @@ def recipe_of(earlier: Fit) -> Preprocessing:
 
 
 def renamed(
-    earlier: Fit, recording: Recording, channels: Mapping[str, Any], cue: Keys | None
+    earlier: Fit, recording: Recording, channels: Mapping[str, Keys | None], cue: Keys | None
 ) -> Fit:
     """The earlier fit for a recording whose channels have the names that the user has given."""
     recipe = recipe_of(earlier)

@@ -29,11 +29,14 @@ class Adaptation:
     """How a new day's fit came from earlier ones."""
 
     choice: Choice
+    """Whether an earlier fit was kept "unchanged", "adapted" or "blended", or the fit is "fresh".
+    """
     checks: dict[str, float]
     """The R² of each choice that was tried, on a part of the training that it had not seen."""
     earlier_fits: int
+    """How many earlier fits were given."""
     gains: dict[str, float]
-    """By the earlier fit's electrodes: how large each is today, if the choice uses that."""
+    """Each electrode's amplitude today over that in the earlier fit, if the choice uses it."""
     places: dict[str, str]
     """The electrode that now stands in the place of each that has moved."""
 

@@ -30,6 +30,7 @@ class Behaviour:
     unseen: bool
     """They are from data that were not fitted. If there are none, they are from the training."""
     r2: float | None
+    """R² of the movement against the cue, as the mean over axes."""
     moving_at_rest: float | None
     """The share of rest in which any axis is over 10% of a full movement."""
     rise: float | None

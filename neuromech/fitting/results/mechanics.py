@@ -1,14 +1,16 @@
 """What each muscle does under an imposed motion, and how stiff that makes the joint."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from neuromech.afferents import TendonOrgan, TypeIa, TypeII
+from neuromech.arrays import JaxOrNumpy, Scalar
 from neuromech.errors import InputError
 from neuromech.fitting.results.record import Record
 from neuromech.fitting.results.replay import IMPOSED_OUTPUTS, trials_of
@@ -56,7 +58,7 @@ def mechanics(fit: Record, recording: Recording) -> dict[str, Recording]:
         run.fiber_length, run.activation, run.tendon_force, relaxed.fiber_length[0], rate
     )
 
-    def table(names: Any, values: Any, unit: str) -> Recording:
+    def table(names: Iterable[str], values: JaxOrNumpy, unit: str) -> Recording:
         columns = zip(names, np.asarray(values, float).T, strict=False)
         return Recording(
             tuple(Channel(n, v, rate, unit, start) for n, v in columns), recording.name
@@ -78,7 +80,13 @@ def mechanics(fit: Record, recording: Recording) -> dict[str, Recording]:
 
 
 @eqx.filter_jit
-def _afferents(lengths: Any, activations: Any, forces: Any, rest: Any, rate: float) -> Any:
+def _afferents(
+    lengths: Float[Array, "time muscle"],
+    activations: Float[Array, "time muscle"],
+    forces: Float[Array, "time muscle"],
+    rest: Float[Array, " muscle"],
+    rate: float,
+) -> Float[Array, "time ending"]:
     spindles = (
         ending(lengths, activations, rate=rate, rest_length=rest) for ending in (TypeIa(), TypeII())
     )
@@ -106,12 +114,12 @@ def joint_stiffness(model: JointModel, run: Trajectory, motion: np.ndarray) -> n
     return stiffness
 
 
-def _geometry(path: Any, pose: Mapping[str, np.ndarray]) -> Any:
+def _geometry(path: Any, pose: Mapping[str, np.ndarray]) -> tuple[Any, dict[str, np.ndarray]]:
     # A user's path is written for one pose.
     is_builtin = type(path).__module__.startswith("neuromech.")
     return jax.device_get((path.geometry if is_builtin else jax.vmap(path.geometry))(dict(pose)))
 
 
 @eqx.filter_jit
-def _stiffness(muscle: Muscle, state: MuscleState, length: Any) -> Any:
+def _stiffness(muscle: Muscle, state: MuscleState, length: Array) -> Scalar:
     return Contraction(muscle).stiffness(state, length)

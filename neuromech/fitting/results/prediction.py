@@ -18,15 +18,23 @@ class Prediction(Result):
     """One predicted signal of one trial, in the unit and sense in which it was measured."""
 
     trial: str
+    """The name of the recording or trial."""
     quantity: str
+    """What is predicted, such as "angle", "moment" or "fiber_length.soleus"."""
     unit: str
+    """The unit of the predicted and measured values, and of the margins."""
     time: np.ndarray
+    """(time,), in s."""
     excitation: dict[str, np.ndarray]
+    """The (time,) excitation of each of the model's inputs, by name."""
     predicted: np.ndarray
+    """(time,): the model's output."""
     measured: np.ndarray | None
+    """(time,): the measurement, or None if the recording lacks it."""
     training: np.ndarray
-    """Which samples the model was fitted to."""
+    """(time,): true for the samples that the model was fitted to."""
     status: Status
+    """How the simulation ended."""
     baseline: np.ndarray | None = None
     """What the linear baseline predicts."""
     uncalibrated: np.ndarray | None = None
@@ -55,11 +63,21 @@ class Prediction(Result):
 
     @property
     def label(self) -> str:
-        """What the user calls the signal."""
+        """The signal's name for display: that of its channel, or else its quantity."""
         return self.channel or self.sources.get(self.quantity, self.quantity)
 
     def rescaled(self, unit: str, factor: float, offset: float = 0.0) -> "Prediction":
-        """The same in another unit or sense: `factor * value + offset`."""
+        """Convert the prediction to another unit or sense, as `factor * value + offset`.
+
+        Args:
+            unit: The name of the new unit.
+            factor: New units per present unit. A negative one reverses the sense.
+            offset: Added after scaling, in the new unit.
+
+        Returns:
+            A new prediction. Its margins are scaled by the size of `factor`, and `others` stay as
+            they are.
+        """
         changes: dict[str, Any] = {"unit": unit}
         for name in ("predicted", "measured", "baseline", "uncalibrated", "margin", "model_margin"):
             if (values := getattr(self, name)) is not None:
@@ -79,9 +97,13 @@ class CrossValidation(Result):
     """R² on data that each fit had not seen: over all folds together, and fold by fold."""
 
     r2: float | None
+    """The model's R² over the held-out data of all folds together."""
     baseline_r2: float | None
+    """The linear baseline's R² on the same data."""
     folds: tuple[float | None, ...]
+    """The model's R² on each fold's held-out data."""
     baseline_folds: tuple[float | None, ...]
+    """The linear baseline's R² on each fold's held-out data."""
 
 
 def note_late(predictions: Sequence[Prediction]) -> None:

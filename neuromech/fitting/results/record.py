@@ -28,33 +28,47 @@ class Record:
     """All of a fit but its predictions."""
 
     model: Model
+    """The model with its fitted values."""
     status: str
+    """"converged", or "budget_reached" if the method ran out of iterations first."""
     method: str
+    """The name of the fitting method."""
     seed: int
+    """The seed of the search."""
     cost: float
+    """The cost at which the search ended. For a `Problem` without a `loss`, that is 1 - R²."""
     evaluations: int
+    """How many evaluations of the model the search took."""
     seconds: float
+    """How long the fit took, in s."""
     at_bounds: dict[str, str]
     """The parameters that ended on their "lower" or "upper" bound."""
     history: tuple[tuple[int, float], ...]
     """The best cost against the number of evaluations."""
     r2_train: float | None = None
+    """R² on the fitted samples, as the mean over the fitted quantities."""
     r2_test: float | None = None
+    """R² on all other samples, or None if there are none."""
     baseline_r2_train: float | None = None
+    """The linear baseline's R² on the fitted samples."""
     baseline_r2_test: float | None = None
+    """The linear baseline's R² on the unseen samples."""
     axes: dict[str, dict[str, float | None]] = dataclasses.field(default_factory=dict)
     """`r2_train` and `r2_test` of each angle, by its channel's name."""
     trials: dict[str, dict[str, float | None]] = dataclasses.field(default_factory=dict)
     """The same and the baseline's for each recording, by its name."""
     cross_validation: CrossValidation | None = None
+    """The scores of a cross-validation, if one was asked for."""
     coverage: float | None = None
     """The share of unseen samples within the 90% prediction band."""
     uncertainty: Uncertainty | None = None
+    """The intervals and the noise behind the bands, unless they were turned off."""
     baselines: dict[str, Baseline] = dataclasses.field(default_factory=dict)
     """The linear baseline of each fitted quantity."""
     uncalibrated: dict[str, float] = dataclasses.field(default_factory=dict)
     """The values that the free parameters of an anatomical model had before the fit."""
     preprocessing: Preprocessing | None = None
+    """How raw channels become excitations and angles. None for a fit to a `Problem`."""
     initial_angle: float = 0.0
     """Where a prediction starts if its recording has no angle, in the model's rad."""
     more_initial_angles: tuple[float, ...] = ()
@@ -78,7 +92,7 @@ class Record:
 
     @property
     def initial_angles(self) -> tuple[float, ...]:
-        """Where each fitted axis starts."""
+        """Where each fitted axis starts if a recording has no angle, in the model's rad."""
         return (self.initial_angle, *self.more_initial_angles)
 
     @property

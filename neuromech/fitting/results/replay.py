@@ -82,7 +82,7 @@ def predict_recording(
         processed = recipe.process(checked, np.broadcast_to(0.0, (len(checked.grid.values), 1)))
     else:
         processed = recipe.process(checked)
-    (prepared, others) = processed
+    prepared, others = processed
     time = processed.inputs.time
     names = (target.name for target in axis_targets(fit.model, "angle"))
     angles = dict(zip(names, recipe.angles, strict=False))
@@ -203,7 +203,7 @@ def _stepped(
     trial: Trial,
     targets: Sequence[Target],
 ) -> _Ran:
-    """The chain's run. What its guard found is put into `failures`."""
+    """Run the real-time chain on a recording. Its failures of electrodes go into `failures`."""
     recipe = fit.preprocessing
     assert recipe is not None
     start = trial.initial_angle.tolist() if recipe.measured_start else fit.initial_angles
@@ -231,7 +231,7 @@ def _simulated(model: Model, trial: Trial, targets: Sequence[Target]) -> _Ran:
     return series, Status(int(np.asarray(run.status))), trial.excitation
 
 
-def _nonzero(values: Mapping[str, Any]) -> dict[str, Any]:
+def _nonzero(values: Mapping[str, float]) -> dict[str, float]:
     """An exact zero would leave its term out, and so need a compilation of its own."""
     return {name: float(value) or 1e-12 for name, value in values.items()}
 

@@ -32,10 +32,15 @@ class Trait:
     """One measure of a limb's behaviour, with its 90% interval."""
 
     value: float
+    """The fitted limb's value."""
     low: float
+    """The lower end of its interval."""
     high: float
+    """The upper end of its interval."""
     unit: str
+    """The unit of all three, or "" for a ratio."""
     determined: bool
+    """Whether the data determine it. That takes an interval narrower than half its value."""
 
     def rescaled(self, unit: str, per_radian: float) -> "Trait":
         """The same with its angles in another unit."""

@@ -53,7 +53,18 @@ class Uncertainty:
     """The traits' ranges say how far another fit would move them, and not where the truth lies."""
 
     def margins(self, model: Model, trial: Trial, targets: Sequence[Target]) -> list[dict]:
-        """Each target's `margin` and `model_margin`, as a `Prediction` holds them."""
+        """Compute the half-widths of a trial's 90% prediction bands.
+
+        Args:
+            model: The fitted model.
+            trial: The trial that is predicted.
+            targets: The signals to predict, as in `Problem.targets`.
+
+        Returns:
+            For each target, (time,) arrays in SI units: "margin" for the measurements, and
+            "model_margin" for the movement without their noise. Each is left out where the fit does
+            not give it.
+        """
         count = len(trial.excitation)
         bands = []
         spreads = self.spreads(model, trial, targets).T if self.covariance else None
@@ -68,7 +79,17 @@ class Uncertainty:
         return bands
 
     def spreads(self, model: Model, trial: Trial, targets: Sequence[Target]) -> np.ndarray:
-        """The standard error of each predicted target, as (sample, target), without the noise."""
+        """Propagate the parameters' covariance to a trial's predictions.
+
+        Args:
+            model: The fitted model.
+            trial: The trial that is predicted.
+            targets: The signals to predict, as in `Problem.targets`.
+
+        Returns:
+            (time, target): the standard error of each prediction in SI units, without the
+            measurement's noise.
+        """
         space = Space(model)
         solver = FixedStep(max_step=usual_step([trial]), precision="float32")
         signals, rate = thin(model, solver, targets, trial)
