@@ -169,9 +169,9 @@ def test_the_commands_fit_predict_recalibrate_and_sweep(cli, refused, later, bri
         f'[parameters]\n"joint.stiffness" = {{ values = [{stiffness}, {20 * stiffness}] }}\n'
     )
     assert cli("sweep", "sweep.toml", "--out", "swept", "--json").json["completed"] == 2
-    own, stiff = pq.read_table("swept/results")["r2"].to_pylist()
-    assert own == pytest.approx(summary["r2_test"], abs=0.005)
-    assert stiff < own - 0.1
+    as_fitted, stiff = pq.read_table("swept/results")["r2"].to_pylist()
+    assert as_fitted == pytest.approx(summary["r2_test"], abs=0.005)
+    assert stiff < as_fitted - 0.1
 
 
 def test_a_cohort_compares_traits_and_opens_again(cli, brief):
