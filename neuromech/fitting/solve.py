@@ -89,11 +89,11 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def digest(self, method: Method, seed: int) -> str:
-        """What tells one search from another."""
+        """A fingerprint of the data, model, method and seed, to recognise a checkpoint by."""
 
     @abc.abstractmethod
     def objective(self, method: Method, checkpoint: File | None) -> Any:
-        """What the method calls."""
+        """The objective that the method minimises."""
 
     @abc.abstractmethod
     def conclude(
@@ -131,7 +131,8 @@ class _FreeParameters(Task):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: Assessing | None
     ) -> dict[str, Any]:
-        objective, problem = search.objective, search.objective.problem
+        objective = search.objective
+        problem = search.objective.problem
         (point,), (cost,) = best_of(np.clip(outcome.points, 0.0, 1.0), outcome.costs, 1)
         fields = {
             "model": problem.model.with_parameters(problem.space.values(point)),
@@ -142,8 +143,8 @@ class _FreeParameters(Task):
         if getattr(problem.model, "anatomical", False):
             fields["uncalibrated"] = problem.model.free_values
         if assessing is not None:
-            known = assess(objective.on_host(), point, search.random(0, 0, 2), assessing)
-            fields["uncertainty"], fields["traits"] = known
+            assessment = assess(objective.on_host(), point, search.random(0, 0, 2), assessing)
+            fields["uncertainty"], fields["traits"] = assessment
         return fields
 
 
@@ -181,11 +182,11 @@ class _Underway(Search):
         self._uncertainty = uncertainty
         # About the search's share of the time. Intervals take as long as the quickest method does.
         self._share = 0.5 if uncertainty and isinstance(method, LevenbergMarquardt) else 1.0
-        kept = None
+        checkpoint = None
         if order.checkpoint is not None:
-            kept = Checkpoint(Path(order.checkpoint), task.digest(method, seed))
+            checkpoint = Checkpoint(Path(order.checkpoint), task.digest(method, seed))
         objective = task.objective(method, order.checkpoint)
-        super().__init__(objective, seed, order.progress and self._searching, kept)
+        super().__init__(objective, seed, order.progress and self._searching, checkpoint)
 
     def _searching(self, done: float, cost: float) -> None:
         assert self._shown is not None
@@ -240,9 +241,11 @@ def search_all(
                 yield underway.place, underway.concluded(outcome)
 
 
-def _same(first: Method, second: Method, given: Method) -> bool:
-    """Whether two tasks have made the same of a method. A user's own is never compared."""
-    return first is second or (given is not first and given is not second and first == second)
+def _same(first: Method, second: Method, requested: Method) -> bool:
+    """Whether two tasks suited a method in the same way. The user's object is never compared."""
+    return first is second or (
+        requested is not first and requested is not second and first == second
+    )
 
 
 def search_each(
@@ -262,7 +265,7 @@ def search_each(
         places = list(left)
         for half in (places[: len(places) // 2], places[len(places) // 2 :]):
             again = search_each([left[p] for p in half], method, seed, uncertainty=uncertainty)
-            yield from ((half[number], result) for number, result in again)
+            yield from ((half[number], fit_or_error) for number, fit_or_error in again)
 
 
 def search(
@@ -300,16 +303,32 @@ def fit(
 ) -> Fit:
     """Fit a problem's free parameters. For a file or a table, use `fit_recording`.
 
-    The same seed gives the same result.
-
     Args:
         problem: The model and its trials.
         method: "lm", "adam", "lbfgs" or "ga", or a `Method` with settings of your own.
-        seed: For the random starts and the genetic operators.
+        seed: For the random starts and the genetic operators. The same seed gives the same result.
         progress: Called with the share of the work done and the best cost so far.
-        checkpoint: A file in which the genetic algorithm keeps its state, and from which the
-            same call resumes.
+        checkpoint: A file in which the genetic algorithm keeps its state, and from which the same
+            call resumes.
         uncertainty: Also find the intervals and the prediction bands.
+
+    Returns:
+        The fitted model, with its predictions of the trials, their R² and any warnings.
+
+    Examples:
+        Recover a joint's stiffness of 12 N m/rad from its excitations and its angle:
+
+        >>> import neuromech as nm
+        >>> from neuromech.fitting import synthetic_subject
+        >>> model = nm.load_model("subtalar")
+        >>> truth = model.with_parameters({"joint.stiffness": 12.0})
+        >>> subject = synthetic_subject(seconds=6, model=truth)
+        >>> trial = nm.Trial(subject.excitation, subject.angle, rate=1000)
+        >>> all_fixed = model.with_bounds(dict.fromkeys(model.bounds))
+        >>> problem = nm.Problem(all_fixed.with_bounds({"joint.stiffness": (1, 40)}), trial)
+        >>> fit = nm.fit(problem, uncertainty=False)
+        >>> fit.status, round(fit.parameters["joint.stiffness"], 1)
+        ('converged', 12.0)
     """
     if not isinstance(problem, Problem):
         raise InputError("fit takes a Problem. For a file or a table, use fit_recording.")
@@ -330,7 +349,7 @@ def completed(searched: Fit, problem: Problem) -> Fit:
 def scored(
     fit: Fit,
     predictions: tuple[Prediction, ...],
-    said: Sequence[Notice] = (),
+    notices: Sequence[Notice] = (),
     outside: Sequence[str] = (),
 ) -> Fit:
     """The fit with its predictions, their scores, and the warnings that follow."""
@@ -344,4 +363,4 @@ def scored(
         coverage=coverage(predictions),
         **scores(predictions),  # type: ignore[arg-type]
     )
-    return dataclasses.replace(fit, warnings=(*said, *fit.warnings, *advice(fit, outside)))
+    return dataclasses.replace(fit, warnings=(*notices, *fit.warnings, *advice(fit, outside)))

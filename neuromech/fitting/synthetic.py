@@ -25,9 +25,13 @@ class SyntheticSubject(NamedTuple):
     """A synthetic recording, with the truth behind it."""
 
     recording: Recording
+    """Raw EMG and the measured angle, with noise."""
     model: Model
+    """The joint that moved."""
     excitation: np.ndarray
+    """(time, 2): the true excitations of the agonist and the antagonist."""
     angle: np.ndarray
+    """(time,): the true angle in rad."""
 
 
 def wander(rng: np.random.Generator, time: np.ndarray, seconds: float) -> np.ndarray:
@@ -45,19 +49,27 @@ def raw_emg(excitation: np.ndarray, rate: float, rng: np.random.Generator) -> np
     sections = filters.band_pass(rate, _EMG_BAND)
     white = rng.standard_normal(excitation.shape)
     carrier = np.stack([filters.causal(sections, column) for column in white.T], axis=1)
-    own = _FULL_EFFORT_MV * excitation * carrier / carrier.std(axis=0)
-    crosstalk = _CROSSTALK * (own.sum(axis=1, keepdims=True) - own)
-    hum = _MAINS_MV * np.sin(2.0 * np.pi * 50.0 * np.arange(len(own)) / rate)[:, None]
-    return own + crosstalk + hum + _AMPLIFIER_NOISE_MV * rng.standard_normal(own.shape)
+    pure = _FULL_EFFORT_MV * excitation * carrier / carrier.std(axis=0)
+    crosstalk = _CROSSTALK * (pure.sum(axis=1, keepdims=True) - pure)
+    hum = _MAINS_MV * np.sin(2.0 * np.pi * 50.0 * np.arange(len(pure)) / rate)[:, None]
+    return pure + crosstalk + hum + _AMPLIFIER_NOISE_MV * rng.standard_normal(pure.shape)
 
 
 def synthetic_subject(
     *, seed: int = 0, seconds: float = 20.0, rate: float = 1000.0, model: Model | None = None
 ) -> SyntheticSubject:
-    """Alternating inversion and eversion at a drifting tempo and effort.
+    """Simulate a person who inverts and everts the foot in turn, at a drifting tempo and effort.
 
-    The recording has the channels "agonist" and "antagonist" (mV) and "angle" (deg). Without a
-    `model`, the joint is `subtalar` with strengths, stiffness and damping drawn from the seed.
+    Args:
+        seed: For the movement, the noise and the default joint.
+        seconds: The length of the recording, in s.
+        rate: Samples per second.
+        model: A joint with one axis and two inputs. By default `subtalar`, with its strengths,
+            activation times, stiffness and damping drawn from the seed.
+
+    Returns:
+        A `recording` with the channels "agonist" and "antagonist" (mV) and "angle" (deg), and the
+        true `model`, (time, 2) `excitation` and (time,) `angle` in rad behind it.
     """
     rng = np.random.default_rng(seed)
     if model is None:

@@ -93,17 +93,17 @@ def cross_validate(
             if progress is not None:
                 progress(done / len(parts))
     groups = [[p for fold in scored for p in fold], *scored]
-    (r2, *each), (linear, *linear_each) = (
-        [pooled_r2(group, training=False, of=of) for group in groups]
-        for of in ("predicted", "baseline")
+    (r2, *by_fold), (linear, *linear_by_fold) = (
+        [pooled_r2(group, training=False, of=series) for group in groups]
+        for series in ("predicted", "baseline")
     )
-    return CrossValidation(r2, linear, tuple(each), tuple(linear_each))
+    return CrossValidation(r2, linear, tuple(by_fold), tuple(linear_by_fold))
 
 
 def _fitted(
     subject: Subject, parts: Sequence[tuple[Spans, Spans]], method: str | Method, seed: int
 ) -> Iterator[tuple[int, Fit]]:
-    """Each fold's number and its fit, from batches of as many folds as are quick to hold."""
+    """Each fold's number and its fit. As many folds form a batch as a limit on samples allows."""
     together = max(1, _SAMPLES_AT_ONCE // subject._samples)
     for first in range(0, len(parts), together):
         folds = [subject.retrained(train) for train, _ in parts[first : first + together]]

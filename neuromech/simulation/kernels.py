@@ -132,10 +132,9 @@ def _into_buffers(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, 
             return _stored(plan, block._replace(values=values, carry=carry), readouts, number)
 
         parts = (jnp.split(array, len(buffers)) for array in (block.values, block.carry))
-        inputs = list(zip(*parts, results[1], strict=True))
-        carries, readouts = zip(
-            *(jax.jvp(run, *inputs) if plan.tangents else [run(*inputs[0])]), strict=True
-        )
+        primals, *tangents = zip(*parts, results[1], strict=True)
+        ends = jax.jvp(run, primals, tangents[0]) if tangents else [run(*primals)]
+        carries, readouts = zip(*ends, strict=True)
         return with_row(results[0], jnp.concatenate(carries), number), readouts
 
     return jax.lax.fori_loop(0, active, take_block, (blocks.carry, buffers))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import equinox as eqx
 import jax
@@ -40,7 +40,7 @@ def as_arrays(model: Model, dtype: DTypeLike) -> Equations:
     )
 
 
-def as_taken(dynamics: Dynamics, sample: Mapping[str, Any]) -> Sample:
+def as_taken(dynamics: Dynamics, sample: Sample) -> Sample:
     """A sample of arrays in the form that these dynamics take."""
     return sample if dynamics.columnar else {name: tuple(row) for name, row in sample.items()}
 
@@ -51,10 +51,12 @@ def sample_signals(
     """Each signal at `rows + shares`, with the excitation delayed."""
     sampled = {}
     for name, signal in signals.items():
-        at, share = rows, shares
+        at = rows
+        share = shares
         if name == "excitation" and not vanishes(model.delay):
             moved = shares - model.delay * rate
-            at, share = rows + jnp.floor(moved).astype(rows.dtype), moved - jnp.floor(moved)
+            at = rows + jnp.floor(moved).astype(rows.dtype)
+            share = moved - jnp.floor(moved)
         sampled[name] = interpolate(signal, at, share)
     return sampled
 
@@ -79,7 +81,7 @@ def fault_code(dynamics: Dynamics, state: Tree) -> Int[Array, "*lane"]:
 
 
 def final_code(code: Int[Array, ""], state: Tree) -> Int[Array, ""]:
-    """A run's status. A value that stops being finite stays so, so the end tells."""
+    """A run's status. A value that is not finite stays so, so the last state shows it."""
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(state)]).all()
     return jnp.maximum(code, status_of(False, False, finite))
 
@@ -107,15 +109,17 @@ def rollout(
 
     # Reverse mode keeps only each step's state, and recomputes the rest on the way back.
     @functools.partial(jax.checkpoint, prevent_cse=False)
-    def body(carry: Tree, inputs: tuple[Sample, Sample, Scalar]) -> Tree:
+    def body(
+        carry: tuple[Tree, Array], inputs: tuple[dict[str, Array], dict[str, Array], Scalar]
+    ) -> tuple[tuple[Tree, Array], dict[str, Array]]:
         state, code = carry
         code = jnp.maximum(code, fault_code(dynamics, state))
-        seen = as_state(choose(dynamics.observe(state), outputs), dtype)
+        observed = as_state(choose(dynamics.observe(state), outputs), dtype)
         before, after = (as_taken(dynamics, sample) for sample in inputs[:2])
-        return (as_state(dynamics.step(state, before, after, inputs[2]), dtype), code), seen
+        return (as_state(dynamics.step(state, before, after, inputs[2]), dtype), code), observed
 
     start = as_state(dynamics.start(as_taken(dynamics, first), tuple(initial_angle)), dtype)
     steps = (before, after, jnp.asarray(seconds, dtype))
-    (state, code), seen = jax.lax.scan(body, (start, jnp.int32(0)), steps)
+    (state, code), observed = jax.lax.scan(body, (start, jnp.int32(0)), steps)
     on_samples = np.flatnonzero(shares == 0.0)
-    return jax.tree.map(lambda s: s[on_samples], seen), final_code(code, state)
+    return jax.tree.map(lambda s: s[on_samples], observed), final_code(code, state)

@@ -13,7 +13,7 @@ from neuromech.models.base import require_model
 from neuromech.models.space import Space
 from neuromech.parameters import spec_of
 from neuromech.simulation import FixedStep, Trajectory, arguments
-from neuromech.simulation.tables import in_order
+from neuromech.simulation.tables import TimeSeries, in_order
 from neuromech.sweeps import design, metrics
 from neuromech.sweeps.design import Steps
 
@@ -27,24 +27,32 @@ Metric = Callable[[Trajectory], float]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sweep:
-    """A sweep, checked as it is made.
+    """A parameter sweep: what it varies, on which inputs, and what it measures.
+
+    It is checked as it is made. `run_sweep` runs it.
 
     Args:
         model: Any model. Its other parameters keep their values.
         parameters: By dotted name: `Bounds` or a `(lower, upper)` tuple, or None for the model's
             bounds; on a grid also `Steps`, or a list of values.
-        metrics: Names of built-in metrics, or a mapping from a column's name to such a name or
-            to a function that takes one run's `Trajectory` of NumPy arrays and gives a number.
+        metrics: Names of built-in metrics, or a mapping from a column's name to such a name or to a
+            function that takes one run's `Trajectory` of NumPy arrays and gives a number.
         design: "grid", "lhs" (Latin hypercube) or "sobol".
         samples: Values per grid axis, or points of the other designs.
         sensitivity: With "sobol", estimate Sobol indices, which takes `parameters + 2` runs per
             sample. It does so unless this is False.
-        excitation: As for `simulate`, like `rate`, `initial_angle`, `torque` and `solver`. The
-            afferent and feedback metrics need none: they make their own movements.
+        seed: For the points of the "lhs" and "sobol" designs.
+        excitation: (time, input), as for `simulate`. The afferent, feedback and information metrics
+            need none: they make their own movements.
+        rate: Samples per second of the excitation.
+        initial_angle: In rad, one for all axes or one for each.
+        torque: External torque in N m, (time,) or (time, axis).
         angle: The measured angle in rad, for the metrics "r2" and "rmse". With (time, axis) they
             are means over the model's first axes.
         outputs: The outputs that your functions read. Naming them saves time.
+        solver: The fixed-step solver, by default in float32.
         chunk: About how many rows each Parquet file holds.
+        name: What the sweep is called. It has no effect on the results.
     """
 
     model: Model
@@ -57,9 +65,9 @@ class Sweep:
     seed: int = 0
     excitation: Any = None
     rate: float = 1000.0
-    initial_angle: Any = 0.0
-    torque: Any = None
-    angle: Any = None
+    initial_angle: float | np.ndarray = 0.0
+    torque: TimeSeries | None = None
+    angle: np.ndarray | None = None
     outputs: Sequence[str] | None = None
     solver: FixedStep = dataclasses.field(default_factory=lambda: FixedStep(precision="float32"))
     chunk: int = 4096
@@ -101,10 +109,11 @@ class Sweep:
         if taken := self.columns.keys() & {"row", "status", *self.parameters}:
             raise InputError(f"A metric cannot be called {listing(sorted(taken))}.")
         for metric in self.columns.values():
-            if metric in metrics.OWN:
+            if metric in metrics.WITHOUT_EXCITATION:
                 continue
             if metric in metrics.AGAINST_ANGLE:
-                rows, axes = np.shape(self.excitation)[:1], len(self.model.axis_names)
+                rows = np.shape(self.excitation)[:1]
+                axes = len(self.model.axis_names)
                 shapes = [rows, *((*rows, width) for width in range(1, axes + 1))]
                 if self.angle is None or np.shape(self.angle) not in shapes:
                     raise InputError(f'The metric "{metric}" needs a measured angle per sample.')
@@ -119,16 +128,16 @@ class Sweep:
             arguments.gather_signals(self.model, self.excitation, rate, torque=self.torque)
 
     @property
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, str | Metric]:
         """Each metric by the name of its column."""
         if isinstance(self.metrics, Mapping):
             return dict(self.metrics)
-        given: Any = (
+        listed: Any = (
             [self.metrics]
             if isinstance(self.metrics, str) or callable(self.metrics)
             else self.metrics
         )
-        return {getattr(metric, "__name__", str(metric)): metric for metric in given}
+        return {getattr(metric, "__name__", str(metric)): metric for metric in listed}
 
     @property
     def estimates_indices(self) -> bool:
@@ -158,11 +167,11 @@ class Sweep:
 
     def _listed(self, name: str) -> np.ndarray | None:
         """A parameter's values, if they were given one by one."""
-        given = self.parameters[name]
-        is_pair = isinstance(given, tuple) and len(given) == 2
-        if given is None or is_pair or isinstance(given, Bounds | Steps):
+        variation = self.parameters[name]
+        is_pair = isinstance(variation, tuple) and len(variation) == 2
+        if variation is None or is_pair or isinstance(variation, Bounds | Steps):
             return None
-        values = np.asarray(given, float)
+        values = np.asarray(variation, float)
         if self.design != "grid":
             raise InputError(f"{name}: a list of values needs a grid. Give (lower, upper) instead.")
         if values.ndim != 1 or len(np.unique(values)) < 2:
@@ -172,21 +181,22 @@ class Sweep:
         return values
 
     def _count(self, name: str) -> int:
-        given, values = self.parameters[name], self._listed(name)
-        count = given.count if isinstance(given, Steps) else self.samples
+        variation = self.parameters[name]
+        values = self._listed(name)
+        count = variation.count if isinstance(variation, Steps) else self.samples
         if count < 2:
             raise InputError(f"{name} needs at least 2 steps, not {count}.")
         return int(count) if values is None else len(values)
 
     def _space(self) -> Space:
         bounds: dict[str, Any] = {}
-        for name, given in self.parameters.items():
+        for name, variation in self.parameters.items():
             spec_of(self.model, name)
-            if isinstance(given, Steps) and self.design != "grid":
+            if isinstance(variation, Steps) and self.design != "grid":
                 raise InputError(f"{name}: steps need a grid.")
             if (values := self._listed(name)) is not None:
-                given = Bounds(float(values.min()), float(values.max()))
-            bounds[name] = given.bounds if isinstance(given, Steps) else given
+                variation = Bounds(float(values.min()), float(values.max()))
+            bounds[name] = variation.bounds if isinstance(variation, Steps) else variation
             bounds[name] = bounds[name] or self.model.bounds.get(name)
             if bounds[name] is None:
                 raise InputError(f"{name} has no bounds in the model. Give the sweep some.")
@@ -198,8 +208,13 @@ class Sweep:
         return self._space().model.bounds
 
     def points(self) -> Iterator[np.ndarray]:
-        """Parameter values in SI units as (row, parameter), chunk by chunk."""
-        space, dimensions = self._space(), len(self.parameters)
+        """Generate the parameter values of every run, chunk by chunk.
+
+        Yields:
+            (row, parameter) in SI units, with the columns in the order of `parameters`.
+        """
+        space = self._space()
+        dimensions = len(self.parameters)
         if self.design != "grid":
             sampler = {"lhs": design.latin_hypercube, "sobol": design.sobol}[self.design]
             sampler = design.saltelli if self.estimates_indices else sampler

@@ -15,7 +15,9 @@ class Steps:
     """A grid axis of `count` values from one bound to the other, on their scale."""
 
     bounds: Bounds | tuple[float, float]
+    """The first and the last value, in SI units."""
     count: int
+    """The number of values, at least 2."""
 
 
 def grid(levels: Sequence[np.ndarray], size: int) -> Iterator[np.ndarray]:
@@ -37,8 +39,8 @@ def latin_hypercube(dimensions: int, count: int, seed: int, size: int) -> Iterat
     for axis in slices:
         axis[:] = rng.permutation(count)
     for first in range(0, count, size):
-        own = slices[:, first : first + size].T
-        yield (own + rng.random(own.shape)) / count
+        cells = slices[:, first : first + size].T
+        yield (cells + rng.random(cells.shape)) / count
 
 
 def sobol(dimensions: int, count: int, seed: int, size: int) -> Iterator[np.ndarray]:

@@ -1,5 +1,6 @@
 """The metrics and the status of some points of a sweep."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from neuromech.simulation import Status, Trajectory, simulate_batch
 from neuromech.simulation.cluster import check_cancelled
 from neuromech.simulation.runner import LANES
 from neuromech.sweeps import metrics
-from neuromech.sweeps.definition import Sweep
+from neuromech.sweeps.definition import Metric, Sweep
 
 # After the statuses of a simulation comes that of values which do not make a model.
 STATUSES = (*(status.name.lower() for status in Status), "invalid")
@@ -34,13 +35,15 @@ def evaluate(sweep: Sweep, points: np.ndarray) -> tuple[dict[str, np.ndarray], n
         size = 1
     for first in range(0, len(rows), size):
         check_cancelled()
-        own = rows[first : first + size]
+        batch_rows = rows[first : first + size]
         # A short last batch is filled up, so that every row meets the same compiled code.
-        filled = np.pad(own, (0, -len(own) % min(size, LANES)), "edge")
-        found, codes = _measure(sweep, dict(zip(sweep.parameters, points[filled].T, strict=True)))
-        status[own] = codes[: len(own)]
-        for name, values in found.items():
-            columns[name][own] = values[: len(own)]
+        filled = np.pad(batch_rows, (0, -len(batch_rows) % min(size, LANES)), "edge")
+        measured, codes = _measure(
+            sweep, dict(zip(sweep.parameters, points[filled].T, strict=True))
+        )
+        status[batch_rows] = codes[: len(batch_rows)]
+        for name, values in measured.items():
+            columns[name][batch_rows] = values[: len(batch_rows)]
     broken = ~np.isfinite(list(columns.values())).all(axis=0) & (status != _INVALID)
     status[broken] = Status.FAILED
     return columns, status
@@ -56,22 +59,28 @@ def _buildable(sweep: Sweep, points: np.ndarray, rows: np.ndarray) -> np.ndarray
     return rows
 
 
-def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any], np.ndarray]:
-    others = {n: metric for n, metric in sweep.columns.items() if metric not in metrics.OWN}
-    found: dict[str, Any] = {}
+def _measure(
+    sweep: Sweep, values: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    others = {
+        n: metric for n, metric in sweep.columns.items() if metric not in metrics.WITHOUT_EXCITATION
+    }
+    columns: dict[str, np.ndarray] = {}
     codes: Any = 0
     for kind in (metrics.AFFERENT, metrics.FEEDBACK, metrics.INFORMATION):
         if wanted := {n: metric for n, metric in sweep.columns.items() if metric in kind}:
             from neuromech.analysis import bandwidth, feedback, information
 
-            measures: dict[tuple[str, ...], Any] = {
+            measures: dict[tuple[str, ...], Callable[..., Any]] = {
                 metrics.AFFERENT: bandwidth.batch_bandwidth,
                 metrics.FEEDBACK: feedback.batch_control,
                 metrics.INFORMATION: information.batch_information,
             }
-            result = measures[kind](sweep.model, values)
-            found |= {n: getattr(result, metric.split(".")[-1]) for n, metric in wanted.items()}
-            codes = np.maximum(codes, result.status)
+            analysis = measures[kind](sweep.model, values)
+            columns |= {
+                n: getattr(analysis, str(metric).split(".")[-1]) for n, metric in wanted.items()
+            }
+            codes = np.maximum(codes, analysis.status)
     if others:
         batch = simulate_batch(
             sweep.model,
@@ -83,15 +92,15 @@ def _measure(sweep: Sweep, values: dict[str, np.ndarray]) -> tuple[dict[str, Any
             outputs=_needed(sweep, list(others.values())),
             solver=sweep.solver,
         )
-        run: Any = {name: np.asarray(output) for name, output in batch.outputs.items()}
+        run = {name: np.asarray(output) for name, output in batch.outputs.items()}
         time, status = np.asarray(batch.time), np.asarray(batch.status)
         with np.errstate(all="ignore"):
-            found |= {n: _metric(sweep, n, m, run, time, status) for n, m in others.items()}
+            columns |= {n: _metric(sweep, n, m, run, time, status) for n, m in others.items()}
         codes = np.maximum(codes, status)
-    return found, codes
+    return columns, codes
 
 
-def _needed(sweep: Sweep, used: list[Any]) -> list[str] | None:
+def _needed(sweep: Sweep, used: list[str | Metric]) -> list[str] | None:
     names = set(sweep.outputs or ())
     for metric in used:
         if callable(metric):
@@ -104,11 +113,19 @@ def _needed(sweep: Sweep, used: list[Any]) -> list[str] | None:
     return sorted(names)
 
 
-def _metric(sweep: Sweep, name: str, metric: Any, outputs: Any, time: Any, status: Any) -> Any:
+def _metric(
+    sweep: Sweep,
+    name: str,
+    metric: str | Metric,
+    outputs: Any,
+    time: Any,
+    status: np.ndarray,
+) -> np.ndarray:
     if metric in metrics.AGAINST_ANGLE:
         return metrics.against_angle(metric, outputs["angle"], np.asarray(sweep.angle))
     if not callable(metric):
-        statistic, model = metrics.Statistic.parse(metric), sweep.model
+        statistic = metrics.Statistic.parse(metric)
+        model = sweep.model
         muscles = tuple(model.muscles) if isinstance(model, JointModel) else model.inputs
         per_axis = statistic.output in ("angle", "velocity", "moment")
         return statistic.of(outputs, time, model.axis_names if per_axis else muscles)

@@ -76,7 +76,14 @@ class _File(Table):
 
 
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
-    """The sweep in a TOML file."""
+    """Read a sweep from its TOML file.
+
+    Args:
+        path: The file. Paths within it are relative to its folder.
+
+    Returns:
+        The checked sweep, with its model and its excitation loaded.
+    """
     path = Path(path)
     table = read_toml(path)
     if "subjects" in table:
@@ -117,26 +124,27 @@ def _model_and_inputs(top: _File, path: Path) -> tuple[Model, dict[str, Any]]:
 
 
 def _replayed(fit: "Fit", entry: _Recording, path: Path) -> dict[str, Any]:
-    """A recording's span, as a stored fit makes excitations of it."""
+    """The inputs of a sweep from a recording's span, processed by a stored fit."""
     from neuromech.fitting.cohort.study_keys import Files, file_named
 
     if (recipe := fit.preprocessing) is None or recipe.imposed:
         raise InputError("Only a fit of a freely moving joint to recordings can take [recording].")
     recording = file_named(entry.file, path.parent, Files(read=entry.read))()
-    found = fit.predict_all(recording)
-    time, angles = found[0].time, recipe.angles
+    predictions = fit.predict_all(recording)
+    time = predictions[0].time
+    angles = recipe.angles
     spans = parse_spans(entry.span, extent(time), within=recording)
     rows = inside(time, [(spans[0][0], spans[-1][1])])
-    excitation = {name: values for own in found for name, values in own.excitation.items()}
+    excitation = {name: values for axis in predictions for name, values in axis.excitation.items()}
     start = np.zeros(len(fit.model.axis_names))
     start[: len(angles)] = [
-        a.to_model(p.predicted[rows][0]) for a, p in zip(angles, found, strict=False)
+        a.to_model(p.predicted[rows][0]) for a, p in zip(angles, predictions, strict=False)
     ]
     measured = []
-    for angle, own in zip(angles, found, strict=False):
-        if own.measured is None:
+    for angle, prediction in zip(angles, predictions, strict=False):
+        if prediction.measured is None:
             break
-        measured.append(angle.to_model(own.measured[rows]))
+        measured.append(angle.to_model(prediction.measured[rows]))
     return {
         "excitation": np.column_stack([excitation[name][rows] for name in fit.model.inputs]),
         "rate": (len(time) - 1) / (time[-1] - time[0]),
@@ -157,7 +165,7 @@ def _dotted(table: Mapping[str, Any], model: Model, prefix: str = "") -> Iterato
             yield name, value
 
 
-def _range(model: Model, name: str, entry: _Range) -> Any:
+def _range(model: Model, name: str, entry: _Range) -> list[float] | Bounds | Steps:
     si_unit = spec_of(model, name).unit
     factor = units.to_si(si_unit if entry.unit is None else entry.unit, si_unit, place=name)
     if entry.values is not None:

@@ -11,17 +11,18 @@ _Z95 = 1.959964
 
 @as_result
 class Indices(NamedTuple):
-    """Shares of a metric's variance, by parameter. NaN where the metric does not vary.
-
-    `first` is what a parameter explains alone, and `total` what it has any part in. Each margin
-    is the half-width of a 95% interval.
-    """
+    """Shares of a metric's variance, by parameter. NaN where the metric does not vary."""
 
     parameters: tuple[str, ...]
+    """The dotted names, in the order of the arrays."""
     first: np.ndarray
+    """(parameter,): the share that each explains alone."""
     first_margin: np.ndarray
+    """The half-width of the 95% interval of `first`."""
     total: np.ndarray
+    """(parameter,): the share that each has any part in, interactions included."""
     total_margin: np.ndarray
+    """The half-width of the 95% interval of `total`."""
     samples: int
     """Base points used: those for which none of the runs failed."""
 
@@ -37,7 +38,9 @@ def sobol_indices(parameters: tuple[str, ...], values: np.ndarray) -> Indices:
         blank = np.full(len(parameters), np.nan)
         return Indices(parameters, blank, blank, blank, blank, len(values))
     values = values - values[:, :2].mean()
-    a, b, mixed = values[:, :1], values[:, 1:2], values[:, 2:]
+    a = values[:, :1]
+    b = values[:, 1:2]
+    mixed = values[:, 2:]
     variance = 0.5 * (a**2 + b**2)
 
     def ratio(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""What a sweep found for each metric: its spread, its drivers, and heat maps."""
+"""What a sweep found for each metric: its spread, the parameters behind it, and heat maps."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -34,19 +34,20 @@ class MetricSummary(NamedTuple):
 
     def as_json(self) -> dict[str, Any]:
         """The figures that `neuromech sweep --json` prints."""
-        found: dict[str, Any] = {"unit": self.unit, **self.quantiles}
+        figures: dict[str, Any] = {"unit": self.unit, **self.quantiles}
         if self.indices is not None:
             keys = ("first", "first_margin", "total", "total_margin")
-            found["sensitivity"] = {
+            figures["sensitivity"] = {
                 name: {key: getattr(self.indices, key)[i] for key in keys}
                 for i, name in enumerate(self.indices.parameters)
             }
-        return found
+        return figures
 
 
 def _binned(result: SweepResult, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The edges of a parameter's bins, and each row's bin."""
-    values, sweep = result.column(name), result.sweep
+    values = result.column(name)
+    sweep = result.sweep
     forth, back = (np.log, np.exp) if sweep.bounds[name].logarithmic else (np.asarray,) * 2
     levels = forth(np.unique(values))
     if sweep.design == "grid" and len(levels) <= _MOST_LEVELS:
@@ -77,7 +78,9 @@ def summarise(result: SweepResult) -> list[MetricSummary]:
             continue
         values = values[good]
 
-        def mapped(names: tuple[str, ...], good: Any = good, values: Any = values) -> Map:
+        def mapped(
+            names: tuple[str, ...], good: np.ndarray = good, values: np.ndarray = values
+        ) -> Map:
             shape = [len(bins[n][0]) - 1 for n in names]
             cells = np.ravel_multi_index([bins[n][1][good] for n in names], shape)
             sums, counts = (np.bincount(cells, w, np.prod(shape)) for w in (values, None))
@@ -87,7 +90,7 @@ def summarise(result: SweepResult) -> list[MetricSummary]:
         indices = result.sensitivity(name) if sweep.estimates_indices else None
         effects = indices.total if indices else [np.nanvar(mapped((n,)).means) for n in bins]
         leading = [list(bins)[i] for i in sorted(np.argsort(np.negative(effects))[:3])]
-        pairs: Any = itertools.combinations(leading, min(2, len(leading)))
+        pairs = itertools.combinations(leading, min(2, len(leading)))
         levels = np.percentile(values, [0, 5, 50, 95, 100]).tolist()
         quantiles = dict(zip(("min", "p5", "median", "p95", "max"), levels, strict=True))
         summaries.append(MetricSummary(name, unit, quantiles, indices, list(map(mapped, pairs))))

@@ -1,4 +1,4 @@
-"""Which of a spindle's parameters are fitted and within what bounds, and the simple rivals."""
+"""Which of a spindle's parameters are fitted and within what bounds, and the simple baselines."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _LATENCY = Bounds(-0.015, 0.04)
 _SHORTEST_TIME, _LONGEST_TIME = 0.03, 10.0
 # For each free parameter: where the search starts, and its bounds.
 _Free = dict[str, tuple[float, Bounds]]
-RIVALS = {
+BASELINES = {
     "length": "a rectified sum of length, speed^0.6 and one adapting term",
     "force": "a rectified sum of force and its rate (Blum et al. 2017)",
 }
@@ -75,7 +75,8 @@ def scales_of(session: Session, firing: np.ndarray) -> Scales:
     """The scales of a session's training trials, for a unit with these binned rates."""
 
     def extent(signals: list[np.ndarray]) -> Extent:
-        values, speeds = np.concatenate(signals), np.concatenate([np.diff(s) for s in signals])
+        values = np.concatenate(signals)
+        speeds = np.concatenate([np.diff(s) for s in signals])
         speed = RATE * np.square(speeds).sum() / max(np.abs(speeds).sum(), 1e-30)
         return Extent(float(values.min()), float(values.max()), float(speed) or 1.0)
 
@@ -95,11 +96,14 @@ def freed(afferent: Afferent, scales: Scales) -> Afferent:
     """The afferent with bounds. One that has some already is fitted within those alone."""
     if afferent.free:
         return afferent
-    spindle, peak, per_mm = afferent.spindle, scales.firing, scales.firing / scales.stretch.size
+    spindle = afferent.spindle
+    peak = scales.firing
+    per_mm = scales.firing / scales.stretch.size
     fixed: dict[str, float] = {}
     if isinstance(spindle, AdaptingSpindle):
         fixed, free = _law(scales, scales.stretch)
-        fixed["reach"], free["curvature"] = scales.reach, scales.curvature
+        fixed["reach"] = scales.reach
+        free["curvature"] = scales.curvature
     elif isinstance(spindle, ForceSpindle):
         assert scales.force is not None
         fixed, free = _law(scales, scales.force)
@@ -116,20 +120,20 @@ def freed(afferent: Afferent, scales: Scales) -> Afferent:
             free["dynamic_drive"] = drive
     else:
         free = _within_tenfold(spindle)
-    named = _of_spindle(free) | {"latency": (0.0, _LATENCY)}
+    bounded = _of_spindle(free) | {"latency": (0.0, _LATENCY)}
     if isinstance(spindle, MileusnicSpindle):
         # It has no baseline to fit: how taut it starts sets its threshold.
-        named["initial_strain"] = (0.0, Bounds(-0.2, 0.1))
+        bounded["initial_strain"] = (0.0, Bounds(-0.2, 0.1))
     if scales.fascicle_length is not None:
         afferent = afferent.with_parameters({"rest_length": scales.fascicle_length})
     elif isinstance(spindle, MileusnicSpindle):
         metres = scales.stretch.size / MM_PER_M
-        named["rest_length"] = (10.0 * metres, Bounds(2.0 * metres, 100.0 * metres))
-    return _with(afferent, _of_spindle(fixed), named)
+        bounded["rest_length"] = (10.0 * metres, Bounds(2.0 * metres, 100.0 * metres))
+    return _with(afferent, _of_spindle(fixed), bounded)
 
 
-def rival(scales: Scales) -> Afferent:
-    """The simple model of `RIVALS` for the same information. Its two speed gains are one."""
+def baseline_afferent(scales: Scales) -> Afferent:
+    """The simple model of `BASELINES` for the same information. Its two speed gains are one."""
     fixed, free = _law(scales, scales.force or scales.stretch)
     unused = ["falling_gain", "exponent"]
     if scales.force is None:
@@ -159,7 +163,8 @@ def tissue(afferent: Afferent, scales: Scales) -> Afferent:
 
 def _law(scales: Scales, stimulus: Extent) -> tuple[dict[str, float], _Free]:
     """The fixed and the free parameters of the adapting spindles' law of firing."""
-    peak, slope = scales.firing, scales.firing / stimulus.size
+    peak = scales.firing
+    slope = scales.firing / stimulus.size
     # The baseline must be able to cancel what the gain makes of a stimulus that is far from zero.
     offset = 2.0 * peak + 4.0 * slope * abs(stimulus.low)
     free = {

@@ -1,4 +1,4 @@
-"""Fitting a spindle to recorded afferents, and scoring it beside a simple rival."""
+"""Fitting a spindle to recorded afferents, and scoring it beside a simple baseline."""
 
 import dataclasses
 import os
@@ -25,7 +25,7 @@ from neuromech.results import Result
 from neuromech.signals.scores import r_squared
 
 # A spindle has a few parameters, so a method that is given by name searches less than for a limb.
-_SETTINGS: dict[str, dict[str, Any]] = {
+_SETTINGS: dict[str, dict[str, int]] = {
     "lm": {"screen": 128, "starts": 8, "finalists": 2},
     "adam": {"screen": 128, "starts": 2},
     "lbfgs": {"screen": 128, "starts": 2},
@@ -38,9 +38,13 @@ class Rates(NamedTuple):
     """One unit in one trial, in impulses/s between the times in `edges`."""
 
     edges: np.ndarray
+    """(bin + 1,), in s."""
     measured: np.ndarray
+    """(bin,): the recorded firing, and NaN where it is missing."""
     predicted: np.ndarray
+    """(bin,): the fitted spindle's firing."""
     rival: np.ndarray
+    """(bin,): the simple baseline model's firing."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,13 +54,19 @@ class UnitFit:
     afferent: Afferent
     """The fitted spindle and latency, as `spindle.toml` holds them."""
     parameters: Mapping[str, float]
-    """The fitted ones, by dotted name."""
+    """The fitted values, by dotted name."""
     at_bounds: Sequence[str]
+    """The parameters that ended on a bound."""
     status: FitStatus
+    """"converged", or "budget_reached" if the method ran out of iterations first."""
     r2_train: float | None
+    """The spindle's R² on the training trials."""
     r2_test: float | None
+    """The spindle's R² on the unseen trials."""
     rival_r2_train: float | None
+    """The simple baseline model's R² on the training trials."""
     rival_r2_test: float | None
+    """The simple baseline model's R² on the unseen trials."""
 
     @property
     def spindle(self) -> Spindle:
@@ -64,11 +74,19 @@ class UnitFit:
         return self.afferent.spindle
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the file that `load_spindle` and `--spindle` read."""
+        """Write the fitted spindle to a file that `load_spindle` and `--spindle` read.
+
+        Args:
+            path: The TOML file to write.
+        """
         save_model(self.afferent, path)
 
     def summary(self) -> dict[str, Any]:
-        """The figures, as `neuromech spindle --json` prints them."""
+        """Collect the unit's figures, as `neuromech spindle --json` prints them.
+
+        Returns:
+            The status, the four R², the fitted parameters, and the names of those on a bound.
+        """
         return {
             name: getattr(self, name) for name in ("status", *SCORES, "parameters", "at_bounds")
         }
@@ -76,12 +94,12 @@ class UnitFit:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SpindleFit(UnitFit, Result):
-    """What `fit_spindle` found. With several units, its own figures are those of their mean."""
+    """The result of `fit_spindle`. With several units, its figures are for their mean firing."""
 
     units: Mapping[str, UnitFit]
     """Each unit's own fit, by its channel's name."""
     rival: str
-    """The simple model that was fitted to the same data, in words."""
+    """The simple baseline model that was fitted to the same data, in words."""
     force_r2: float | None
     """For a force-driven spindle, how well its force from length fits the training trials."""
     _session: Session
@@ -98,12 +116,16 @@ class SpindleFit(UnitFit, Result):
         return self._session.bin_width
 
     def rates(self, trial: int, unit: str | None = None, *, binned: bool = True) -> Rates:
-        """Measured and predicted firing.
+        """Give the measured and the predicted firing of one unit in one trial.
 
         Args:
             trial: Its place in `trials`, from 0.
             unit: A name in `units`. By default the one unit, or the mean of several.
             binned: In the bins that were scored, and not at the file's own samples.
+
+        Returns:
+            The `edges` of the bins in s, and in each bin the `measured`, the `predicted` and the
+            baseline's (`rival`) firing in impulses/s.
         """
         name = next(iter(self._outputs)) if unit is None else unit
         if name not in self._outputs:
@@ -111,10 +133,16 @@ class SpindleFit(UnitFit, Result):
         return _rates(self._session, trial, name, self._outputs[name], binned)
 
     def columns(self) -> dict[str, np.ndarray]:
-        """The columns of `trajectory.csv`: the trials' samples in turn, in impulses/s."""
+        """Make the columns of `trajectory.csv`, with one trial's samples after another's.
+
+        Returns:
+            A (sample,) array by name: time in s, length in mm, firing in impulses/s, whether the
+            sample was fitted, and the number of its trial from 1.
+        """
         parts = []
         for index, trial in enumerate(self.trials):
-            rates, time = self.rates(index, binned=False), trial.samples[:-1]
+            rates = self.rates(index, binned=False)
+            time = trial.samples[:-1]
             part = {
                 "time": time,
                 "length (mm)": 1e3 * np.interp(time, trial.time, trial.length),
@@ -129,11 +157,17 @@ class SpindleFit(UnitFit, Result):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def summary(self) -> dict[str, Any]:
+        """Collect the figures that `neuromech spindle --json` prints.
+
+        Returns:
+            Those of `UnitFit.summary`, the kind of spindle and of baseline, the R² of each trial,
+            and the summary of each unit.
+        """
         trials = []
         for index, trial in enumerate(self.trials):
-            r2, rival_r2 = _scores([self.rates(index)])
+            r2, baseline_r2 = _scores([self.rates(index)])
             row = {"trial": index + 1, "name": trial.name, "training": trial.training}
-            trials.append(row | {"r2": r2, "rival_r2": rival_r2})
+            trials.append(row | {"r2": r2, "rival_r2": baseline_r2})
         return super().summary() | {
             "spindle": self.spindle.kind,
             "rival": self.rival,
@@ -145,12 +179,12 @@ class SpindleFit(UnitFit, Result):
 
 
 def fit_spindle(
-    recordings: Any,
+    recordings: object,
     *,
     length: str,
     firing: str | Sequence[str],
     tension: str | None = None,
-    test: Any = (),
+    test: object = (),
     spindle: Spindle | Afferent | str | os.PathLike[str] | None = None,
     length_unit: str | None = None,
     firing_as: str | None = None,
@@ -174,19 +208,19 @@ def fit_spindle(
         seed: The same seed gives the same result.
 
     Returns:
-        The fitted spindle with its scores, those of a simple rival, and each unit's own fit.
+        The fitted spindle with its scores, those of a simple baseline, and each unit's own fit.
     """
     with in_keywords():
         start = chosen_afferent(spindle, with_tension=tension is not None)
-        named = Channels(length, tension, firing, length_unit, firing_as)
-        session = gather(read_all(recordings), read_all(test), named)
+        channels = Channels(length, tension, firing, length_unit, firing_as)
+        session = gather(read_all(recordings), read_all(test), channels)
         return fit_session(session, start, method, seed)
 
 
 def chosen_afferent(
     spindle: Spindle | Afferent | str | os.PathLike[str] | None, *, with_tension: bool
 ) -> Afferent:
-    """The afferent to start from, which must read what was recorded."""
+    """The afferent to start from. It must be force-driven if, and only if, tension is given."""
     usual = "force" if with_tension else "adapting"
     afferent = as_afferent(usual if spindle is None else spindle)
     if isinstance(afferent.spindle, ForceSpindle) != with_tension:
@@ -202,8 +236,8 @@ def fit_session(session: Session, start: Afferent, method: str | Method, seed: i
     """`fit_spindle`, from checked trials."""
     settings = _SETTINGS.get(method, {}) if isinstance(method, str) else {}
     searching = (session, method_named(method, **settings), checked_seed(seed))
-    if idle := [name for t in session.training for name in t.firing if name not in session.units]:
-        text = f"Left out, since their firing never changes: {listing(dict.fromkeys(idle))}."
+    if silent := [name for t in session.training for name in t.firing if name not in session.units]:
+        text = f"Left out, since their firing never changes: {listing(dict.fromkeys(silent))}."
         note("silent_units", text)
     names = [MEAN] * (len(session.levels) > 1) + list(session.units)
     bins = [(trial, trial.bins(session.bin_width)) for trial in session.training]
@@ -214,24 +248,27 @@ def fit_session(session: Session, start: Afferent, method: str | Method, seed: i
         ]
     )
     scales = [candidates.scales_of(session, target) for target in targets]
-    with_force, force_r2 = scales[0].force is not None, None
+    with_force = scales[0].force is not None
+    force_r2 = None
     if with_force and not start.free:
         start, force_r2 = _with_tissue(start, scales[0], *searching)
     task = Task(gain_per_trial=not with_force)
     fitted = search_all(task, [candidates.freed(start, s) for s in scales], targets, *searching)
     tied = dataclasses.replace(task, symmetric=True)
-    rivals = search_all(tied, [candidates.rival(s) for s in scales], targets, *searching)
+    baselines = search_all(
+        tied, [candidates.baseline_afferent(s) for s in scales], targets, *searching
+    )
 
     fits, outputs = {}, {}
-    for name, (afferent, status), rival in zip(names, fitted, rivals, strict=True):
-        outputs[name] = (_delayed(afferent, session), _delayed(rival.afferent, session))
+    for name, (afferent, status), baseline in zip(names, fitted, baselines, strict=True):
+        outputs[name] = (_delayed(afferent, session), _delayed(baseline.afferent, session))
         fits[name] = _unit_fit(afferent, status, session, name, outputs[name])
     main = fits[names[0]]
     _note_doubts(main)
     return SpindleFit(
         **vars(main),
         units={name: fits[name] for name in session.units},
-        rival=candidates.RIVALS["force" if with_force else "length"],
+        rival=candidates.BASELINES["force" if with_force else "length"],
         force_r2=force_r2,
         _session=session,
         _outputs=outputs,
@@ -242,9 +279,11 @@ def _with_tissue(
     start: Afferent, scales: candidates.Scales, session: Session, method: Method, seed: int
 ) -> tuple[Afferent, float | None]:
     """The afferent with its passive force from length fitted to the measured one, and that R²."""
-    task, trials = Task(output="force", gain_per_trial=True), session.training
+    task = Task(output="force", gain_per_trial=True)
+    trials = session.training
     measured = [_between(t.bins(session.bin_width), t, np.asarray(t.force)) for t in trials]
-    target, free = side_by_side(measured, np.nan)[None], candidates.tissue(start, scales)
+    target = side_by_side(measured, np.nan)[None]
+    free = candidates.tissue(start, scales)
     ((afferent, _),) = search_all(task, [free], target, session, method, seed)
     forces = np.asarray(task.predict(afferent, stimuli_of(trials, session.reference))).T
     fitted = [
@@ -284,12 +323,12 @@ def _rates(
 
 
 def _scores(rates: Sequence[Rates]) -> tuple[float | None, float | None]:
-    """The spindle's and the rival's R² over all these bins together."""
+    """The spindle's and the baseline's R² over all these bins together."""
     if not rates:
         return None, None
     table = np.concatenate([np.stack(trial[1:]) for trial in rates], axis=1)
-    measured, predicted, rival = table[:, np.isfinite(table[0])]
-    return r_squared(measured, predicted), r_squared(measured, rival)
+    measured, predicted, baseline = table[:, np.isfinite(table[0])]
+    return r_squared(measured, predicted), r_squared(measured, baseline)
 
 
 def _unit_fit(
@@ -301,11 +340,13 @@ def _unit_fit(
 ) -> UnitFit:
     rates = [_rates(session, index, name, outputs) for index in range(len(session.trials))]
     count = len(session.training)
-    (train, rival_train), (test, rival_test) = _scores(rates[:count]), _scores(rates[count:])
+    (train, baseline_train), (test, baseline_test) = _scores(rates[:count]), _scores(rates[count:])
     space = Space(afferent)
-    edge = [n for n, x in zip(space.names, space.start, strict=True) if min(x, 1.0 - x) < 1e-3]
+    on_bounds = [n for n, x in zip(space.names, space.start, strict=True) if min(x, 1.0 - x) < 1e-3]
     stored = dataclasses.replace(afferent, free=(), name="", description="")
-    return UnitFit(stored, afferent.free_values, edge, status, train, test, rival_train, rival_test)
+    return UnitFit(
+        stored, afferent.free_values, on_bounds, status, train, test, baseline_train, baseline_test
+    )
 
 
 def _note_doubts(fit: UnitFit) -> None:

@@ -57,7 +57,7 @@ class Task:
 
     output: Literal["firing", "force"] = "firing"
     symmetric: bool = False
-    """Whether `falling_gain` follows `rising_gain`, as in the rivals."""
+    """Whether `falling_gain` follows `rising_gain`, as in the baselines."""
     gain_per_trial: bool = False
 
     def applied(self, afferent: Afferent, values: dict[str, Any]) -> Afferent:
@@ -68,7 +68,8 @@ class Task:
 
     def predict(self, afferent: Afferent, stimuli: Stimuli) -> Float[Array, "time trial"]:
         """The output at `RATE`, before the latency."""
-        spindle, stretch = afferent.spindle, jnp.asarray(stimuli.stretch)
+        spindle = afferent.spindle
+        stretch = jnp.asarray(stimuli.stretch)
         if isinstance(spindle, ForceSpindle):
             if self.output == "force":
                 return spindle.passive_force(stretch, rate=RATE)
@@ -188,7 +189,8 @@ class _Batch:
     def _run(
         self, kernel: Callable[..., tuple[Array, ...]], columns: Sequence[np.ndarray], lanes: int
     ) -> list[np.ndarray]:
-        count, calls = len(columns[0]), []
+        count = len(columns[0])
+        calls = []
         for first in range(0, count, lanes):
             rows = np.minimum(np.arange(first, first + lanes), count - 1)
             with jax.default_matmul_precision("highest"):
@@ -209,8 +211,9 @@ class _Shared(NamedTuple):
 
 
 def _residuals(shared: _Shared, unit: Array, values: Float[Array, " parameter"]) -> Array:
-    """Misses whose squares sum to 1 - R², but for the gains of single trials."""
-    task, target = shared.task, shared.targets[unit]
+    """Residuals whose squares sum to 1 - R², with further terms if each trial has a gain."""
+    task = shared.task
+    target = shared.targets[unit]
     afferent = task.applied(shared.afferent, dict(zip(shared.names, values, strict=True)))
     output = task.predict(afferent, shared.stimuli)
     place = jnp.clip(shared.places - afferent.latency * RATE, 0.0, len(output) - 1.0)
@@ -224,27 +227,27 @@ def _residuals(shared: _Shared, unit: Array, values: Float[Array, " parameter"])
         return (binned - measured).ravel() / spread
     prior = _GAIN_PRIOR * jnp.square(measured).sum() / recorded.any(axis=0).sum()
     gains = ((binned * measured).sum(axis=0) + prior) / (jnp.square(binned).sum(axis=0) + prior)
-    misses = (binned * gains[None] - measured).ravel()
+    errors = (binned * gains[None] - measured).ravel()
     # The spindle itself keeps the one gain that suits all trials best.
     common = (binned * measured).sum() / (jnp.square(binned).sum() + 1e-6 * prior)
     level = jnp.linalg.norm(measured) * (common - 1.0)
-    return jnp.concatenate([misses, jnp.sqrt(prior) * (gains - 1.0), level[None]]) / spread
+    return jnp.concatenate([errors, jnp.sqrt(prior) * (gains - 1.0), level[None]]) / spread
 
 
 @eqx.filter_jit
 def _costs(shared: _Shared, units: Array, values: Array) -> tuple[Array]:
-    misses = jax.vmap(functools.partial(_residuals, shared))(units, values)
-    return (jnp.square(misses).sum(axis=1),)
+    residuals = jax.vmap(functools.partial(_residuals, shared))(units, values)
+    return (jnp.square(residuals).sum(axis=1),)
 
 
 @eqx.filter_jit
 def _linearized(shared: _Shared, units: Array, values: Array, steps: Array) -> tuple[Array, ...]:
     def linear(unit: Array, point: Array, step: Array) -> tuple[Array, ...]:
         def moved(move: Array) -> tuple[Array, Array]:
-            misses = _residuals(shared, unit, point + step * move)
-            return misses, misses
+            residuals = _residuals(shared, unit, point + step * move)
+            return residuals, residuals
 
-        slopes, misses = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(point))
-        return misses @ misses, misses @ slopes, slopes.T @ slopes
+        slopes, residuals = jax.jacfwd(moved, has_aux=True)(jnp.zeros_like(point))
+        return residuals @ residuals, residuals @ slopes, slopes.T @ slopes
 
     return jax.vmap(linear)(units, values, steps)

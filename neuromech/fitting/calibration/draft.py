@@ -63,20 +63,22 @@ class Draft(NamedTuple):
 
     @property
     def bands(self) -> Bands:
-        """Those of a learned drive and of the linear baseline."""
+        """The frequency bands that a learned drive and the linear baseline read."""
         raw = not self.recipe.envelopes
         return Bands.for_raw(self.slowest_rate, self.options.band) if raw else Bands()
 
     def maxima(self) -> list[float | None]:
         """Each channel's largest rectified value as the user gives it, or None."""
-        recipe, given, mvc = self.recipe, self.options.emg_max, self.options.mvc
-        if given is not None and len(given) != len(recipe.emg):
+        recipe = self.recipe
+        stated = self.options.emg_max
+        mvc = self.options.mvc
+        if stated is not None and len(stated) != len(recipe.emg):
             raise InputError(
                 f"{flag('emg_max')} needs {len(recipe.emg)} values, one per EMG channel, "
-                f"not {len(given)}."
+                f"not {len(stated)}."
             )
         if mvc is None:
-            return [None] * len(recipe.emg) if given is None else list(given)
+            return [None] * len(recipe.emg) if stated is None else list(stated)
         strongest = [item.read(mvc) for item in recipe.emg]
         for channel in strongest:
             checks.require_complete(channel, mvc.name)
@@ -86,8 +88,10 @@ class Draft(NamedTuple):
         return [self.peak([channel]) for channel in strongest]
 
     def peak(self, pieces: Sequence[Channel]) -> float:
-        """The largest rectified value in some pieces of a channel, outside their knocks."""
-        return max(float(self.recipe.rectified(repair.without_knocks(p)).max()) for p in pieces)
+        """The largest rectified value in some pieces of a channel, outside motion artefacts."""
+        return max(
+            float(self.recipe.rectified(repair.without_motion_artefacts(p)).max()) for p in pieces
+        )
 
 
 def drafted(
@@ -108,9 +112,9 @@ def drafted(
     angles = first.split(angle or [*dict.fromkeys(cue.source.key_in(first) for cue in cues)])
     moments = first.split(options.moment) if options.moment else []
     # One channel may drive several muscles, but not a muscle and its opposite.
-    both = [groups[side] for side in ("agonist", "antagonist") if side in groups]
-    for given in (*groups.values(), [key for keys in both for key in first.split(keys)]):
-        require_distinct(first, [*(first.split(given) if given else ()), *angles, *moments])
+    opposed = [groups[side] for side in ("agonist", "antagonist") if side in groups]
+    for channels in (*groups.values(), [key for keys in opposed for key in first.split(keys)]):
+        require_distinct(first, [*(first.split(channels) if channels else ()), *angles, *moments])
     if len(moments) > len(angles):
         raise InputError(
             f"{len(moments)} moments were named, and each needs its own {flag('angle')}."
@@ -203,7 +207,8 @@ def _check_options(options: SignalOptions, *, imposed: bool) -> None:
 
 def _under_one_load(draft: Draft, carried: float | Sequence[float]) -> Draft:
     """The draft with all its EMG as it would be under the training's mean load."""
-    masses, count = np.atleast_1d(carried).tolist(), len(draft.recordings)
+    masses = np.atleast_1d(carried).tolist()
+    count = len(draft.recordings)
     if len(masses) not in (1, count):
         raise InputError(f"{flag('carried')} needs one mass, or one for each of the {count} files.")
     masses = [limb.checked_mass(mass) for mass in masses * (count // len(masses))]

@@ -19,11 +19,19 @@ class Cohort(Result):
     """
 
     study: Study
+    """The study that was fitted."""
     fits: dict[str, Fit]
+    """The fit of each subject that did not fail, by name."""
     failures: dict[str, str]
+    """The error message of each subject that failed, by name."""
 
     def summary(self) -> dict[str, Any]:
-        """The object that `neuromech fit STUDY.toml --json` prints."""
+        """Collect the figures that `neuromech fit STUDY.toml --json` prints.
+
+        Returns:
+            Under "subjects", each one's group with its `Fit.summary` or its error; and how many
+            "completed" and "failed".
+        """
         nothing: dict[str, Any] = {**dict.fromkeys(SCORES), "parameters": {}}
         subjects = {
             name: {"status": "failed", "error": self.failures[name], **nothing}
@@ -53,7 +61,9 @@ def cohort_csv(cohort: Cohort) -> str:
 def cohort_rows(cohort: Cohort) -> list[list[Any]]:
     """A header, and one row per subject. A trait that its data do not determine is left empty."""
     fixed = ("group", "status", *SCORES, "evaluations", "synthetic")
-    names, traits, rows = parameter_names(cohort), trait_names(cohort), []
+    names = parameter_names(cohort)
+    traits = trait_names(cohort)
+    rows = []
     for subject, row in cohort.summary()["subjects"].items():
         known = {n: t["value"] for n, t in row.get("traits", {}).items() if t["determined"]}
         values = [*map(row.get, fixed), *map(row["parameters"].get, names), *map(known.get, traits)]

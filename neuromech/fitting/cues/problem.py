@@ -47,7 +47,7 @@ class CueProblem(DriveTask):
     model: JointModel
     training: Training
     """With the cues as the person followed them, and scored only where that is sure."""
-    taught: tuple[np.ndarray, np.ndarray]
+    cued_bins: tuple[np.ndarray, np.ndarray]
     """The envelopes and cues of `learning.Examples`. While one axis jumps, the others still count,
     which teaches them to keep out of its starts and stops."""
     offset: float | None
@@ -69,20 +69,22 @@ class CueProblem(DriveTask):
         )
         steady = np.column_stack([cues.steady(pose[:, None], before, after) for pose in poses.T])
         rows = later.scored & steady.any(axis=1)
-        taught = mixing.expanded(later.features[rows]), np.where(steady, poses, np.nan)[rows]
+        cued_bins = mixing.expanded(later.features[rows]), np.where(steady, poses, np.nan)[rows]
         later = later._replace(scored=later.scored & steady.all(axis=1))
         for angle, pose in zip(recipe.angles, poses[later.scored].T, strict=True):
             _require_movement(angle, pose)
         recipe = recipe.with_angles([a.reacting(bins / BIN_RATE) for a in recipe.angles])
         envelopes = envelopes[later.scored[examples.scored]]
         training = training._replace(preprocessing=recipe, examples=later, envelopes=envelopes)
-        return cls(model, training, taught, offset)
+        return cls(model, training, cued_bins, offset)
 
     @property
     def initial_angles(self) -> list[float]:
+        """Every axis starts at rest, at 0 rad."""
         return [0.0] * len(self.training.preprocessing.angles)
 
     def method_for(self, method: Method) -> Method:
+        """The learner of the drive. A method that would search the limb's parameters is refused."""
         learner = super().method_for(method)
         if isinstance(learner, DriveLearner) and learner.then is not None:
             raise InputError(
@@ -92,12 +94,14 @@ class CueProblem(DriveTask):
         return learner
 
     def blended(self, earlier: Sequence[Record]) -> Self:
+        """The same problem, with the earlier fits' typical EMG patterns as further examples."""
         recipes = (fit.preprocessing for fit in earlier)
         return dataclasses.replace(self, earlier=tuple(r for r in recipes if r and r.exemplars))
 
     def learning(self, learner: DriveLearner, rng: np.random.Generator) -> CueLearning:
-        count = len(self.taught[0])
-        days = [self.taught, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
+        """Set up the learning from today's bins and from those drawn from earlier days."""
+        count = len(self.cued_bins[0])
+        days = [self.cued_bins, *(self._recalled(recipe, count, rng) for recipe in self.earlier)]
         each_earlier = [_EARLIER_SHARE / len(self.earlier) for _ in self.earlier]
         shares = np.repeat([1.0 - sum(each_earlier), *each_earlier], count)
         envelopes, poses = map(np.concatenate, zip(*days, strict=True))
@@ -112,7 +116,8 @@ class CueProblem(DriveTask):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Examples drawn from another day's patterns, in the order and on the scale of today's."""
         assert earlier.exemplars is not None and earlier.mixing is not None
-        today, working = self.training.preprocessing, self.training.working
+        today = self.training.preprocessing
+        working = self.training.working
         envelopes, angles = earlier.exemplars.drawn(count, working.shape, rng)
         levels = np.where(earlier.mixing.levels < mixing.OFF, earlier.working_levels, 0.0)
         names = [item.source.name for item in earlier.emg]
@@ -125,9 +130,11 @@ class CueProblem(DriveTask):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
     ) -> dict[str, Any]:
+        """The fields of the `Fit`: the learned drive on the given limb, without uncertainty."""
         objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
-        drive, angles = objective.drive, examples.angles[examples.scored]
+        drive = objective.drive
+        angles = examples.angles[examples.scored]
         exemplars = Exemplars.of(envelopes / working[None], angles, search.random(1))
         names = limb.axis_names([angle.name for angle in recipe.angles])
         return {
@@ -140,7 +147,8 @@ class CueProblem(DriveTask):
         }
 
     def _advice(self, drive: mixing.Mixing) -> Iterator[Notice]:
-        recipe, examples = self.training.preprocessing, self.training.examples
+        recipe = self.training.preprocessing
+        examples = self.training.examples
         poses = self._poses(examples.angles[examples.scored])
         moved = mixing.net_drive(drive(examples.features[examples.scored]))
         if cues.at_rest(poses).sum() < _LEAST_SECONDS * BIN_RATE:

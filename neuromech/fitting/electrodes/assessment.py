@@ -14,7 +14,7 @@ from neuromech.fitting.problem import axis_targets
 from neuromech.fitting.trust import traits as measures
 from neuromech.fitting.trust.traits import Trait
 from neuromech.fitting.trust.uncertainty import AT_START, LEVEL, Uncertainty, Z
-from neuromech.models import JointModel
+from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
 from neuromech.signals.processing.bands import BIN_RATE
 from neuromech.signals.roles.inputs import AngleInput
@@ -32,12 +32,14 @@ def _interval(value: float, members: np.ndarray) -> tuple[float, float]:
     return value - reach, value + reach
 
 
-def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, float]:
+def _noise(model: Model, learned: Learned, early: np.ndarray) -> dict[str, float]:
     """Each axis's noise, and that while a trial's unknown start still shows."""
-    known, noise = np.isfinite(learned.errors[:, 0]), {}
+    known = np.isfinite(learned.errors[:, 0])
+    noise = {}
     later, first = (
-        np.quantile(np.abs(own if len(own) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0) / Z
-        for own in (learned.errors[known & ~early], learned.start_errors)
+        np.quantile(np.abs(part if len(part) >= _LEAST_BINS else learned.errors[known]), LEVEL, 0)
+        / Z
+        for part in (learned.errors[known & ~early], learned.start_errors)
     )
     for axis, target in enumerate(axis_targets(model, "angle")):
         noise[target.name] = float(later[axis])
@@ -45,7 +47,7 @@ def _noise(model: JointModel, learned: Learned, early: np.ndarray) -> dict[str, 
     return noise
 
 
-def uncertainty(model: JointModel, learned: Learned, examples: TrainingSet) -> Uncertainty:
+def uncertainty(model: Model, learned: Learned, examples: TrainingSet) -> Uncertainty:
     """The band, from the errors that the members made on bins that they had not seen.
 
     A learned drive can make up for any one number of the limb, so none has an interval.
@@ -94,12 +96,12 @@ def traits(
     batch = BatchInputs(steps.astype(np.float32), still, starts)
     table = np.array(values, np.float32).T
     moved = np.asarray(lanes.angles(table, batch), float).T
-    found = {}
+    by_name = {}
     for axis, item in enumerate(angles):
-        its = slice(axis, None, len(limbs))
-        each = measures.measure(moved[its], (peak - rest)[its], BIN_RATE)
-        for name, trait in measures.summarise(each, _interval).items():
+        axis_lanes = slice(axis, None, len(limbs))
+        measured = measures.measure(moved[axis_lanes], (peak - rest)[axis_lanes], BIN_RATE)
+        for name, trait in measures.summarise(measured, _interval).items():
             trait = dataclasses.replace(trait, determined=False)
             key = f"{item.source.name}.{name}" if len(angles) > 1 else name
-            found[key] = trait.rescaled(item.unit, 1.0 / item.scale) if item.scale else trait
-    return found
+            by_name[key] = trait.rescaled(item.unit, 1.0 / item.scale) if item.scale else trait
+    return by_name

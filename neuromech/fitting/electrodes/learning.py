@@ -44,7 +44,7 @@ class Settings(NamedTuple):
     streams: int = 16
     """Places in the data that each step goes on from."""
     bins: int = 150
-    """How far it goes."""
+    """How many bins each step takes from each of those places."""
     rate: float = 0.02
     limb_pace: float = 3.0
     """The limb's rate over the drive's."""
@@ -65,7 +65,9 @@ class Settings(NamedTuple):
     """How far from its true angle a trial may start, in the movement's deviations. From a known
     start, a stroke can be explained as a fall, without the EMG."""
     slow_seconds: float = 35.0
-    """The length of training at which the slowest envelopes count half."""
+    """With short training the slowest envelope is weighted down, so that it cannot memorise a few
+    cycles. This is the length of training, in s, at which its weight is a half.
+    """
     blocks: tuple[int, int] = (3, 2)
     """The stretches of time in each fold, under and over `drift_seconds`. Long ones show drift,
     but in a few cycles they hide whole phases of the movement."""
@@ -177,7 +179,8 @@ class _Step:
 
         (values, excitation), pull_back = jax.vjp(lane_inputs, state.optimiser.parameters)
         trial_start = by_lane(examples.trial_start[..., None, None])
-        target, weight = by_lane(examples.target[:, :, None]), by_lane(examples.weight)
+        target = by_lane(examples.target[:, :, None])
+        weight = by_lane(examples.weight)
         batch = BatchInputs(excitation, trial_start, examples.initial_angle)
         cotangents, (carry, angle) = native.marked(self.lanes.gradient)(
             values, batch, state.carry, from_rest, target, weight
@@ -274,13 +277,14 @@ class DriveLearning(Learning[Learned]):
 
     def _weigh(self, block: int) -> None:
         """Give each member a fold of blocks to go without, and each bin its weight in the cost."""
-        examples, settings = self._examples, self._settings
+        examples = self._examples
+        settings = self._settings
         # The state at a bin's end gives the angle of the next bin.
         self._target = np.roll(examples.angles, -1, axis=0).astype(np.float32)
         self._counts = np.roll(examples.scored & ~examples.trial_start, -1)
         self._fold = np.cumsum(self._counts) // block % settings.members
         seen = self._fold[:, None] != np.arange(settings.members)
-        masks = [self._counts[:, None] & kept for kept in (seen, np.ones_like(seen))]
+        masks = [self._counts[:, None] & included for included in (seen, np.ones_like(seen))]
         variances = examples.angles[examples.scored].var(axis=0)
         total = variances * settings.bins * settings.streams * len(variances)
         self._weights = [
@@ -292,13 +296,16 @@ class DriveLearning(Learning[Learned]):
         )
 
     def _rows(self, step: int) -> Int[np.ndarray, "bin stream"]:
-        count, bins, streams = len(self._counts), self._settings.bins, self._settings.streams
+        count = len(self._counts)
+        bins = self._settings.bins
+        streams = self._settings.streams
         places = np.arange(streams) * count // streams
         return (places + np.arange(step * bins, (step + 1) * bins)[:, None]) % count
 
     def inputs(self, step: int) -> _Examples:
         """See `Learning.inputs`."""
-        rows, together = self._rows(step), step >= self._apart
+        rows = self._rows(step)
+        together = step >= self._apart
         jitter = self._jitter()
         initial = self._initial + self._scatter * self._rng.uniform(-1.0, 1.0, len(self._initial))
         return _Examples(
@@ -313,7 +320,8 @@ class DriveLearning(Learning[Learned]):
         )
 
     def _jitter(self) -> Float[np.ndarray, "2 stream feature"]:
-        settings, noise = self._settings, self._rng.standard_normal
+        settings = self._settings
+        noise = self._rng.standard_normal
         bands, channels = self._centre.shape[-2:]
         gains = settings.jitter * noise((settings.streams, 1, 1, channels))
         gains = gains + settings.band_jitter * noise((settings.streams, 1, bands, channels))
@@ -322,7 +330,9 @@ class DriveLearning(Learning[Learned]):
         shift += settings.feature_jitter * noise(shift.shape)
         return np.array([scale, shift], np.float32).reshape(2, settings.streams, -1)
 
-    def absorb(self, step: int, outputs: Tree, state: Callable[[], Tree]) -> float:
+    def absorb(
+        self, step: int, outputs: tuple[np.ndarray, np.ndarray], state: Callable[[], _State]
+    ) -> float:
         """See `Learning.absorb`."""
         cost, errors = outputs
         if step < self._apart:

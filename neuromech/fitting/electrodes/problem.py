@@ -63,11 +63,14 @@ class DriveProblem(DriveTask):
 
     @property
     def initial_angles(self) -> list[float]:
+        """The mean angle of each axis at the start of the training spans, in the model's rad."""
         return (self.training.examples.initial_angles + self.middles).tolist()
 
     def blended(self, earlier: Sequence[Record]) -> Self:
         """Learning goes on from the first of the earlier fits, in that one's conventions."""
-        recipe, model, examples = earlier[0].preprocessing, earlier[0].model, self.training.examples
+        recipe = earlier[0].preprocessing
+        model = earlier[0].model
+        examples = self.training.examples
         assert recipe is not None and recipe.mixing is not None and isinstance(model, JointModel)
         uncentred = examples._replace(
             angles=examples.angles + self.middles[None],
@@ -78,16 +81,20 @@ class DriveProblem(DriveTask):
         return type(self)(limbs[0], training, limbs, 0.0 * self.middles, recipe.mixing)
 
     def learning(self, learner: DriveLearner, rng: np.random.Generator) -> DriveLearning:
+        """Set up the learning, with as many networks as an earlier drive has."""
         settings = SETTINGS._replace(**learner.settings)
         if self.earlier and (members := len(self.earlier.weights["offsets"])) != settings.members:
             if "starts" in given_settings(learner):
                 raise InputError(f"The earlier fit has {members} networks, so starts must be that.")
             settings = settings._replace(members=members)
-        examples, lanes = self.training.examples, lanes_for(self.model)
+        examples = self.training.examples
+        lanes = lanes_for(self.model)
         return DriveLearning(examples, lanes, self.limbs, settings, rng, self.earlier)
 
     def limb_problem(self, objective: DriveObjective, axis: int) -> Problem:
-        examples, start = self.training.examples, self.limbs[axis]
+        """The problem of one axis's limb, with the learned drive's output as its excitation."""
+        examples = self.training.examples
+        start = self.limbs[axis]
         drive = objective.drive(examples.features)[:, 2 * axis : 2 * axis + 2]
         # A bin's excitation holds at its end, which lies between it and the next.
         angle = 0.5 * (examples.angles[:, axis] + np.roll(examples.angles[:, axis], -1))
@@ -102,6 +109,7 @@ class DriveProblem(DriveTask):
     def conclude(
         self, search: Search, outcome: Outcome, assessing: solve.Assessing | None
     ) -> dict[str, Any]:
+        """The fields of the `Fit`: the drive, the joined limbs and, if asked for, the band."""
         objective = drive_objective(search)
         recipe, examples, envelopes, working, _ = self.training
         points = outcome.points.reshape(len(self.limbs), -1)
@@ -126,7 +134,8 @@ class DriveProblem(DriveTask):
             )
             fields["warnings"] = (Notice("brief_training", text, Severity.SERIOUS, ["train"]),)
         if assessing is not None:
-            learned, lanes = objective.learned, lanes_for(self.model)
+            learned = objective.learned
+            lanes = lanes_for(self.model)
             assert isinstance(learned, Learned)
             fields["uncertainty"] = assessment.uncertainty(space.model, learned, examples)
             fields["traits"] = assessment.traits(

@@ -176,7 +176,8 @@ def screen_all(
     gradient_only: bool = False,
 ) -> list[tuple[Points, Costs]]:
     """`Search.screen` for several searches, which share their calls."""
-    count, first = max(count, keep), searches[0].objective
+    count = max(count, keep)
+    first = searches[0].objective
     at_once = _SCREENED_ON_AN_ACCELERATOR if current_form().at_once else _SCREENED_ON_A_CPU
     together = max(1, at_once // count)
     starts = []
@@ -217,11 +218,13 @@ class Method(abc.ABC):
     """
 
     name: ClassVar[str] = "custom"
+    """What `Fit.method` calls it."""
 
     # How it was made is no setting, so it stays out of `vars`.
     __slots__ = ("__dict__", "__weakref__", "_made")
 
     def __new__(cls, *_: object, **settings: object) -> Self:
+        """Make a method, and note which of its settings the user gave."""
         method = super().__new__(cls)
         object.__setattr__(method, "_made", {"given": tuple(settings), "named": True})
         return method

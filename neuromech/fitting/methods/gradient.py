@@ -60,7 +60,8 @@ class _Directions:
 
     def __call__(self, subjects: np.ndarray, gradients: Points, points: Points) -> Points:
         """The direction at each of these subjects' points, which stand one after the other."""
-        all_gradients, shape = np.zeros_like(self._points), (-1, *self._points.shape[1:])
+        all_gradients = np.zeros_like(self._points)
+        shape = (-1, *self._points.shape[1:])
         all_points = self._points.copy()
         all_gradients[subjects] = gradients.reshape(shape)
         all_points[subjects] = points.reshape(shape)
@@ -98,17 +99,18 @@ class _FromGradients(BatchedMethod):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Adam(_FromGradients):
-    """Adam on the logarithm of the cost, with a cosine decay, projected onto the bounds.
-
-    `learning_rate` is in shares of each parameter's range.
-    """
+    """Adam on the logarithm of the cost, with a cosine decay, projected onto the bounds."""
 
     name: ClassVar[str] = "adam"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 6
+    """How many of the best of those it descends from."""
     iterations: int = 300
+    """The number of steps, all of which are taken."""
     learning_rate: float = 0.03
+    """The size of the first steps, in shares of each parameter's range."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, iterations=1)
@@ -122,9 +124,11 @@ class Adam(_FromGradients):
 
         decay = optax.cosine_decay_schedule(self.learning_rate, self.iterations, alpha=0.01)
         direction = _Directions(optax.adam(decay, b2=0.99), points, self._room)
-        objectives, subjects = [search.objective for search in wave], np.arange(len(wave))
+        objectives = [search.objective for search in wave]
+        subjects = np.arange(len(wave))
         group = Group(objectives, [self.starts] * len(wave))
-        now, bests = points.reshape(-1, points.shape[2]).copy(), []
+        now = points.reshape(-1, points.shape[2]).copy()
+        bests = []
         for iteration in range(1, self.iterations + 1):
             cost, slope = group.gradient(now)
             better = cost.reshape(costs.shape) < costs
@@ -135,7 +139,8 @@ class Adam(_FromGradients):
             gradient = 2.0 * slope / np.maximum(cost, 1e-9)[:, None]
             now = np.clip(now + direction(subjects, gradient, now), 0.0, 1.0)
         # A cost also stands still where the steps are too small, so a longer one is tried.
-        group, best = Group(objectives, [1] * len(wave)), points[subjects, costs.argmin(axis=1)]
+        group = Group(objectives, [1] * len(wave))
+        best = points[subjects, costs.argmin(axis=1)]
         moves = _steepest_moves(best, group.gradient(best)[1])
         bests.append(take_best(group, best, bests[-1], moves)[1])
         for subject, history in enumerate(np.transpose(bests).tolist()):
@@ -147,18 +152,20 @@ class Adam(_FromGradients):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LBFGS(_FromGradients):
-    """L-BFGS projected onto the bounds, with all trial step lengths simulated in one batch.
-
-    It has converged when 10 iterations lower the best cost by less than the share `tolerance`.
-    """
+    """L-BFGS projected onto the bounds, with all trial step lengths simulated in one batch."""
 
     name: ClassVar[str] = "lbfgs"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 6
+    """How many of the best of those it descends from."""
     iterations: int = 200
+    """The most iterations."""
     memory: int = 20
+    """How many past steps its estimate of the curvature rests on."""
     tolerance: float = 1e-3
+    """It has converged when 10 iterations lower the best cost by less than this share."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, iterations=1, memory=1)

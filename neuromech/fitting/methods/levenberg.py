@@ -39,7 +39,7 @@ class _Stage(NamedTuple):
 
 
 @dataclasses.dataclass
-class _Course:
+class _StagedSearch:
     """A search on its way through its stages."""
 
     search: Search
@@ -61,7 +61,8 @@ class _Course:
         return self.stages[self.number]
 
     def report(self, iteration: int, cost: float) -> None:
-        stage, (first, last) = self.stage, self._marks[self.number : self.number + 2]
+        stage = self.stage
+        first, last = self._marks[self.number : self.number + 2]
         # Most descents end long before their budget does.
         done = max(iteration / stage.iterations, math.tanh(iteration / (4 if stage.near else 10)))
         shown = np.array([np.inf if stage.rough else cost])
@@ -70,13 +71,10 @@ class _Course:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(BatchedMethod):
-    """Screen random points, then descend from the best within the bounds.
+    """Levenberg-Marquardt within the bounds, from the best of many random points.
 
-    Of the `starts`, the worse half is dropped every 5 iterations until `finalists` are left.
-    It has converged when 5 iterations lower the best cost by less than the share `tolerance`.
-
-    The starts are screened and culled at twice the problem's step, on at most 30 s of the data.
-    The finalists see 2 minutes, and of longer data the best then sees all.
+    The starts are screened and culled at twice the problem's step, on at most 30 s of the data. The
+    finalists see 2 minutes, and of longer data the best then sees all.
 
     A whole limb's priors hold it near its own values. So unless told otherwise, its search starts
     there alone, has a tolerance of 0.01, and sees `seconds` = 20 of a long recording.
@@ -85,11 +83,17 @@ class LevenbergMarquardt(BatchedMethod):
     name: ClassVar[str] = "lm"
 
     screen: int = 2048
+    """How many points are tried to find the starts: random ones, and the model's own values."""
     starts: int = 24
+    """How many of the best of those it descends from."""
     finalists: int = 6
+    """The worse half of the starts is dropped every 5 iterations, until this many are left."""
     iterations: int = 60
+    """The most iterations. On long data, the last descent on all of them may take as many again."""
     tolerance: float = 1e-3
+    """It has converged when 5 iterations lower the best cost by less than this share."""
     seconds: float = math.inf
+    """Of data over twice this long, fit only about this many seconds, from all over them."""
 
     def __post_init__(self) -> None:
         self.require_counts(screen=1, starts=1, finalists=1, iterations=1)
@@ -117,20 +121,20 @@ class LevenbergMarquardt(BatchedMethod):
         self, starts: Sequence[tuple[Search, Points, Costs]]
     ) -> Iterator[tuple[Search, Outcome]]:
         """`descend` for several searches side by side."""
-        courses = {}
+        underway = {}
         for search, points, costs in starts:
             stage = _Stage(search.objective, len(points), self.iterations)
-            courses[search] = _Course(search, [stage], points, costs, search.objective)
+            underway[search] = _StagedSearch(search, [stage], points, costs, search.objective)
         most = max(len(points) for _, points, _ in starts)
-        return self._descend_all(courses, most, lambda admitted: [courses[s] for s in admitted])
+        return self._descend_all(underway, most, lambda admitted: [underway[s] for s in admitted])
 
-    def _screened(self, searches: Sequence[Search]) -> list[_Course]:
+    def _screened(self, searches: Sequence[Search]) -> list[_StagedSearch]:
         culls = CULL_EVERY * max(0, math.ceil(math.log2(self.starts / self.finalists)))
         coarse = 0 < 2 * culls <= self.iterations
         finals = [search.excerpt(_FINALISTS_SECONDS) for search in searches]
         roughs = [search.excerpt(SCREENING_SECONDS, coarse=coarse) for search in searches]
         starts = screen_all(searches, self.screen, self.starts, roughs, finals)
-        courses = []
+        underway = []
         for search, rough, final, start in zip(searches, roughs, finals, starts, strict=True):
             stages = [_Stage(final, self.starts, self.iterations)]
             if rough is not final and 0 < culls < self.iterations:
@@ -140,14 +144,14 @@ class LevenbergMarquardt(BatchedMethod):
                 ]
             if final is not search.objective:
                 stages.append(_Stage(search.objective, 1, self.iterations, near=True))
-            courses.append(_Course(search, stages, *start, scored_on=final))
-        return courses
+            underway.append(_StagedSearch(search, stages, *start, scored_on=final))
+        return underway
 
     def _descend_all(
         self,
         searches: Iterable[Search],
         starts: int,
-        admit: Callable[[Sequence[Search]], list[_Course]],
+        admit: Callable[[Sequence[Search]], list[_StagedSearch]],
     ) -> Iterator[tuple[Search, Outcome]]:
         """Keep the places of one `Descents` filled, until all the searches have ended."""
         waiting = iter(searches)
@@ -155,49 +159,51 @@ class LevenbergMarquardt(BatchedMethod):
             return
         waiting = itertools.chain([first], waiting)
         descents = Descents(starts, first.objective.size, self.finalists, self.tolerance)
-        courses: dict[int, _Course] = {}
-        beginning: dict[int, _Course] = {}
+        underway: dict[int, _StagedSearch] = {}
+        beginning: dict[int, _StagedSearch] = {}
         while True:
-            free = [place for place in range(descents.places) if place not in courses]
+            free = [place for place in range(descents.places) if place not in underway]
             # Newcomers wait until there are enough of them to fill the calls of their screening.
             if 4 * len(free) >= descents.places and (
                 new := [*itertools.islice(waiting, len(free))]
             ):
                 beginning |= zip(free, admit(new), strict=False)
-                courses |= beginning
-            if not courses:
+                underway |= beginning
+            if not underway:
                 return
             _begin_stages(descents, beginning)
-            ended, beginning = descents.iterate(), {}
-            for place, course in courses.items():
-                course.report(*descents.progress(place))
+            ended = descents.iterate()
+            beginning = {}
+            for place, staged in underway.items():
+                staged.report(*descents.progress(place))
             for place, outcome in ended.items():
-                course = courses[place]
-                if course.stage is course.stages[-1]:
-                    yield courses.pop(place).search, outcome
+                staged = underway[place]
+                if staged.stage is staged.stages[-1]:
+                    yield underway.pop(place).search, outcome
                 else:
-                    course.points, course.costs = outcome.points, outcome.costs
-                    course.scored_on = course.stage.objective
-                    course.number += 1
-                    beginning[place] = course
+                    staged.points = outcome.points
+                    staged.costs = outcome.costs
+                    staged.scored_on = staged.stage.objective
+                    staged.number += 1
+                    beginning[place] = staged
 
 
-def _begin_stages(descents: Descents, courses: dict[int, _Course]) -> None:
-    """Start each course's stage in its place, from the points that are best on its objective."""
-    if moved := [c for c in courses.values() if c.stage.objective is not c.scored_on]:
+def _begin_stages(descents: Descents, underway: dict[int, _StagedSearch]) -> None:
+    """Start each search's stage in its place, from the points that are best on its objective."""
+    if moved := [c for c in underway.values() if c.stage.objective is not c.scored_on]:
         group = Group([c.stage.objective for c in moved], [len(c.points) for c in moved])
-        costs = group.split(group.cost(np.concatenate([course.points for course in moved])))
-        for course, rescored in zip(moved, costs, strict=True):
-            course.points, course.costs = best_of(course.points, rescored, course.stage.starts)
-    for place, course in courses.items():
-        stage = course.stage
+        costs = group.split(group.cost(np.concatenate([staged.points for staged in moved])))
+        for staged, rescored in zip(moved, costs, strict=True):
+            staged.points, staged.costs = best_of(staged.points, rescored, staged.stage.starts)
+    for place, staged in underway.items():
+        stage = staged.stage
         if stage.near:
-            course.search.forget_best()
+            staged.search.forget_best()
         descents.begin(
             place,
             stage.objective,
-            course.points,
-            course.costs,
+            staged.points,
+            staged.costs,
             iterations=stage.iterations,
             window=2 if stage.near else LONGEST_WINDOW,
         )

@@ -40,7 +40,8 @@ def take_best(
     """Try each point's moves. Gives the new points and costs, and the move taken or else -1."""
     tried = np.clip(points[:, None] + moves, 0.0, 1.0)
     new_costs = tried_costs(group, tried)
-    rows, choice = np.arange(len(points)), new_costs.argmin(axis=1)
+    rows = np.arange(len(points))
+    choice = new_costs.argmin(axis=1)
     better = new_costs[rows, choice] < costs
     return (
         np.where(better[:, None], tried[rows, choice], points),
@@ -120,8 +121,8 @@ def _solution(systems: Systems) -> Float[Array, "row lane"]:
     """By Gauss-Jordan elimination, for which damped Gauss-Newton matrices need no pivoting."""
     size = len(systems)
     if size > _MOST_SIDE_BY_SIDE:
-        each = jnp.moveaxis(systems, 2, 0)
-        return jnp.linalg.solve(each[..., :-1], each[..., -1:])[..., 0].T
+        by_lane = jnp.moveaxis(systems, 2, 0)
+        return jnp.linalg.solve(by_lane[..., :-1], by_lane[..., -1:])[..., 0].T
 
     def pivoting(systems: Systems, pivot: Index) -> tuple[Array, Array]:
         """The pivot's row, and how much of it to take from each of the others."""

@@ -30,6 +30,7 @@ class Behaviour:
     unseen: bool
     """They are from data that were not fitted. If there are none, they are from the training."""
     r2: float | None
+    """R² of the movement against the cue, as the mean over axes."""
     moving_at_rest: float | None
     """The share of rest in which any axis is over 10% of a full movement."""
     rise: float | None
@@ -100,7 +101,8 @@ def _cross_talk(
     counted = np.concatenate([bins.training != unseen for bins in trials])
     movement = np.concatenate([bins.movement for bins in trials])[counted]
     asked = np.concatenate([np.abs(bins.cue) >= cues.RESTING for bins in trials])
-    cued, table = ndimage.maximum_filter1d(asked, 2 * AFTER, axis=0)[counted], {}
+    cued = ndimage.maximum_filter1d(asked, 2 * AFTER, axis=0)[counted]
+    table = {}
     for axis, name in enumerate(names):
         if len(names) > 1 and (alone := cued[:, axis] & (cued.sum(axis=1) == 1)).any():
             sizes = zip(names, np.abs(movement[alone]).mean(axis=0).tolist(), strict=True)

@@ -103,7 +103,8 @@ def _into_valley(
     Those that do not get there are dropped, unless none does.
     """
     walkers, costs = walkers.copy(), objective.cost(np.vstack([point, walkers]))
-    enough, costs = costs[0] + excess, costs[1:]
+    enough = costs[0] + excess
+    costs = costs[1:]
     for _ in range(_ROUNDS):
         if not (astray := costs > enough).any():
             break
@@ -131,7 +132,8 @@ def posterior(
     problem = objective.problem
     prior = prior_precision(problem.space)
     (series,) = _series(objective, point[None])
-    gram, cost = _gram(series), max(sum(s.cost for s in series), _LEAST_ERROR**2)
+    gram = _gram(series)
+    cost = max(sum(s.cost for s in series), _LEAST_ERROR**2)
     # Within its bounds, a parameter that does little can absorb little.
     ridge = cost * UNIFORM_PRECISION / (2.0 * problem.seconds)
     inverse = np.linalg.inv(gram + ridge * np.eye(objective.size))
@@ -154,16 +156,19 @@ def posterior(
     progress(0.8)
     together = max(1, int(_HELD_SECONDS / problem.seconds * min(1.0, 25.0 / objective.size)))
     gaussians = [
-        _gaussian(own, noises)
+        _gaussian(at_walker, noises)
         for first in range(0, len(walkers), together)
-        for own in _series(objective, walkers[first : first + together])
+        for at_walker in _series(objective, walkers[first : first + together])
     ]
     draws = draw(walkers, gaussians, chains=_CHAINS // len(walkers), sweeps=12)
     total = sum(problem.weights[target.output] for target in problem.targets)
     spreads = {}
-    for target, own, noise in zip(problem.targets, series, noises, strict=True):
-        absorbed = noise.autocovariance[0] * own.scored.sum() - own.residuals @ own.residuals
-        share = (own.cost + max(absorbed, 0.0)) * total / problem.weights[target.output]
+    for target, of_target, noise in zip(problem.targets, series, noises, strict=True):
+        absorbed = (
+            noise.autocovariance[0] * of_target.scored.sum()
+            - of_target.residuals @ of_target.residuals
+        )
+        share = (of_target.cost + max(absorbed, 0.0)) * total / problem.weights[target.output]
         spreads[target.name] = float(np.sqrt(share) * problem.scored_values(target).std())
     scale = np.diag(inverse @ meat @ inverse) / np.maximum(
         np.diag(inverse @ gram @ inverse), 1e-300

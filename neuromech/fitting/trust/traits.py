@@ -32,10 +32,15 @@ class Trait:
     """One measure of a limb's behaviour, with its 90% interval."""
 
     value: float
+    """The fitted limb's value."""
     low: float
+    """The lower end of its interval."""
     high: float
+    """The upper end of its interval."""
     unit: str
+    """The unit of all three, or "" for a ratio."""
     determined: bool
+    """Whether the data determine it. That takes an interval narrower than half its value."""
 
     def rescaled(self, unit: str, per_radian: float) -> "Trait":
         """The same with its angles in another unit."""
@@ -70,12 +75,15 @@ def measure(angles: np.ndarray, spans: np.ndarray, rate: float) -> dict[str, np.
     with np.errstate(all="ignore"):
         to_come = np.minimum.accumulate(np.nan_to_num(left(1)), axis=1)
         # For 1 / (1 + a s + b s^2), the first two moments of what is left are a and a^2 - b.
-        first, second = left(5).sum(axis=1) / rate, left(5) @ time / rate
+        first = left(5).sum(axis=1) / rate
+        second = left(5) @ time / rate
         ratio = first / (2.0 * np.sqrt(np.maximum(first**2 - second, 0.0)))
         return {
             "gain_agonist": (pulled - rest) / spans[:, 0],
             "gain_antagonist": (again - pushed) / spans[:, 1],
-            "response_time": np.array([np.interp(-np.exp(-1.0), -own, time) for own in to_come]),
+            "response_time": np.array(
+                [np.interp(-np.exp(-1.0), -remaining, time) for remaining in to_come]
+            ),
             "damping_ratio": np.clip(ratio, 0.0, _MOST_DAMPING),
             "range": pulled - pushed,
             "cocontraction": (against - braced) / (pulled - rest),
@@ -83,11 +91,11 @@ def measure(angles: np.ndarray, spans: np.ndarray, rate: float) -> dict[str, np.
 
 
 def summarise(
-    found: dict[str, np.ndarray], interval: Callable[[float, np.ndarray], Sequence[float]]
+    measured: dict[str, np.ndarray], interval: Callable[[float, np.ndarray], Sequence[float]]
 ) -> dict[str, Trait]:
     """The traits of the first model, with the `interval` that its value and the others' give."""
     traits = {}
-    for name, (value, *others) in found.items():
+    for name, (value, *others) in measured.items():
         draws = np.array(others)[np.isfinite(others)]
         if np.isfinite(value) and len(draws) > 1:
             low, high = map(float, interval(value, draws))

@@ -53,8 +53,20 @@ class Uncertainty:
     """The traits' ranges say how far another fit would move them, and not where the truth lies."""
 
     def margins(self, model: Model, trial: Trial, targets: Sequence[Target]) -> list[dict]:
-        """Each target's `margin` and `model_margin`, as a `Prediction` holds them."""
-        count, bands = len(trial.excitation), []
+        """Compute the half-widths of a trial's 90% prediction bands.
+
+        Args:
+            model: The fitted model.
+            trial: The trial that is predicted.
+            targets: The signals to predict, as in `Problem.targets`.
+
+        Returns:
+            For each target, (time,) arrays in SI units: "margin" for the measurements, and
+            "model_margin" for the movement without their noise. Each is left out where the fit does
+            not give it.
+        """
+        count = len(trial.excitation)
+        bands = []
         spreads = self.spreads(model, trial, targets).T if self.covariance else None
         for column, target in enumerate(targets):
             band = {} if spreads is None else {"model_margin": Z * spreads[column]}
@@ -67,8 +79,19 @@ class Uncertainty:
         return bands
 
     def spreads(self, model: Model, trial: Trial, targets: Sequence[Target]) -> np.ndarray:
-        """The standard error of each predicted target, as (sample, target), without the noise."""
-        space, solver = Space(model), FixedStep(max_step=usual_step([trial]), precision="float32")
+        """Propagate the parameters' covariance to a trial's predictions.
+
+        Args:
+            model: The fitted model.
+            trial: The trial that is predicted.
+            targets: The signals to predict, as in `Problem.targets`.
+
+        Returns:
+            (time, target): the standard error of each prediction in SI units, without the
+            measurement's noise.
+        """
+        space = Space(model)
+        solver = FixedStep(max_step=usual_step([trial]), precision="float32")
         signals, rate = thin(model, solver, targets, trial)
         signals["weight"][:] = 1.0
         runner = Runner(model, space.names, solver, HOST)
@@ -80,7 +103,8 @@ class Uncertainty:
         slopes = series.slopes[0]
         variances = np.einsum("stp,stp->st", np.tensordot(slopes, self.covariance, 1), slopes)
         coarse = np.sqrt(np.maximum(variances, 0.0))
-        every, time = np.arange(len(trial.excitation)) / trial.rate, np.arange(len(coarse)) / rate
+        every = np.arange(len(trial.excitation)) / trial.rate
+        time = np.arange(len(coarse)) / rate
         return np.stack([np.interp(every, time, column) for column in coarse.T], axis=1)
 
 
@@ -91,30 +115,33 @@ def assess(
     progress: Callable[[float], None],
 ) -> tuple[Uncertainty, dict[str, Trait]]:
     """The uncertainty of a fitted point, and the traits of its limb."""
-    space, found = objective.problem.space, posterior(objective, point, rng, progress)
+    space = objective.problem.space
+    allowed = posterior(objective, point, rng, progress)
     tails = (0.5 - LEVEL / 2.0, 0.5 + LEVEL / 2.0)
 
     def interval(convert: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The narrowest that holds the fit and the central 90% of either set of draws."""
-        ends = [np.quantile(convert(draws), tails, axis=0) for draws in (found.local, found.draws)]
+        ends = [
+            np.quantile(convert(draws), tails, axis=0) for draws in (allowed.local, allowed.draws)
+        ]
         held = np.vstack([convert(point), *ends])
         return held.min(axis=0), held.max(axis=0)
 
     low, high = interval(np.asarray)
     vague = np.flatnonzero(high - low > DETERMINED)
     ends = zip(*(end.tolist() for end in interval(space.decode)), strict=True)
-    errors = found.local - point
+    errors = allowed.local - point
     covariance = np.einsum("np,nq->pq", errors, errors) / len(errors)
-    groups = _tradeoffs(found.precision, vague)
-    known = Uncertainty(
+    groups = _tradeoffs(allowed.precision, vague)
+    uncertainty = Uncertainty(
         intervals=dict(zip(space.names, ends, strict=True)),
         undetermined=tuple(space.names[i] for i in vague),
         tradeoffs=tuple(tuple(space.names[i] for i in group) for group in groups),
-        noise=found.noise,
-        independent_errors=found.freedom,
+        noise=allowed.noise,
+        independent_errors=allowed.freedom,
         covariance=tuple(map(tuple, covariance.tolist())),
     )
-    return known, probe(objective, point, found.draws)
+    return uncertainty, probe(objective, point, allowed.draws)
 
 
 def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]]:
@@ -135,9 +162,9 @@ def _tradeoffs(precision: np.ndarray, vague: np.ndarray) -> list[tuple[int, ...]
             continue
         while len(group) <= min(_MOST_PARTNERS, len(precision) - 1):
             larger = [[*group, j] for j in range(len(precision)) if j not in group]
-            found = widths(larger)
-            group = larger[found.argmax()]
-            if found.max() > DETERMINED:
+            larger_widths = widths(larger)
+            group = larger[larger_widths.argmax()]
+            if larger_widths.max() > DETERMINED:
                 groups.add(tuple(sorted(group)))
                 break
     smallest = (g for g in groups if not any(set(other) < set(g) for other in groups))
