@@ -2,7 +2,8 @@
 
 With a GPU build of JAX installed, each job runs on that and then on this machine's CPU. Without
 one, the accelerator's form of the programs runs on the CPU. That checks its results and counts its
-calls, but says nothing of a GPU's speed, so no times are shown. The exit status is 1 if they differ.
+calls, but says nothing of a GPU's speed, so no times are shown. If the results differ from the
+CPU's, the exit status is 1.
 """
 
 import json
@@ -25,7 +26,7 @@ ANGLE, COST, R2 = 1e-3, 1e-2, 5e-3
 
 
 def jobs(large: bool) -> dict[str, tuple[Callable[[], object], float]]:
-    """Jobs on 3 s of Shu's joint, each with its tolerance. A CPU in a GPU's form gets small ones."""
+    """Jobs on Shu's joint, each with its tolerance. A CPU in a GPU's form gets small ones."""
     models, subjects, drives = (16_384, 256, 32) if large else (1024, 8, 4)
     model, excitation = nm.load_model("subtalar"), reference.excitation()
     values = reference.draws(reference.NARROW, models, seed=0)

@@ -40,6 +40,7 @@ class Residuals:
         return self.loss is None or getattr(self.loss, "builtin", False)
 
     def __call__(self, observation: Observation, sample: Sample) -> Array:
+        """See `Readout`."""
         readouts = []
         for number, target in enumerate(self.targets):
             predicted = columns(observation[target.output])

@@ -125,9 +125,11 @@ class Slopes:
         """Summed over a piece, the products of the residuals and their changes by each move."""
         counts = np.zeros(len(piece.carry), np.int32)
         counts[: len(piece.jobs)] = [stretch.clock[0] for stretch in piece.stretches]
-        arguments = (self.lanes, len(piece.jobs), *piece.kept, counts)
-        products = call_compiled(_products, self.plan.form, *arguments, elementwise=True)
-        return np.asarray(products)[: len(piece.jobs)]
+        blocks = len(piece.jobs)
+        products = call_compiled(
+            _products, self.plan.form, self.lanes, blocks, *piece.kept, counts, elementwise=True
+        )
+        return np.asarray(products)[:blocks]
 
     def residuals(self, piece: Piece, block: int) -> Float[np.ndarray, "sample target lane"]:
         """The residuals of every lane of one block of a piece."""
@@ -171,7 +173,7 @@ def _changes(lanes: LaneUse, *readouts: A) -> A:
     The first column is the residual, and the others are its changes by each parameter's move.
     """
     library = np if isinstance(readouts[0], np.ndarray) else jnp
-    shape = (*readouts[0].shape[:-1], lanes.points, lanes.per_point)
+    shape: tuple[int, ...] = (*readouts[0].shape[:-1], lanes.points, lanes.per_point)
     values, *tangents = (kept[..., : math.prod(shape[-2:])].reshape(shape) for kept in readouts)
     changes = tangents[0] if tangents else values - values[..., :1]
     if lanes.reach is None:
