@@ -2,11 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# What `make quick` tests: the muscles against OpenSim, a batch of fits, readers, storage and help.
+QUICK := tests/muscles/test_thelen.py tests/simulation/test_opensim.py tests/signals tests/storage \
+	tests/io/test_delimited.py tests/io/test_writer.py tests/cli/test_help.py tests/test_numerics.py \
+	tests/fitting/test_batch.py::test_arrays_give_stacked_results_that_simulate_batch_takes \
+	tests/release/test_release.py::test_every_released_call_still_fits
 
-.PHONY: demo test lint docs
+.PHONY: demo quick test lint docs
 
 demo: $(VENV)/.core
 	$(BIN)/neuromech demo
+
+quick: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(QUICK)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4

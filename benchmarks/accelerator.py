@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest import mock
 
-import jax
-
 import neuromech as nm
 from benchmarks.batch_parts import noisy_subjects
 from neuromech.fitting import Member, Method, Study, fit_cohort, synthetic_subject
@@ -47,25 +45,19 @@ def counted(job: Job) -> Count:
     """Run a job with one thread for each device, and count its calls in the accelerator's form."""
     steps: list[int] = []
     devices: set[int] = set()
-    run_kernel, learning_step = compiled.run_kernel, together.compiled
-
-    def note(results: object, length: int) -> object:
-        steps.append(length)
-        devices.update(device.id for device in jax.tree.leaves(results)[0].devices())
-        return results
+    run_kernel = compiled.run_kernel
 
     def kernel_call(kernel: compiled.Kernel, *arguments: object) -> object:
-        results, plan = run_kernel(kernel, *arguments), kernel.plan
-        return note(results, getattr(plan, "steps", 1)) if plan.form.at_once else results
-
-    def learning_call(advance: together.Advance, at_once: bool) -> Callable[..., object]:
-        step = learning_step(advance, at_once)
-        return (lambda *arguments: note(step(*arguments), 2 * SETTINGS.bins)) if at_once else step
+        if kernel.plan.form.at_once:
+            # A step of learning goes through its bins and back. Sums of products have no loop.
+            learning = getattr(kernel.plan, "name", "").startswith(together.__name__)
+            steps.append(2 * SETTINGS.bins if learning else getattr(kernel.plan, "steps", 1))
+            devices.add(kernel.device.id)
+        return run_kernel(kernel, *arguments)
 
     with contextlib.ExitStack() as patches:
         for module in (compiled, jobs):
             patches.enter_context(mock.patch.object(module, "run_kernel", kernel_call))
-        patches.enter_context(mock.patch.object(together, "compiled", learning_call))
         patches.enter_context(mock.patch.object(parallel, "cores", lambda: 1))
         scores = job()
     return Count(len(steps), sum(steps), sorted(devices), scores)

@@ -88,11 +88,11 @@ class _Signature:
     dtype: np.dtype
     form: Form
     native: bool
-    builtin: bool = True
+    builtin: bool
 
     def advance(self, *arguments: jax.Array) -> Tree:
         run = functools.partial(self.function, self.form, self.settings)
-        return (native.as_one_function(run) if self.native else run)(*arguments)
+        return (native.with_marked_parts(run) if self.native else run)(*arguments)
 
     def shapes(self) -> tuple[jax.ShapeDtypeStruct, ...]:
         return tuple(jax.ShapeDtypeStruct(*array) for array in self.arrays)
@@ -112,8 +112,8 @@ def call_compiled(
     """`function(form, settings, count, *arrays)`, compiled and kept as the simulations are.
 
     It computes in the precision of the first array.
-    `settings` must be fully described by their `repr`. `elementwise` arithmetic is compiled as
-    one CPU function.
+    `settings` must be fully described by their `repr`, or have a false attribute `builtin`.
+    `elementwise` arithmetic, or the parts of it that are marked, are compiled as one CPU function.
     """
     plan = _Signature(
         function,
@@ -123,6 +123,7 @@ def call_compiled(
         arrays[0].dtype,
         form,
         elementwise and not form.at_once and native.wanted(),
+        getattr(settings, "builtin", True),
     )
     return run_kernel(kernel_for(plan, _FUNCTIONS), count, *arrays)
 

@@ -4,7 +4,6 @@ A CPU takes the blocks of a call one after the other, and skips those that are e
 accelerator takes them all at once, in loops whose lengths are known when they are compiled.
 """
 
-import contextlib
 import os
 from collections.abc import Callable
 from typing import NamedTuple
@@ -47,11 +46,6 @@ def device_for(platform: str) -> jax.Device:
     device = current_device()
     on_host = platform == "cpu" and device.platform != "cpu"
     return jax.local_devices(backend="cpu")[0] if on_host else device
-
-
-def on_host() -> contextlib.AbstractContextManager[object]:
-    """Compute on the host's processor, since one small step after another is no work for a GPU."""
-    return jax.default_device(device_for("cpu"))
 
 
 def current_form() -> Form:

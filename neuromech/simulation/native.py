@@ -47,33 +47,22 @@ def as_one_function(function: Callable[..., Tree]) -> Callable[..., Tree]:
     return with_attribute
 
 
-def marked(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """`as_one_function` within a program of `jit_with_marks`, and elsewhere `function` itself."""
-    return as_one_function(function) if _marking.get() else function
+def with_marked_parts(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`as_one_function`; and if the whole is unsuited, that for each of its `marked` parts."""
 
-
-def jit_with_marks(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """`function` compiled for a CPU, with its `marked` parts as one function each if XLA allows."""
-
-    def with_marks(*arguments: Tree) -> Tree:
+    def marking(*arguments: Tree) -> Tree:
         token = _marking.set(True)
         try:
             return function(*arguments)
         finally:
             _marking.reset(token)
 
-    ways = [jax.jit(function)]
-    if wanted():
-        ways.insert(0, jax.jit(with_marks, compiler_options=OPTIONS))
+    return as_one_function(marking)
 
-    def call(*arguments: Tree) -> Tree:
-        try:
-            return ways[0](*arguments)
-        except REFUSALS:
-            del ways[:-1]
-            return ways[0](*arguments)
 
-    return call
+def marked(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """`as_one_function` within `with_marked_parts`, and elsewhere `function` itself."""
+    return as_one_function(function) if _marking.get() else function
 
 
 def _is_unsuited(jaxpr: jax.extend.core.Jaxpr) -> bool:

@@ -100,7 +100,7 @@ def test_the_lanes_step_as_simulate_does_and_their_gradient_is_finite_difference
         course = BatchInputs(excitation[..., None], np.zeros((300, 1)), np.zeros(1))
         start, ones = lanes._rest(values, course), np.ones((300, 1))
         (slopes, _), (_, angle) = jax.jit(lanes.gradient)(
-            values, course, start, False, 0 * ones, ones
+            values, course, np.zeros((24, 1)), True, 0 * ones, ones
         )
         push = 1e-6 * values * np.random.default_rng(0).normal(size=values.shape)
         high, low = (

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
@@ -16,7 +15,6 @@ import neuromech as nm
 from benchmarks import accelerator, reference
 from neuromech.fitting import DriveLearner, LevenbergMarquardt
 from neuromech.fitting.cost.objective import Objective
-from neuromech.fitting.electrodes import together
 from neuromech.simulation import compiled
 from neuromech.simulation.devices import Form
 
@@ -79,14 +77,15 @@ def test_the_check_notices_the_loop_of_the_cpus_form():
 
 
 def test_a_step_of_learning_lowers_for_cuda_in_full_precision(at_once, monkeypatch):
-    def exported(advance, _):
-        def call(*arguments):
-            program = jax.export.export(jax.jit(jax.vmap(advance)), platforms=["cuda"])(*arguments)
-            raise StopAsyncIteration(program.mlir_module())
+    kernel_for = compiled.kernel_for
 
-        return call
+    def exported(plan, *program):
+        if not plan.form.at_once:
+            return kernel_for(plan, *program)
+        for_cuda = dataclasses.replace(plan, form=Form("cuda", at_once=True))
+        raise StopAsyncIteration(compiled.export(for_cuda, *program).mlir_module())
 
-    monkeypatch.setattr(together, "compiled", exported)
+    monkeypatch.setattr(compiled, "kernel_for", exported)
     with pytest.raises(StopAsyncIteration) as stopped:
         accelerator.electrodes(1, LEARNER)()
     assert check_program(stopped.value.args[0]) > 0

@@ -4,6 +4,7 @@ The limb stands where its excitation puts it, so each bin is an example of its o
 should be excited as far as the cue asks for its direction.
 """
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -96,20 +97,23 @@ class _Batch(NamedTuple):
     squared_share: np.float32
 
 
-def _step(optimiser: Optimiser, batch: _Batch) -> tuple[Optimiser, Array]:
-    """One step of Adam, and its cost."""
-    known = jnp.isfinite(batch.wanted)[:, None] & batch.seen[..., None]
-    wanted = jnp.nan_to_num(batch.wanted)[:, None]
-    share = batch.squared_share
+@dataclasses.dataclass(frozen=True)
+class _Step:
+    """One step of Adam, which gives its cost."""
 
-    def loss(weights: Arrays) -> Array:
-        logits = mixing.logits(weights, batch.features, jnp)
-        entropy = known * optax.sigmoid_binary_cross_entropy(logits, wanted)
-        missed = mixing.net_drive(known * (jax.nn.sigmoid(logits) - wanted))
-        return ((1.0 - share) * entropy.sum() + 3.0 * share * jnp.sum(missed**2)) / len(wanted)
+    def __call__(self, optimiser: Optimiser, batch: _Batch) -> tuple[Optimiser, Array]:
+        known = jnp.isfinite(batch.wanted)[:, None] & batch.seen[..., None]
+        wanted = jnp.nan_to_num(batch.wanted)[:, None]
+        share = batch.squared_share
 
-    cost, gradients = jax.value_and_grad(loss)(optimiser.parameters)
-    return optimiser.stepped(optimiser.penalised(gradients), jnp.asarray(batch.schedule)), cost
+        def loss(weights: Arrays) -> Array:
+            logits = mixing.logits(weights, batch.features, jnp)
+            entropy = known * optax.sigmoid_binary_cross_entropy(logits, wanted)
+            missed = mixing.net_drive(known * (jax.nn.sigmoid(logits) - wanted))
+            return ((1.0 - share) * entropy.sum() + 3.0 * share * jnp.sum(missed**2)) / len(wanted)
+
+        cost, gradients = jax.value_and_grad(loss)(optimiser.parameters)
+        return optimiser.stepped(optimiser.penalised(gradients), jnp.asarray(batch.schedule)), cost
 
 
 def _wanted(cues: np.ndarray, settings: Settings, *, graded: bool) -> np.ndarray:
@@ -166,7 +170,7 @@ class CueLearning(Learning[Learned]):
         )
         penalty = settings.penalty * 100.0 * BIN_RATE / len(pulls)
         rules = descent.weight_rules(inputs, settings.rate, penalty, penalty)
-        self.advance = _step
+        self.advance = _Step()
         self.start = Optimiser.starting(start, rules)
         self.steps = settings.steps
 

@@ -75,7 +75,7 @@ class Optimiser(NamedTuple):
         start, rules = jax.tree.map(np.float32, (dict(parameters), rules))
         zeros = jax.tree.map(np.zeros_like, start)
         return cls(
-            start, optax.ScaleByAdamState(jnp.zeros((), np.int32), zeros, zeros), rules, zeros
+            start, optax.ScaleByAdamState(np.zeros((), np.int32), zeros, zeros), rules, zeros
         )
 
     def penalised(self, gradients: Arrays) -> Arrays:

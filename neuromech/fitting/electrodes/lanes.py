@@ -7,17 +7,22 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from neuromech.arrays import Tree
 from neuromech.models import JointModel
 from neuromech.parameters import entries, substitute, vanishes
 from neuromech.signals.processing.bands import BIN_RATE
-from neuromech.simulation import native, stepping
-from neuromech.simulation.devices import on_host
+from neuromech.simulation import stepping
+from neuromech.simulation.compiled import call_compiled
+from neuromech.simulation.devices import HOST, Form, Index
+from neuromech.simulation.packing import Packing
 
 Values = Float[Array | np.ndarray, "parameter lane"]
 Series = Float[Array | np.ndarray, "bin lane"]
+# More than the numbers in the state of one axis and its two muscles.
+CARRY_ROWS = 24
 _known: dict[Hashable, "Lanes"] = {}
 
 
@@ -41,23 +46,17 @@ class Lanes:
             for name, (value, spec) in entries(limb).items()
             if name in limb.bounds or not (spec.skip_zero and vanishes(value))
         )
-        self._traced_rest = jax.jit(self._rest)
-        self._from_rest = native.jit_with_marks(
-            lambda values, batch: native.marked(self._run)(values, batch, self._rest(values, batch))
-        )
+        packing = Packing(limb, ())
+        self._outline = packing.layout.outline
+        self.builtin = packing.builtin
 
-    def empty_carry(self, count: int) -> Tree:
-        """Zeros in the place of the state of so many lanes."""
-        values = np.zeros((len(self.names), count), np.float32)
-        series = np.zeros((1, count))
-        batch = jax.tree.map(np.float32, BatchInputs(np.zeros((1, 2, count)), series, series[0]))
-        shapes = jax.eval_shape(self._traced_rest, values, batch)
-        return jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)
+    def __repr__(self) -> str:
+        return f"Lanes({self._outline}, {self.names})"
 
-    def angles(self, values: Values, batch: BatchInputs) -> Series:
+    def angles(self, values: np.ndarray, batch: BatchInputs) -> np.ndarray:
         """The angle of limbs that start at rest, in the middle of the bin after each."""
-        with on_host():
-            return self._from_rest(values, batch)[1]
+        arrays = (np.asarray(array) for array in (values, *batch))
+        return np.asarray(call_compiled(_angles, HOST, self, 0, *arrays, elementwise=True))
 
     def _dynamics(self, values: Values) -> Tree:
         return substitute(self._limb, dict(zip(self.names, values, strict=True))).dynamics()
@@ -97,21 +96,29 @@ class Lanes:
         self,
         values: Values,
         batch: BatchInputs,
-        carry: Tree,
+        carry: Float[Array | np.ndarray, "row lane"],
         from_rest: Array,
         target: Series,
         weight: Series,
-    ) -> tuple[tuple[Array, Array], tuple[Tree, Series]]:
-        """The weighted squared error's gradient by the values and the excitation; and `_run`."""
-        carry = jax.tree.map(
-            functools.partial(jnp.where, from_rest), self._rest(values, batch), carry
-        )
+    ) -> tuple[tuple[Array, Array], tuple[Array, Series]]:
+        """The weighted squared error's gradient by the values and the excitation; and `_run`.
 
-        def cost(values: Values, excitation: Array) -> tuple[Array, tuple[Tree, Series]]:
-            after, angle = self._run(values, batch._replace(excitation=excitation), carry)
-            return jnp.sum(weight * (angle - target) ** 2), (after, angle)
+        The limbs' states fill the first of the `CARRY_ROWS` rows of the carry.
+        """
+        at_rest, unravel = ravel_pytree(self._rest(values, batch))
+        first = unravel(jnp.where(from_rest, at_rest, carry.ravel()[: at_rest.size]))
+
+        def cost(values: Values, excitation: Array) -> tuple[Array, tuple[Array, Series]]:
+            last, angle = self._run(values, batch._replace(excitation=excitation), first)
+            packed = jnp.pad(ravel_pytree(last)[0], (0, carry.size - at_rest.size))
+            return jnp.sum(weight * (angle - target) ** 2), (packed.reshape(carry.shape), angle)
 
         return jax.grad(cost, (0, 1), has_aux=True)(values, batch.excitation)
+
+
+def _angles(_form: Form, lanes: Lanes, _count: Index, values: Array, *inputs: Array) -> Series:
+    batch = BatchInputs(*inputs)
+    return lanes._run(values, batch, lanes._rest(values, batch))[1]
 
 
 def lanes_for(limb: JointModel) -> Lanes:

@@ -16,12 +16,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import special
 
-from neuromech.arrays import Tree
 from neuromech.chain import mixing
 from neuromech.fitting.calibration.unlabelled import TrainingSet
 from neuromech.fitting.electrodes import descent
 from neuromech.fitting.electrodes.descent import Arrays, Optimiser, Rule
-from neuromech.fitting.electrodes.lanes import BatchInputs, Lanes
+from neuromech.fitting.electrodes.lanes import CARRY_ROWS, BatchInputs, Lanes
 from neuromech.fitting.electrodes.together import Learning
 from neuromech.models import JointModel
 from neuromech.models.space import Space
@@ -135,7 +134,7 @@ class _State(NamedTuple):
 
     optimiser: Optimiser
     limbs: _Limbs
-    carry: Tree
+    carry: Float[Array | np.ndarray, "row lane"]
     """Where the lanes' limbs have got to."""
 
 
@@ -159,6 +158,10 @@ class _Step:
     """One step of Adam, which gives its cost and the (bin, stream, member, axis) errors."""
 
     lanes: Lanes
+
+    @property
+    def builtin(self) -> bool:
+        return self.lanes.builtin
 
     def __call__(self, state: _State, examples: _Examples) -> tuple[_State, tuple[Array, Array]]:
         bins, streams, members, axes = shape = examples.weight.shape
@@ -272,7 +275,7 @@ class DriveLearning(Learning[Learned]):
         self._history: list[float] = []
         self.advance = _Step(lanes)
         self.steps = settings.steps
-        carry = lanes.empty_carry(len(self._initial))
+        carry = np.zeros((CARRY_ROWS, len(self._initial)), np.float32)
         self.start = _State(Optimiser.starting(start, rules), _Limbs.of(lanes, limbs), carry)
 
     def _weigh(self, block: int) -> None:

@@ -3,15 +3,16 @@
 import abc
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from neuromech.arrays import Tree
-from neuromech.simulation import native
 from neuromech.simulation.cluster import check_cancelled
-from neuromech.simulation.devices import current_form
+from neuromech.simulation.compiled import call_compiled
+from neuromech.simulation.devices import Form, Index, current_form
 
 R = TypeVar("R", covariant=True)
 # From a state and a step's inputs to the next state and the step's outputs, in JAX.
@@ -24,7 +25,7 @@ class Learning(abc.ABC, Generic[R]):
     """One subject's learning. Its data stay on the host, which draws each step's examples."""
 
     advance: Advance
-    """Equal for all the subjects that can share a program."""
+    """Equal for all the subjects that can share a program, and described by its `repr`."""
     start: Tree
     """The first state, as NumPy's arrays."""
     steps: int
@@ -53,45 +54,57 @@ def learn_together(learnings: Sequence[Learning[R]], report: Report) -> list[R]:
         alike = (learning.advance, learning.steps, shapes) if current_form().at_once else place
         groups.setdefault(alike, []).append(place)
     learned: dict[int, R] = {}
-    # A recent GPU would otherwise multiply matrices with 10 bits of mantissa.
-    with jax.default_matmul_precision("highest"):
-        for places in groups.values():
-            learned |= _learn({place: learnings[place] for place in places}, report)
+    for places in groups.values():
+        learned |= _learn({place: learnings[place] for place in places}, report)
     return [learned[place] for place in sorted(learned)]
+
+
+class _Program(NamedTuple):
+    """A step, and how its state and its inputs are made of flat lists of arrays."""
+
+    advance: Advance
+    structure: Tree
+
+    @property
+    def builtin(self) -> bool:
+        return getattr(self.advance, "builtin", True)
+
+
+def _step(form: Form, program: _Program, _: Index, *arrays: Array) -> tuple[list[Array], Tree]:
+    advance = jax.vmap(program.advance) if form.at_once else program.advance
+    state, outputs = advance(*jax.tree.unflatten(program.structure, arrays))
+    return jax.tree.leaves(state), outputs
 
 
 def _learn(learnings: dict[int, Learning[R]], report: Report) -> dict[int, R]:
     first = next(iter(learnings.values()))
-    at_once = current_form().at_once
+    form = current_form()
     # Copies of the last subject fill a call up to one of a few sizes, each compiled once.
     spare = 2 ** (len(learnings) - 1).bit_length() - len(learnings)
 
     def stacked(trees: list[Tree]) -> Tree:
-        if not at_once:
+        if not form.at_once:
             return trees[0]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *trees, *trees[-1:] * spare)
 
     def fetched(tree: Tree, row: int) -> Tree:
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[row if at_once else ()], tree)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[row if form.at_once else ()], tree)
 
-    advance = compiled(first.advance, at_once)
     state = stacked([learning.start for learning in learnings.values()])
+    state_structure = jax.tree.structure(state)
     for step in range(first.steps):
         check_cancelled()
         inputs = stacked([learning.inputs(step) for learning in learnings.values()])
-        state, outputs = advance(state, inputs)
+        arrays, structure = jax.tree.flatten((state, inputs))
+        program = _Program(first.advance, structure)
+        leaves, outputs = call_compiled(_step, form, program, 0, *arrays, elementwise=True)
+        state = jax.tree.unflatten(state_structure, leaves)
         for row, (place, learning) in enumerate(learnings.items()):
-            later = functools.partial(fetched, state, row)
-            report(
-                place, (step + 1) / first.steps, learning.absorb(step, fetched(outputs, row), later)
+            cost = learning.absorb(
+                step, fetched(outputs, row), functools.partial(fetched, state, row)
             )
+            report(place, (step + 1) / first.steps, cost)
     return {
         place: learning.finish(fetched(state, row))
         for row, (place, learning) in enumerate(learnings.items())
     }
-
-
-@functools.lru_cache(maxsize=32)
-def compiled(advance: Advance, at_once: bool) -> Advance:
-    """A step for one subject on a CPU, or for a first axis of subjects on an accelerator."""
-    return jax.jit(jax.vmap(advance)) if at_once else native.jit_with_marks(advance)
