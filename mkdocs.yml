@@ -96,7 +96,7 @@ nav:
           - reference/formats.md
           - reference/files.md
           - reference/studies.md
-          - What is batched: reference/batching.md
+          - reference/batching.md
           - reference/data.md
           - examples.md
       - Models:

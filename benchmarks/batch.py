@@ -1,7 +1,7 @@
 """Many subjects at once, beside release f7b5320 from this checkout's history. Linux only.
 
 The two take turns on the same two cores, with the same seeds and data. Run it on an otherwise
-idle machine; it takes a quarter of an hour.
+idle machine; it takes 20 minutes.
 """
 
 import argparse
@@ -45,6 +45,10 @@ def subjects(scratch: Path, old: Path) -> None:
         rows.append([model, *cells, f"{np.abs(differences).max():.5f}"])
     header = ["Release, alone (ms)", "Batch of 128 (ms)", "Share", "Largest difference in R²"]
     print_table(["Model", *header], rows)
+
+
+def large(scratch: Path, _: Path) -> None:
+    """Whether time and memory grow with the batch."""
     sizes = {n: part(ROOT, scratch / "cache", "synthetic", "subtalar", n) for n in (128, 1280)}
     print_table(
         ["Subjects", "ms each", "Peak GB"],
@@ -107,7 +111,7 @@ def leg(_: Path, old: Path) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (subjects, knees, cohorts, leg)}
+    sections = {section.__name__: section for section in (subjects, large, knees, cohorts, leg)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
     chosen = parser.parse_args().only

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from jaxtyping import Float
@@ -20,7 +20,7 @@ from neuromech.fitting.results.fit import Fit
 from neuromech.fitting.trial import Trial
 from neuromech.models import Model, load_model
 from neuromech.models.base import require_model
-from neuromech.notices import Notice, Severity, note
+from neuromech.notices import Notice, Severity, as_notice, note
 from neuromech.results import Result
 from neuromech.simulation.arguments import checked_rate
 from neuromech.simulation.cluster import Pool, pool_for
@@ -36,10 +36,11 @@ Subjects: TypeAlias = Sequence[Trial | Sequence[Trial]]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class BatchFit(Result):
-    """The fits of many subjects, in their order. Index it for one subject's `Fit`.
+    """The fits of many subjects, in their order.
 
-    Its arrays have one value per subject, which is NaN for a subject that failed. To keep memory
-    flat, the fits come without `predictions`; `Fit.predict_trial` makes them again.
+    An index gives one subject's `Fit`, and a slice, a list or a mask a smaller batch. Iterating
+    goes through `fits`. Its arrays have one value per subject, which is NaN for one that failed.
+    To keep memory flat, the fits come without `predictions`; `Fit.predict_trial` makes them again.
     """
 
     fits: tuple[Fit | None, ...]
@@ -50,10 +51,24 @@ class BatchFit(Result):
     def __len__(self) -> int:
         return len(self.fits)
 
-    def __getitem__(self, subject: int) -> Fit:
-        if (fit := self.fits[subject]) is None:
-            index = range(len(self))[subject]
-            raise ComputationError(f"Subject {index} has no fit: {self.failures[index]}")
+    def __iter__(self) -> Iterator[Fit | None]:
+        return iter(self.fits)
+
+    @overload
+    def __getitem__(self, subjects: int) -> Fit: ...
+
+    @overload
+    def __getitem__(self, subjects: slice | Sequence[int] | np.ndarray) -> "BatchFit": ...
+
+    def __getitem__(self, subjects: int | slice | Sequence[int] | np.ndarray) -> "Fit | BatchFit":
+        chosen = np.arange(len(self))[subjects]
+        if chosen.ndim:
+            failed = {
+                new: self.failures[old] for new, old in enumerate(chosen) if old in self.failures
+            }
+            return BatchFit(tuple(self.fits[index] for index in chosen), failed)
+        if (fit := self.fits[chosen]) is None:
+            raise ComputationError(f"Subject {chosen} has no fit: {self.failures[int(chosen)]}")
         return fit
 
     def _stacked(self, field: str) -> PerSubject:
@@ -82,6 +97,16 @@ class BatchFit(Result):
         return self._stacked("baseline_r2_test")
 
     @property
+    def warned(self) -> dict[str, list[int]]:
+        """The subjects that have each warning, by its code. Routine notes are left out."""
+        subjects: dict[str, list[int]] = {}
+        for index, fit in enumerate(self.fits):
+            notices = map(as_notice, fit.warnings if fit else ())
+            for code in dict.fromkeys(n.code for n in notices if n.severity != Severity.ROUTINE):
+                subjects.setdefault(code, []).append(index)
+        return subjects
+
+    @property
     def status(self) -> tuple[str, ...]:
         """For each subject: "converged", "budget_reached" or "failed"."""
         return tuple(fit.status if fit else "failed" for fit in self.fits)
@@ -103,17 +128,19 @@ def fit_batch(
     """Fit a model to each of many subjects, whose simulations share the cores or devices.
 
     Each subject gets the fit that `fit` gives it alone. One whose data are faulty or whose search
-    fails is named in a warning and in `failures`, and the others are fitted.
+    fails is named in a warning and in `failures`, and the others are fitted. Each kind of other
+    warning is raised once, with the subjects that have it.
 
     Args:
         model: A model, a built-in's name or a TOML file. Its parameters with bounds are fitted.
         excitation: (subject, time, input), from 0 to 1, or a list of (time, input) arrays of any
-            lengths. Or a list that holds each subject's `Trial` or list of trials.
+            lengths. Or a list that holds each subject's `Trial` or list of trials, whose
+            `scored` can keep some samples unseen.
         angle: With arrays, (subject, time) or (subject, time, axis) in rad, or such a list.
         rate: With arrays, the samples per second.
         method: "lm", "adam", "lbfgs" or "ga", or a `Method` with settings of your own.
         seed: For the random starts. Every subject has the same.
-        uncertainty: Also find each subject's intervals, which takes longer than its search.
+        uncertainty: Also find each `Fit`'s `uncertainty`, which takes longer than its search.
         step: The longest time step in s, as in `Problem`.
         scheduler: A Dask scheduler's address or a client. By default all local cores or devices.
         progress: Called with the share of subjects that are done.
@@ -156,7 +183,17 @@ def fit_batch(
             f"These subjects failed, and their results are NaN: {which}. Subject {first}: {reason}"
         )
         note("subject_failed", text, Severity.SERIOUS)
-    return BatchFit(tuple(fit if isinstance(fit, Fit) else None for fit in ordered), failures)
+    batch = BatchFit(tuple(fit if isinstance(fit, Fit) else None for fit in ordered), failures)
+    _note_warnings(batch)
+    return batch
+
+
+def _note_warnings(batch: BatchFit) -> None:
+    """Raise each kind of warning once, in the words of the first subject that has it."""
+    for code, (first, *others) in batch.warned.items():
+        notice = next(n for n in map(as_notice, batch[first].warnings) if n.code == code)
+        also = f" Likewise {listing(map(str, others), most=8)}." if others else ""
+        note(code, f"Subject {first}: {notice}{also}", notice.severity, notice.options)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -183,6 +220,8 @@ _Subject: TypeAlias = _Arrays | tuple[Trial, ...]
 def _subjects(
     excitation: ArrayLike | Subjects, angle: ArrayLike | None, rate: float | None
 ) -> list[_Subject]:
+    if isinstance(excitation, Trial):
+        raise InputError("fit_batch takes a list with an entry for each subject, such as [trial].")
     given = _per_subject(excitation, "excitation")
     if all(isinstance(subject, Trial) or _holds_trials(subject) for subject in given):
         if angle is not None or rate is not None:
@@ -201,12 +240,17 @@ def _subjects(
             f"excitation has {len(given):,} subjects, but angle has {len(angles):,}. Both need "
             "subjects as their first axis."
         )
+    if len(given[0]) < min(len(given), rate / 10.0):
+        raise InputError(
+            f"These are {len(given):,} subjects of {len(given[0])} samples each. Are the axes "
+            "swapped? excitation must have shape (subject, time, input)."
+        )
     return [_Arrays(*arrays, rate) for arrays in zip(given, angles, strict=True)]
 
 
 def _per_subject(given: object, name: str) -> list[Any]:
     if not isinstance(given, list | tuple):
-        if hasattr(given, "iloc") or not np.ndim(array := np.asarray(given)):
+        if hasattr(given, "iloc") or not np.ndim(array := np.asanyarray(given)):
             raise InputError(f"{name} must be an array or a list, with one entry per subject.")
         given = array
     if not 0 < len(given) <= MAX_SUBJECTS:

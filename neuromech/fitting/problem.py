@@ -13,6 +13,7 @@ from neuromech.errors import InputError, unknown
 from neuromech.fitting.trial import Trial
 from neuromech.models import JointModel, Model
 from neuromech.models.space import Space
+from neuromech.notices import Severity, note
 from neuromech.parameters import vanishes
 from neuromech.simulation import FixedStep, arguments
 from neuromech.simulation.solvers import Precision
@@ -138,6 +139,9 @@ class Problem:
         for trial in self.trials:
             arguments.gather_signals(self.model, trial.excitation, trial.rate, **driving(trial))
             arguments.initial_angles(self.model, trial.initial_angle)
+        if (reach := max(np.abs(np.nan_to_num(t.angle)).max() for t in self.trials)) > 2.0 * np.pi:
+            text = f"The angle reaches {reach:.3g} rad, more than a whole turn. Is it in degrees?"
+            note("angle_range", text, Severity.SERIOUS)
         for target in self.targets:
             values = self.scored_values(target)
             if values.size and np.ptp(values) <= 1e-12 * np.abs(values).max():

@@ -40,11 +40,13 @@ class Trial:
         def put(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        put("rate", checked_rate(self.rate))
+        put("rate", checked_rate(tables.rate_of(self.excitation, self.rate)))
         if (columns := tables.columns_of(self.excitation)) is not None:
             put("_table", columns)
             put("excitation", np.column_stack([*columns.values()]))
-        put("excitation", np.asarray(self.excitation, float))
+        put("excitation", _unmasked(self.excitation))
+        if self.angle is not None:
+            put("angle", tables.in_radians(self.angle))
         for name in ("angle", "moment", "torque"):
             if getattr(self, name) is not None:
                 put(name, self._series(name, getattr(self, name)))
@@ -67,7 +69,7 @@ class Trial:
         return dataclasses.replace(self, excitation=tables.in_order(table, inputs, "excitation"))
 
     def _series(self, name: str, series: object) -> np.ndarray:
-        values = np.asarray(series, float)
+        values = _unmasked(series)
         if values.ndim not in (1, 2) or len(values) != len(self.excitation):
             raise InputError(
                 f"{name} has shape {values.shape}, but the excitation has "
@@ -88,3 +90,8 @@ class Trial:
     def mask(self) -> np.ndarray:
         """(time,): true for the samples that count in the cost, which are all without `scored`."""
         return np.ones(len(self.angle), bool) if self.scored is None else self.scored
+
+
+def _unmasked(series: object) -> np.ndarray:
+    """As floats, in which a masked sample is a gap and not whatever number lies under the mask."""
+    return np.asarray(np.ma.filled(np.asanyarray(series, float), np.nan))

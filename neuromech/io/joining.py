@@ -49,7 +49,8 @@ def joined(first: Recording, second: Recording, *, offset: float, clock: str | N
         )
         for file_channels in (first.channels, channels)
     )
-    spans = f"{first.name} covers {a:g} to {b:g} s and {second.name} {c:g} to {d:g} s"
+    second_name = "the joined file" if second.name == first.name else second.name
+    spans = f"{first.name} covers {a:g} to {b:g} s and {second_name} {c:g} to {d:g} s"
     if min(b, d) <= max(a, c):
         raise InputError(
             f"{spans}: they have no time in common. Move the second with {flag('offset')}."

@@ -68,8 +68,10 @@ def basis(places: JaxOrNumpy, order: int, *, slopes: bool = True) -> JaxOrNumpy:
 
 def _weighed(table: JaxOrNumpy, terms: JaxOrNumpy) -> JaxOrNumpy:
     """The sum over the first axis of (term, row) times (term, ...). The table may have lanes."""
+    if table.ndim == 2 and isinstance(terms, jax.Array):
+        return jnp.tensordot(table.T, terms, 1, precision="highest")
     if table.ndim == 2:
-        return (jnp if isinstance(terms, jax.Array) else np).tensordot(table.T, terms, 1)
+        return np.tensordot(table.T, terms, 1)
 
     # XLA has no product of matrices within a loop that it compiles as one function.
     def add(total: Array, term: tuple[JaxOrNumpy, JaxOrNumpy]) -> tuple[Array, None]:

@@ -59,12 +59,21 @@ def in_order(table: Any, wanted: Sequence[str], what: str) -> Any:
     if len({np.shape(column) for column in picked}) > 1:
         raise InputError(f"The columns of {what} differ in length.")
     if what == "motion":
-        units = (label(key or "").unit for key in chosen)
-        picked = [
-            c * (math.pi / 180.0) if u in ("deg", "°") else c
-            for c, u in zip(picked, units, strict=True)
-        ]
+        picked = [column * _radians_per(key) for column, key in zip(picked, chosen, strict=True)]
     return (jnp if is_traced(picked) else np).stack(picked, axis=1)
+
+
+def _radians_per(heading: object) -> float:
+    in_degrees = isinstance(heading, str) and label(heading).unit in ("deg", "°")
+    return math.pi / 180.0 if in_degrees else 1.0
+
+
+def in_radians(angles: Any) -> Any:
+    """Angles from pandas, converted where a column's name says degrees. Others are given back."""
+    if not hasattr(angles, "iloc"):
+        return angles
+    headings = angles.columns if angles.ndim == 2 else [angles.name]
+    return angles.to_numpy(float) * np.array([_radians_per(heading) for heading in headings])
 
 
 def rate_of(table: TimeSeries, rate: float | None) -> float:

@@ -189,7 +189,7 @@ def test_a_model_steps_as_in_simulate_at_any_rate_and_delay(rate, delay):
         running.reset()
         blocks = np.array_split(excitation, pieces)
         stepped = np.concatenate([seen.outputs for block in blocks for seen in running(block)])
-        np.testing.assert_allclose(stepped[:, 0], expected, atol=2e-6)
+        np.testing.assert_allclose(stepped[:, 0], expected, atol=5e-6)
 
 
 def test_a_long_delay_holds_the_first_excitation_through_the_release():

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from neuromech.fitting import LBFGS, Adam, GeneticAlgorithm, LevenbergMarquardt,
 from neuromech.fitting.cost.base import Linear
 from neuromech.fitting.methods.moves import DAMPINGS, damped_moves
 
+pytestmark = pytest.mark.filterwarnings("ignore:Subject [0-9]+. :neuromech.DataWarning")
 RATE = 250.0
 QUICK = LevenbergMarquardt(screen=128, starts=6, finalists=3, iterations=20, tolerance=0.02)
 
@@ -91,9 +93,35 @@ def test_a_failure_spoils_no_other_subject(subtalar, trials):
     assert batch.status[1] == "failed"
     with pytest.raises(nm.ComputationError, match="Subject 2 has no fit"):
         batch[-4]
+    assert [fit is None for fit in batch] == np.isnan(batch.r2_train).tolist()
+    assert list(batch[2:].failures) == [0]
+    assert batch[batch.r2_train > 0.9].status == batch[[0, 3, 4, 5]].status
     clean = nm.fit_batch(subtalar, trials, method=QUICK)
     assert same(batch[0], clean[0])
     assert same(batch[3], clean[2])
+
+
+def test_tables_masks_and_degrees_are_never_misread(subtalar, trials):
+    excitation, angle = trials[0].excitation, trials[0].angle
+    table = pd.DataFrame(excitation, columns=subtalar.inputs)
+    subjects = [
+        (excitation, angle),
+        (table.assign(time=table.index / RATE), pd.Series(np.degrees(angle), name="angle (deg)")),
+        (excitation, np.degrees(angle)),
+        (table.set_axis(["PL", "TP"], axis=1), angle),
+        (table.assign(time=table.index / 100.0), angle),
+        (excitation, np.ma.masked_where(np.arange(len(angle)) > 400, angle)),
+    ]
+    with pytest.warns(nm.DataWarning) as raised:
+        batch = nm.fit_batch(subtalar, *zip(*subjects, strict=True), rate=RATE, method=QUICK)
+    said = " ".join(str(warning.message) for warning in raised)
+    assert batch.r2_train[1] == pytest.approx(batch.r2_train[0], abs=1e-5)
+    assert "Subject 2: The angle reaches" in said
+    assert "Subject 3: The columns of excitation are taken in their order" in said
+    assert "times give 100 Hz" in batch.failures[4]
+    assert "gap at sample 401" in batch.failures[5]
+    assert "angle_range" in batch.to_pandas()["warnings"][2]
+    assert "angle_range for subjects 2" in repr(batch)
 
 
 def test_a_users_method_takes_the_subjects_in_turn(subtalar, trials):
@@ -114,6 +142,7 @@ def test_a_users_method_takes_the_subjects_in_turn(subtalar, trials):
         ((500, 2), (500,), RATE, r"shape \(subject, time, input\)"),
         ((3, 500, 2), (2, 500), RATE, "3 subjects, but angle has 2"),
         ((3, 500, 2), (3, 500), None, "needs the angle and rate="),
+        ((500, 3, 2), (500, 3), RATE, "500 subjects of 3 samples each. Are the axes swapped"),
         ((0, 500, 2), (0, 500), RATE, "1 to 100,000 subjects"),
         ((2, 500, 3), (2, 500), RATE, "No subject could be fitted.*agonist"),
         ((2, 500, 2), (2, 400), RATE, "No subject could be fitted.*500 samples"),

@@ -22,10 +22,10 @@ from neuromech.report.page import Page, show
 def fit_page(fit: Fit, *, profiles: Sequence[Profile] = ()) -> str:
     """The report's HTML."""
     trials = list(dict.fromkeys(prediction.trial for prediction in fit.predictions))
-    free_count = len(fit.parameters)
+    what = f"{len(fit.parameters)} free parameters" if fit.parameters else "with a learned drive"
     page = Page(
         f"Fit of {trials[0]}" if len(trials) == 1 else f"Fit of {len(trials)} trials",
-        f"Model {fit.model.name}, {free_count or 'no'} free parameters. "
+        f"Model {fit.model.name}, {what}. "
         f"Method {fit.method}, seed {fit.seed}. {SYNTHETIC * fit.synthetic}",
     )
     in_band = {"in the 90% band": fit.coverage and f"{fit.coverage:.0%}"}
@@ -37,7 +37,7 @@ def fit_page(fit: Fit, *, profiles: Sequence[Profile] = ()) -> str:
             "linear baseline, unseen": fit.baseline_r2_test,
             "status": fit.status.replace("_", " "),
             **(control.behaviour_tiles(fit.behaviour) or in_band),
-            "seconds": fit.seconds,
+            "seconds to fit": fit.seconds,
         }
     )
     # The first figure is of data that test the model, if there are any.

@@ -153,10 +153,9 @@ def _cohort(cohort: Cohort) -> View:
 
 @view.register
 def _batch(batch: BatchFit) -> View:
-    failed = listing(map(str, batch.failures), most=8)
-    lines = [
-        f"Batch of {len(batch):,} subjects" + (f", of whom {failed} failed." if failed else ".")
-    ]
+    lines = [f"Batch: {len(batch) - len(batch.failures):,} fitted, {len(batch.failures):,} failed."]
+    if batch.failures:
+        lines.append(f"The indices that failed: {listing(map(str, batch.failures), most=8)}.")
     scores = {"fitted": batch.r2_train, "unseen": batch.r2_test}
     scores = {name: r2 for name, r2 in scores.items() if np.isfinite(r2).any()}
     lines += [
@@ -164,10 +163,24 @@ def _batch(batch: BatchFit) -> View:
         for name, r2 in scores.items()
     ]
 
+    warned = batch.warned
+    lines += [
+        f"Warning {code} for subjects {listing(map(str, who), most=8)}."
+        for code, who in warned.items()
+    ]
+
     def table() -> dict[str, object]:
+        sets = {code: set(who) for code, who in warned.items()}
+        codes = [" ".join(c for c, who in sets.items() if i in who) for i in range(len(batch))]
         columns = {name: getattr(batch, name) for name in ("status", *SCORES)}
         errors = [batch.failures.get(subject) for subject in range(len(batch))]
-        return {"subject": np.arange(len(batch)), **columns, **batch.parameters, "error": errors}
+        return {
+            "subject": np.arange(len(batch)),
+            **columns,
+            **batch.parameters,
+            "warnings": codes,
+            "error": errors,
+        }
 
     def figure() -> "Figure":
         from neuromech.report import style
@@ -175,8 +188,14 @@ def _batch(batch: BatchFit) -> View:
         drawing, (axis,) = style.panels(height=2.6)
         for name, r2 in scores.items():
             axis.plot(r2, "o", markersize=3, label=name)
-        axis.set(xlabel="subject", ylabel="R²")
-        axis.locator_params(axis="x", integer=True)
+        # Fits that are all but perfect must not look different.
+        low = min([0.9, *map(np.nanmin, scores.values())])
+        if batch.failures:
+            axis.plot(list(batch.failures), [low] * len(batch.failures), "kx", label="failed")
+        margin = 0.05 * (1.0 - low)
+        axis.set(xlabel="subject", xlim=(-0.5, len(batch) - 0.5))
+        axis.set(ylabel="R²", ylim=(low - margin, 1.0 + margin))
+        axis.locator_params(axis="x", integer=True, min_n_ticks=1)
         axis.legend()
         return drawing
 
