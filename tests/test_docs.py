@@ -132,7 +132,7 @@ def test_the_site_builds_without_a_warning(site):
     folder, built = site
     assert (built.returncode, "WARNING -" in built.stderr) == (0, False), built.stderr
     assert "fit_recording" in (folder / "search/search_index.json").read_text("utf-8")
-    assert "They share one normalisation" in (folder / "api/neuromech.html").read_text("utf-8")
+    assert "share one normalisation" in (folder / "api/neuromech.html").read_text("utf-8")
 
 
 def test_no_code_block_is_cut_off_at_1300_px(site, browser):

@@ -57,7 +57,7 @@ def fit_page(fit: Fit, *, profiles: Sequence[Profile] = ()) -> str:
         numbered = ((number, *scores) for number, scores in enumerate(folds, 1))
         page.table(("Fold", "Model R²", "Linear baseline R²"), [*numbered, together])
     control.add_reliance(page, fit.reliance)
-    if free_count:
+    if fit.parameters:
         _add_parameters(page, fit, profiles)
     if fit.preprocessing is not None:
         page.heading("Signal processing").items(describe_signals(fit.preprocessing))
