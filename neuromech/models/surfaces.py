@@ -71,7 +71,7 @@ def _weighed(table: JaxOrNumpy, terms: JaxOrNumpy) -> JaxOrNumpy:
     if table.ndim == 2 and isinstance(terms, jax.Array):
         return jnp.tensordot(table.T, terms, 1, precision="highest")
     if table.ndim == 2:
-        return np.tensordot(table.T, terms, 1)
+        return np.tensordot(table.T.astype(terms.dtype), terms, 1)
 
     # XLA has no product of matrices within a loop that it compiles as one function.
     def add(total: Array, term: tuple[JaxOrNumpy, JaxOrNumpy]) -> tuple[Array, None]:

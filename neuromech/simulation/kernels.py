@@ -116,8 +116,10 @@ def _each_block(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, Tr
     def run(block: Block[Array]) -> tuple[Array, Tree]:
         if plan.keeping in ("sum", "gradient"):
             return (_summed if plan.keeping == "sum" else _backward)(plan, block)
-        carry, kept = _stored(plan, block, jax.tree.map(jnp.zeros_like, _readout_shapes(plan)))
-        return carry, (kept,) if plan.keeping == "by step" else kept
+        empty = jax.tree.map(jnp.zeros_like, _readout_shapes(plan))
+        if plan.keeping == "by lane":
+            return _stored(plan, block, empty)
+        return _with_any_tangents(plan, block, (empty,) * (1 + plan.tangents))
 
     return over_blocks(plan.form, run, Block(*arguments), active)
 
@@ -126,18 +128,25 @@ def _into_buffers(plan: Plan, active: Index, *arguments: Array) -> tuple[Array, 
     blocks, buffers = Block(*arguments[: len(Block._fields)]), arguments[len(Block._fields) :]
 
     def take_block(number: Index, results: tuple[Array, Tree]) -> tuple[Array, Tree]:
-        block = row_of(blocks, number)
-
-        def run(values: Packed, carry: Array, readouts: Array) -> tuple[Array, Array]:
-            return _stored(plan, block._replace(values=values, carry=carry), readouts, number)
-
-        parts = (jnp.split(array, len(buffers)) for array in (block.values, block.carry))
-        primals, *tangents = zip(*parts, results[1], strict=True)
-        ends = jax.jvp(run, primals, tangents[0]) if tangents else [run(*primals)]
-        carries, readouts = zip(*ends, strict=True)
-        return with_row(results[0], jnp.concatenate(carries), number), readouts
+        carry, readouts = _with_any_tangents(plan, row_of(blocks, number), results[1], number)
+        return with_row(results[0], carry, number), readouts
 
     return jax.lax.fori_loop(0, active, take_block, (blocks.carry, buffers))
+
+
+def _with_any_tangents(
+    plan: Plan, block: Block[Array], buffers: tuple[Array, ...], *place: Index
+) -> tuple[Array, tuple[Array, ...]]:
+    """`_stored` into the first buffer, and if there is a second its tangents into that."""
+
+    def run(values: Packed, carry: Array, readouts: Array) -> tuple[Array, Array]:
+        return _stored(plan, block._replace(values=values, carry=carry), readouts, *place)
+
+    parts = (jnp.split(array, len(buffers)) for array in (block.values, block.carry))
+    primals, *tangents = zip(*parts, buffers, strict=True)
+    ends = jax.jvp(run, primals, tangents[0]) if tangents else [run(*primals)]
+    carries, readouts = zip(*ends, strict=True)
+    return jnp.concatenate(carries), readouts
 
 
 def _over_steps(

@@ -40,7 +40,7 @@ class Plan:
     readout: Readout
     keeping: Keeping
     tangents: bool
-    """Readouts by step come with each lane's derivative along its own direction, on a CPU."""
+    """Readouts by step come with each lane's derivative along its own direction."""
     checked: bool
     """Track each run's status."""
     columns: tuple[tuple[str, int], ...]

@@ -23,7 +23,7 @@ LANES, FEWEST_LANES, _WIDTH = 128, 16, 256
 # The steps of a stretch. An accelerator takes them all even where fewer are left, so it has fewer.
 _STEPS, _STEPS_AT_ONCE = 1024, 256
 _LEAST_HISTORY = 256
-# The most readouts that a call stores. A CPU's stay in its cache.
+# The most readouts or inputs that a call holds. A CPU's stay in its cache.
 _STORED, _STORED_AT_ONCE = 2**20, 2**26
 
 
@@ -101,7 +101,7 @@ class Runner:
                     window = interpolate(table, first + rows, parts / substeps)
                     window[np.ix_(parts != 0, names == "weight")] = 0.0
                 if geometry:
-                    paths = geometry(window[history:, names == "angle"])
+                    paths = geometry(window[history:, names == "angle"].astype(self.dtype))
                     window = np.hstack([window, np.pad(paths, [(history, 0), (0, 0)])])
                 skip = -start % substeps
                 stretches.append(
@@ -132,11 +132,12 @@ class Runner:
     ) -> Plan:
         """The plan for blocks of up to `lanes` models, of which a CPU's call takes `blocks`.
 
-        Calls are made smaller where a lane has `stored` so many numbers at each step that they
-        would take too much memory.
+        Calls are made smaller where a lane has `stored` so many numbers at each step, or there are
+        so many inputs, that they would take too much memory.
         """
         at_once = self.form.at_once
-        room = (_STORED_AT_ONCE if at_once else _STORED) // max(1, stored * lanes * self._steps)
+        width = max(stored * lanes, sum(count for _, count in recorded.columns) * 2)
+        room = (_STORED_AT_ONCE if at_once else _STORED) // (width * self._steps)
         builtin = self.packing.builtin and getattr(readout, "builtin", False)
         return Plan(
             layout=self.packing.layout,

@@ -39,7 +39,7 @@ def test_it_gives_what_the_cpus_form_gives(monkeypatch):
         points = np.random.default_rng(0).uniform(0.2, 0.8, (9, objective.size))
         values = {"joint.damping": np.linspace(0.1, 2.0, 200)}
         run = nm.simulate_batch(objective.problem.model, values, EXCITATION, rate=1000.0)
-        derivatives = (*objective.gradient(points), *objective.linearize(points))
+        derivatives = (*objective.gradient(points), *Objective.linears_of([objective], points, [9]))
         return objective.cost(points), *derivatives, run.angle
 
     expected = results()
@@ -60,7 +60,7 @@ def check_program(text):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("name", ["population", "slopes", "gradient"])
+@pytest.mark.parametrize("name", ["population", "slopes", "exact_slopes", "gradient"])
 def test_the_kernels_for_cuda_have_loops_of_known_length(name):
     plan = getattr(Objective(problem("phantom"), Form("cuda", at_once=True)).kernels[0], name)
     plan = dataclasses.replace(getattr(plan, "plan", plan), blocks=3)

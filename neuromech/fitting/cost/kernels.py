@@ -17,6 +17,10 @@ from neuromech.simulation.jobs import Job, jobs_for
 from neuromech.simulation.plan import Plan
 from neuromech.simulation.runner import FEWEST_LANES, Recorded, Runner
 
+# More points than this are a population, which gets the widest blocks. The others get blocks of
+# three eighths that width, which the trial moves of a search's finalists fill.
+_POPULATION = 4096
+
 
 class Setting(NamedTuple):
     """All that decides an objective's kernels, but for its trials' signals."""
@@ -43,12 +47,22 @@ class Kernels:
         self.moves = plan("sum", lanes=-(-3 * runner.lanes // (8 * FEWEST_LANES)) * FEWEST_LANES)
         self.few = plan("sum", lanes=FEWEST_LANES) if long else self.moves
         slopes = functools.partial(Slopes, space, runner, recorded, targets, loss, narrow=long)
-        self.slopes = slopes(exact=False)
         self.exact_slopes = slopes(exact=True)
-        """Only for a CPU's form."""
+        # Under an imposed motion, an anatomical muscle's first equilibrium can jump between two
+        # fibre lengths, and a difference across the jump would mislead the search.
+        self.slopes = (
+            self.exact_slopes if "angle" in dict(recorded.columns) else slopes(exact=False)
+        )
+        """Those of a search."""
         # The way back keeps the state at every step, which is several numbers for each muscle.
         tape = 8 * (1 + len(getattr(space.model, "muscles", ())))
         self.gradient = plan("gradient", lanes=FEWEST_LANES // 2, stored=tape * form.at_once)
+
+    def for_costs(self, count: int) -> Plan:
+        """The plan that scores so many points of one subject."""
+        if count > _POPULATION:
+            return self.population
+        return self.moves if count > 2 * FEWEST_LANES else self.few
 
     def rows(self, points: Points) -> Float[np.ndarray, "row point"]:
         """The varied numbers of the models at these points."""

@@ -17,23 +17,19 @@ from neuromech.fitting.problem import Problem
 from neuromech.simulation.compiled import compiling_ahead
 from neuromech.simulation.devices import HOST, Form, current_form
 from neuromech.simulation.jobs import Piece, execute
-from neuromech.simulation.plan import Plan
-from neuromech.simulation.runner import FEWEST_LANES, Recorded
+from neuromech.simulation.runner import Recorded
 
 # Past this much data, idle lanes cost more than compiling narrower kernels for a few points.
 _LONG_SECONDS = 900.0
-# More points than this are a population, which gets the widest blocks. The others get blocks of
-# three eighths that width, which the trial moves of a search's finalists fill.
-_POPULATION = 4096
 _FEWEST_DRAWS = 48
 
 
 class Objective(Batched):
     """What a fitting method calls. Points are rows in the unit cube of `problem.space`.
 
-    `gradient` is exact by reverse mode, and `linearize` by forward mode. The searches that go
-    through `linears_of` take finite differences. `evaluations` counts simulations of all trials:
-    one per cost, one per lane of a set of slopes, and two per gradient.
+    `gradient` is exact by reverse mode, and `linearize` by forward mode. For a free joint,
+    `linears_of` takes finite differences. `evaluations` counts simulations of all trials: one per
+    cost, one per lane of a set of slopes, and two per gradient.
     """
 
     def __init__(self, problem: Problem, form: Form | None = None) -> None:
@@ -43,7 +39,6 @@ class Objective(Batched):
         self.prior = Prior.of(problem)
         self._form = form or current_form()
         self._whole: Objective | None = None
-        self._on_host: Objective | None = None
         self._runner = runner_for(problem.space, problem.solver, self._form)
         self.recorded = self._prepare()
         long = problem.seconds > _LONG_SECONDS or problem.whole_limb
@@ -74,12 +69,7 @@ class Objective(Batched):
 
     def on_host(self) -> "Objective":
         """The same for work that is too small for an accelerator."""
-        if self._form == HOST:
-            return self
-        if self._on_host is None:
-            self._on_host = Objective(self.problem, HOST)
-            self._on_host._whole = self
-        return self._on_host
+        return self if self._form == HOST else Objective(self.problem, HOST)
 
     def _count(self, simulations: int) -> None:
         self.evaluations += simulations
@@ -109,28 +99,17 @@ class Objective(Batched):
             recorded.append(self._runner.prepare(signals, rate, trial.initial_angle))
         return recorded
 
-    def _cost_plan(self, kernels: Kernels, count: int) -> Plan:
-        if count > 2 * FEWEST_LANES:
-            return kernels.population if count > _POPULATION else kernels.moves
-        # For a whole limb's few points, the slopes' kernel is quicker than compiling another.
-        return kernels.slopes.plan if self.problem.whole_limb else kernels.few
-
     @classmethod
     def costs_of(
         cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
     ) -> Costs:
         """See `Searchable.cost`."""
-        work = Work.a_lane_each(objectives, points, counts, Objective._cost_plan)
+        work = Work.a_lane_each(objectives, points, counts, Kernels.for_costs)
         sums = np.zeros((len(work.jobs), max(job.plan.lanes for job in work.jobs)))
 
         def add(piece: Piece) -> None:
-            plan = work.jobs[piece.jobs[0]].plan
-            if plan.keeping == "sum":
-                sums[piece.jobs, : plan.lanes] += np.asarray(piece.kept)[: len(piece.jobs)]
-                return
-            for block, job in enumerate(piece.jobs):
-                residuals = work.kernels[job].slopes.residuals(piece, block)
-                sums[job, : plan.lanes] += np.square(residuals, dtype=float).sum(axis=(0, 1))
+            kept = np.asarray(piece.kept)[: len(piece.jobs)]
+            sums[piece.jobs, : kept.shape[1]] += kept
 
         execute(work.jobs, add)
         for objective, count in zip(objectives, counts, strict=True):
@@ -143,7 +122,7 @@ class Objective(Batched):
         cls, objectives: Sequence["Objective"], points: Points, counts: Sequence[int]
     ) -> tuple[Costs, Points]:
         """See `Searchable.gradient`."""
-        work = Work.a_lane_each(objectives, points, counts, lambda _, kernels, __: kernels.gradient)
+        work = Work.a_lane_each(objectives, points, counts, lambda kernels, _: kernels.gradient)
         # The cost, and then its gradient by each value.
         sums = np.zeros((len(work.jobs), work.jobs[0].plan.lanes, 1 + points.shape[1]))
 
@@ -189,7 +168,7 @@ class Objective(Batched):
 
     def linearize(self, points: Points) -> Linear:
         """See `Searchable.linearize`."""
-        return self.linears_of([self.on_host()], points, [len(points)], exact=True)
+        return self.linears_of([self], points, [len(points)], exact=True)
 
     def series(self, points: Points, sizes: Sequence[int]) -> list[Series]:
         """Each trial's residuals and their slopes, summed over blocks of its size in samples."""
@@ -220,7 +199,7 @@ class Objective(Batched):
 
         def keep(piece: Piece) -> None:
             for block, (job, stretch) in enumerate(zip(piece.jobs, piece.stretches, strict=True)):
-                samples = kernels.slopes.residuals(piece, block)[:, 0]
+                samples = np.asarray(piece.kept[0])[block, stretch.samples, 0]
                 responses[job, :, stretch.start : stretch.start + len(samples)] = samples.T
 
         execute(jobs, keep)

@@ -1,7 +1,8 @@
 """The slopes of a trial's residuals by every free parameter, with a lane for each.
 
-They are exact where each lane carries a derivative. That costs nearly three plain lanes, so a
-search, which tries every move before it takes one, makes do with lanes that differ a little.
+They are exact where each lane carries a derivative. That costs nearly three plain lanes, so
+the search of a free joint, which tries every move before it takes one, makes do with lanes that
+differ a little.
 """
 
 import functools
@@ -131,11 +132,6 @@ class Slopes:
         )
         return np.asarray(products)[:blocks]
 
-    def residuals(self, piece: Piece, block: int) -> Float[np.ndarray, "sample target lane"]:
-        """The residuals of every lane of one block of a piece."""
-        readouts = np.asarray(piece.kept[0])[block, piece.stretches[block].samples]
-        return readouts[:, :, 0] if self.lanes.reach else readouts
-
     def series(self, points: Points, trials: Sequence[tuple[Recorded, int]]) -> list[Series]:
         """Those of some trials, which each come with their samples per block."""
         rows, moves = self.rows(points)
@@ -179,10 +175,18 @@ def _changes(lanes: LaneUse, *readouts: A) -> A:
     if lanes.reach is None:
         return library.where(np.arange(lanes.per_point)[None, None, None] > 0, changes, values)
     residual, sensitivity = values[:, :, 0, :, :1], values[:, :, 1, :, :1]
-    belongs = np.zeros((*shape[2:5:2], len(lanes.reach)), values.dtype)
-    for parameter, (lane, muscles) in enumerate(zip(lanes.lane_of, lanes.reach, strict=True)):
-        belongs[2 + np.array(muscles), 1 + lane, parameter] = 1.0
-    by_parameter = library.tensordot(changes, belongs, ((2, 4), (0, 1)))
+    # Most parameters act on one muscle, whose change is simply picked out.
+    shares = library.moveaxis(changes[:, :, 2:, :, 1:], 2, 3)
+    several = [parameter for parameter, muscles in enumerate(lanes.reach) if len(muscles) > 1]
+    belongs = np.zeros((*shares.shape[-2:], len(several)), values.dtype)
+    for column, parameter in enumerate(several):
+        belongs[list(lanes.reach[parameter]), lanes.lane_of[parameter], column] = 1.0
+    belongs = belongs.reshape(math.prod(belongs.shape[:2]), len(several))
+    places = np.array([muscles[0] for muscles in lanes.reach]) * shares.shape[-1] + lanes.lane_of
+    places[several] = len(belongs) + np.arange(len(several))
+    shares = shares.reshape(*shares.shape[:3], len(belongs))
+    summed = library.tensordot(shares, belongs, 1)
+    by_parameter = library.concatenate([shares, summed], axis=-1)[..., places]
     return library.concatenate([residual, sensitivity * by_parameter], axis=-1)
 
 

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float
@@ -24,13 +24,10 @@ class Scored(Protocol):
     kernels: list[Kernels]
 
 
-S = TypeVar("S", bound=Scored)
-
-
-class _Share(NamedTuple, Generic[S]):
+class _Share(NamedTuple):
     """One objective's part of the points that need some kernels."""
 
-    objective: S
+    objective: Scored
     points: slice
     """Among the points of all objectives."""
     rows: slice
@@ -38,10 +35,10 @@ class _Share(NamedTuple, Generic[S]):
 
 
 def _by_kernels(
-    objectives: Sequence[S], points: Points, counts: Sequence[int]
-) -> Iterator[tuple[Kernels, Points, list[_Share[S]]]]:
+    objectives: Sequence[Scored], points: Points, counts: Sequence[int]
+) -> Iterator[tuple[Kernels, Points, list[_Share]]]:
     """Each set of kernels with the points that need it, so that all those are decoded at once."""
-    shares: dict[Kernels, list[_Share[S]]] = {}
+    shares: dict[Kernels, list[_Share]] = {}
     for objective, count, end in zip(objectives, counts, itertools.accumulate(counts), strict=True):
         for kernels in dict.fromkeys(objective.kernels):
             earlier = shares.setdefault(kernels, [])
@@ -64,17 +61,17 @@ class Work:
     @classmethod
     def a_lane_each(
         cls,
-        objectives: Sequence[S],
+        objectives: Sequence[Scored],
         points: Points,
         counts: Sequence[int],
-        plan_for: Callable[[S, Kernels, int], Plan],
+        plan_for: Callable[[Kernels, int], Plan],
     ) -> "Work":
         """The jobs that give each point one lane, by the plan that suits a subject's count."""
         work = cls()
         for kernels, needing, shares in _by_kernels(objectives, points, counts):
             rows = kernels.rows(needing)
             for share in shares:
-                plan = plan_for(share.objective, kernels, share.rows.stop - share.rows.start)
+                plan = plan_for(kernels, share.rows.stop - share.rows.start)
                 jobs_on = functools.partial(kernels.jobs, plan, rows[:, share.rows])
                 work.add(share, kernels, jobs_on, plan.lanes)
         return work

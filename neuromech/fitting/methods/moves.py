@@ -1,9 +1,12 @@
 """Moves of many points at once within the unit cube: finding them, and trying them."""
 
+import functools
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
 from neuromech.arrays import Costs, Points
 from neuromech.fitting.cost.base import Group, Linear
@@ -11,6 +14,7 @@ from neuromech.simulation.compiled import call_compiled
 from neuromech.simulation.devices import HOST, Form, Index, over_blocks, row_of
 
 Moves = Float[np.ndarray, "point move parameter"]
+Lanes = Shaped[Array, "parameter lane"]
 # Linear equations side by side, each with its right side as the last column.
 Systems = Float[Array, "row column lane"]
 # Each point is solved at this many dampings.
@@ -77,31 +81,27 @@ def damped_moves(
 
 
 def _damped_moves(form: Form, per_block: int, active: Index, *arrays: Array) -> Array:
-    def by_lane(array: Array) -> Array:
-        """With a last axis over a block's points and their dampings."""
-        return jnp.repeat(jnp.moveaxis(array, 0, -1), DAMPINGS, axis=-1)
-
     def of_block(block: list[Array]) -> Array:
         point, slope, curvature, damping, is_pinned = block
-        system = by_lane(jnp.concatenate([curvature, -slope[..., None]], axis=2))
-        system += np.eye(len(system), len(system) + 1)[..., None] * damping.reshape(1, 1, -1)
-        return _bounded_moves(by_lane(point), system, by_lane(is_pinned) > 0.0).T
+        solve = _side_by_side if per_block > 1 else _one_by_one
+        system = functools.partial(solve, curvature, slope, damping.ravel())
+        return _bounded_moves(_by_lane(point), _by_lane(is_pinned) > 0.0, system).T
 
     blocks = [array.reshape(-1, per_block, *array.shape[1:]) for array in arrays]
     return over_blocks(form, of_block, blocks, active).reshape(len(arrays[0]), DAMPINGS, -1)
 
 
-def _bounded_moves(
-    point: Float[Array, "parameter lane"], system: Systems, held: Bool[Array, "parameter lane"]
-) -> Float[Array, "parameter lane"]:
-    size = len(point)
-    diagonal = np.eye(size, size + 1)[..., None]
-    is_right_side = (np.arange(size + 1) == size)[None, :, None]
+def _by_lane(array: Array) -> Array:
+    """With a last axis over a block's points and their dampings."""
+    return jnp.repeat(jnp.moveaxis(array, 0, -1), DAMPINGS, axis=-1)
+
+
+def _bounded_moves(point: Lanes, held: Lanes, solution: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
+    """`solution(held, moves)` gives the best moves that keep those of the held coordinates."""
 
     def solve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         moves, held, _, rounds = state
-        stopped = jnp.where(is_right_side, moves[:, None], diagonal)
-        wanted = _solution(jnp.where(held[:, None], stopped, system))
+        wanted = solution(held, moves)
         bounded = jnp.clip(point + wanted, 0.0, 1.0) - point
         clipped = jnp.abs(bounded - wanted) > 1e-12
         # A lane that is done keeps its last bit, however long the others in its block go on.
@@ -117,12 +117,25 @@ def _bounded_moves(
     return jnp.where(jnp.isfinite(moves), moves, 0.0)
 
 
-def _solution(systems: Systems) -> Float[Array, "row lane"]:
+def _one_by_one(curvature: Array, slope: Array, damping: Array, held: Lanes, moves: Lanes) -> Lanes:
+    """For one point, by LAPACK. Rounding can spoil a factorisation, which then gives no move."""
+    free, kept = ~held.T, jnp.where(held, moves, 0.0).T
+    diagonals = np.eye(len(held))[None] * jnp.where(free, damping[:, None], 1.0)[:, None]
+    systems = jnp.where(free[:, None] & free[:, :, None], curvature, 0.0) + diagonals
+    right_sides = jnp.where(free, -slope - kept @ curvature[0], kept)
+    factors = jax.lax.linalg.cholesky(systems, symmetrize_input=False)
+    return jax.scipy.linalg.cho_solve((factors, True), right_sides[..., None])[..., 0].T
+
+
+def _side_by_side(
+    curvature: Array, slope: Array, damping: Array, held: Lanes, moves: Lanes
+) -> Lanes:
     """By Gauss-Jordan elimination, for which damped Gauss-Newton matrices need no pivoting."""
-    size = len(systems)
-    if size > _MOST_SIDE_BY_SIDE:
-        by_lane = jnp.moveaxis(systems, 2, 0)
-        return jnp.linalg.solve(by_lane[..., :-1], by_lane[..., -1:])[..., 0].T
+    size = len(held)
+    diagonal = np.eye(size, size + 1)[..., None]
+    damped = _by_lane(jnp.concatenate([curvature, -slope[..., None]], axis=2))
+    stopped = jnp.where((np.arange(size + 1) == size)[None, :, None], moves[:, None], diagonal)
+    systems = jnp.where(held[:, None], stopped, damped + diagonal * damping[None, None])
 
     def pivoting(systems: Systems, pivot: Index) -> tuple[Array, Array]:
         """The pivot's row, and how much of it to take from each of the others."""
