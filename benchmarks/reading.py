@@ -24,14 +24,14 @@ import numpy as np, pyarrow.csv
 from neuromech.io import read
 reader, path = sys.argv[1:]
 began = time.perf_counter()
-found = read(path) if reader == "neuromech" else pyarrow.csv.read_csv(path)
+table = read(path) if reader == "neuromech" else pyarrow.csv.read_csv(path)
 seconds = time.perf_counter() - began
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak *= 1 if sys.platform == "darwin" else 1024
 if reader == "neuromech":
-    columns = [channel.values for channel in found.channels]
+    columns = [channel.values for channel in table.channels]
 else:
-    columns = (column.to_numpy() for column in found.columns[1:])
+    columns = (column.to_numpy() for column in table.columns[1:])
 print(json.dumps([seconds, peak, [zlib.crc32(np.ascontiguousarray(c)) for c in columns]]))
 """
 

@@ -68,16 +68,16 @@ def simulation(timings: dict) -> None:
 
 def muscles() -> None:
     """How the time grows with the muscles."""
-    found = {count: part("muscles", count, cores=1).result for count in (2, 8, 32, 80)}
+    timings = {count: part("muscles", count, cores=1).result for count in (2, 8, 32, 80)}
     rows = (
         [
             count,
-            f"{own['first']:.2f}",
-            f"{own['first'] / found[2]['first']:.2f}",
-            f"{1e9 * own['step']:.1f}",
-            f"{own['step'] / found[2]['step']:.2f}",
+            f"{timing['first']:.2f}",
+            f"{timing['first'] / timings[2]['first']:.2f}",
+            f"{1e9 * timing['step']:.1f}",
+            f"{timing['step'] / timings[2]['step']:.2f}",
         ]
-        for count, own in found.items()
+        for count, timing in timings.items()
     )
     header = ["First simulation (s)", "Times the pair's", "Batch, ns per muscle and step"]
     print_table(["Muscles", *header, "Times the pair's"], rows)
@@ -99,7 +99,7 @@ def commands(scratch: Path) -> None:
             for folder in folders
         ]
         unit = median(unit for _, unit in pairs)
-        times = [median(seconds for seconds, _ in own) for own in (pairs[:3], pairs[3:])]
+        times = [median(seconds for seconds, _ in runs) for runs in (pairs[:3], pairs[3:])]
         rows.append([name, f"{unit:.2f}", *(f"{t:.1f} s, {t / unit:.1f} times" for t in times)])
     print_table(["Command", "`import jax` (s)", "First", "Repeated"], rows)
 
@@ -138,7 +138,7 @@ def quality() -> None:
     """The default method against the genetic search."""
     scores = part("against_genetic").result
     header = ["Knee", "lm, fitted", "unseen", "ga, fitted", "unseen"]
-    print_table(header, ([name, *own] for name, own in scores.items()))
+    print_table(header, ([name, *r2] for name, r2 in scores.items()))
 
 
 def hour(scratch: Path) -> None:

@@ -65,7 +65,7 @@ def one_core() -> dict:
 
 def errors() -> dict:
     """The largest angle error in deg of each setting, against OpenSim at accuracy 1e-8."""
-    model, found = nm.load_model("subtalar"), {}
+    model, largest = nm.load_model("subtalar"), {}
     for label, box in (("narrow", reference.NARROW), ("wide", reference.WIDE)):
         values = reference.draws(box, 24, seed=0)
         rows = [reference.row(values, index) for index in range(24)]
@@ -80,16 +80,16 @@ def errors() -> dict:
             "batch": nm.simulate_batch(model, values, EXCITATION, rate=1e3).angle,
         }
         for step in STEPS:
-            own = problem(step)
-            signals, rate = thin(model, own.solver, own.targets, own.trials[0])
+            at_step = problem(step)
+            signals, rate = thin(model, at_step.solver, at_step.targets, at_step.trials[0])
             run = nm.simulate_batch(
-                model, values, signals["excitation"], rate=rate, solver=own.solver
+                model, values, signals["excitation"], rate=rate, solver=at_step.solver
             )
             runs[f"cost {step}"] = run.angle
         for name, angle in runs.items():
             error = np.abs(np.asarray(angle) - exact[:, :: exact.shape[1] // angle.shape[1]])
-            found[f"{name} {label}"] = float(np.degrees(error[inside].max()))
-    return found
+            largest[f"{name} {label}"] = float(np.degrees(error[inside].max()))
+    return largest
 
 
 def scaling() -> dict:

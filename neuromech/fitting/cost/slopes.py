@@ -176,7 +176,7 @@ def _changes(lanes: LaneUse, *readouts: A) -> A:
         return library.where(np.arange(lanes.per_point)[None, None, None] > 0, changes, values)
     residual, sensitivity = values[:, :, 0, :, :1], values[:, :, 1, :, :1]
     # Most parameters act on one muscle, whose change is simply picked out.
-    shares = library.moveaxis(changes[:, :, 2:, :, 1:], 2, 3)
+    shares: A = library.moveaxis(changes[:, :, 2:, :, 1:], 2, 3)
     several = [parameter for parameter, muscles in enumerate(lanes.reach) if len(muscles) > 1]
     belongs = np.zeros((*shares.shape[-2:], len(several)), values.dtype)
     for column, parameter in enumerate(several):

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -96,24 +97,33 @@ def _by_lane(array: Array) -> Array:
     return jnp.repeat(jnp.moveaxis(array, 0, -1), DAMPINGS, axis=-1)
 
 
+class _Round(NamedTuple):
+    """The moves after some rounds of solving."""
+
+    moves: Lanes
+    held: Lanes
+    """The coordinates that have met a bound."""
+    unsettled: Bool[Array, " lane"]
+    """Where another met one in this round."""
+    number: Array
+
+
 def _bounded_moves(point: Lanes, held: Lanes, solution: Callable[[Lanes, Lanes], Lanes]) -> Lanes:
     """`solution(held, moves)` gives the best moves that keep those of the held coordinates."""
 
-    def solve(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        moves, held, _, rounds = state
-        wanted = solution(held, moves)
+    def goes_on(last: _Round) -> Array:
+        return last.unsettled.any() & (last.number < _ROUNDS)
+
+    def solve(last: _Round) -> _Round:
+        wanted = solution(last.held, last.moves)
         bounded = jnp.clip(point + wanted, 0.0, 1.0) - point
         clipped = jnp.abs(bounded - wanted) > 1e-12
         # A lane that is done keeps its last bit, however long the others in its block go on.
-        return (
-            jnp.where(state[2][None], bounded, moves),
-            held | clipped,
-            clipped.any(axis=0),
-            rounds + 1,
-        )
+        moves = jnp.where(last.unsettled[None], bounded, last.moves)
+        return _Round(moves, last.held | clipped, clipped.any(axis=0), last.number + 1)
 
-    start = (jnp.zeros_like(point), held, jnp.ones(point.shape[1], bool), jnp.int32(0))
-    moves = jax.lax.while_loop(lambda s: s[2].any() & (s[3] < _ROUNDS), solve, start)[0]
+    first = _Round(jnp.zeros_like(point), held, jnp.ones(point.shape[1], bool), jnp.int32(0))
+    moves = jax.lax.while_loop(goes_on, solve, first).moves
     return jnp.where(jnp.isfinite(moves), moves, 0.0)
 
 

@@ -80,9 +80,9 @@ def estimate_noise(
     ]
 
     def autocovariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        own = (first * second).reshape(length, -1).sum(axis=1)
-        halves = (np.array(neighbours) @ own - lagged(first, second)) / pairs
-        return own.sum() / count - halves
+        products = (first * second).reshape(length, -1).sum(axis=1)
+        halves = (np.array(neighbours) @ products - lagged(first, second)) / pairs
+        return products.sum() / count - halves
 
     seen = autocovariance(residuals, residuals)
     if seen[0] <= 0.0:
