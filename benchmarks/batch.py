@@ -1,7 +1,7 @@
 """Many subjects at once, beside release f7b5320 from this checkout's history. Linux only.
 
 The two take turns on the same two cores, with the same seeds and data. Run it on an otherwise
-idle machine; it takes 20 minutes.
+idle machine; it takes 25 minutes.
 """
 
 import argparse
@@ -82,18 +82,19 @@ def cohorts(scratch: Path, old: Path) -> None:
     studies = {"100 labelled": (100, 5, "0:3"), "16 on electrodes": (16, 20, "0:15", _ELECTRODES)}
     rows = []
     for name, (count, *settings) in studies.items():
-        runs = []
-        for root in (old, ROOT):
-            folder = scratch / f"cohort-{root.name}"
+        caches = {root: scratch / f"cohort-{root.name}" for root in (old, ROOT)}
+        for root, folder in caches.items():
             command(folder, "fit", study(scratch / "few.toml", 2, *settings), root=root)
-            runs.append(
-                command(folder, "fit", study(scratch / "all.toml", count, *settings), root=root)
-            )
-        scores = [median(s["r2_test"] for s in r.result["subjects"].values()) for r in runs]
-        cells = [f"{r.seconds:.1f} s, {r.gigabytes:.2f} GB" for r in runs]
-        share = runs[1].seconds / runs[0].seconds
-        rows.append([name, *cells, f"{share:.2f}", *(f"{score:.4f}" for score in scores)])
-    print_table(["Cohort", "Release", "Now", "Share", "Unseen R² then", "now"], rows)
+        file = study(scratch / "all.toml", count, *settings)
+        rounds = [
+            [command(folder, "fit", file, root=root) for root, folder in caches.items()]
+            for _ in range(ROUNDS)
+        ]
+        seconds = [f"{median(pair[side].seconds for pair in rounds):.1f}" for side in (0, 1)]
+        shares = spread((now.seconds / then.seconds for then, now in rounds), ".2f")
+        scores = [median(s["r2_test"] for s in r.result["subjects"].values()) for r in rounds[0]]
+        rows.append([name, *seconds, shares, *(f"{score:.4f}" for score in scores)])
+    print_table(["Cohort", "Release (s)", "Now (s)", "Share", "Unseen R² then", "now"], rows)
 
 
 def leg(_: Path, old: Path) -> None:

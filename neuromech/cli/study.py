@@ -1,6 +1,7 @@
 """`neuromech fit STUDY.toml`."""
 
 from pathlib import Path
+from typing import Any
 
 from neuromech.cli import console
 from neuromech.cli.fit_options import Searching
@@ -8,6 +9,9 @@ from neuromech.cli.options import Output
 from neuromech.errors import ComputationError, InputError
 from neuromech.notices import Severity, note
 from neuromech.process import tune_process
+
+# Fewer would be done before a further process had started.
+_SUBJECTS_PER_PROCESS = 16
 
 
 def fit_study(
@@ -25,12 +29,26 @@ def fit_study(
         )
         raise InputError(f"{file.name} has no [subjects], so it is not a cohort study. {hint}")
     tune_process()
+    from neuromech.simulation.processes import ProcessPool
+
+    count = len(subjects) if isinstance(subjects := table["subjects"], dict) else 0
+    further = count // _SUBJECTS_PER_PROCESS if scheduler is None else 0
+    with ProcessPool(further, "neuromech.report.fit.files") as local:
+        _fit(table, file, model, searching, local if scheduler is None else scheduler, output)
+
+
+def _fit(
+    table: dict[str, Any],
+    file: Path,
+    model: str | None,
+    searching: Searching,
+    scheduler: object,
+    output: Output,
+) -> None:
     from neuromech.fitting import Study, fit_cohort
-    from neuromech.fitting.cohort.run import WAVE
     from neuromech.fitting.cohort.study_file import study_from_table
     from neuromech.report.fit.cohort import cohort_page
     from neuromech.report.fit.files import report_files
-    from neuromech.simulation.processes import ProcessPool
 
     settings = {name: value for name, value in vars(searching).items() if value is not None}
     if settings.get("method", table.get("method", "lm")) != table.get("method", "lm"):
@@ -47,9 +65,7 @@ def fit_study(
             study,
             out=folder,
             force=output.force,
-            scheduler=ProcessPool(len(study.subjects) // (2 * WAVE))
-            if scheduler is None
-            else scheduler,
+            scheduler=scheduler,
             progress=progress,
             subject_files=report_files,
             cohort_files=lambda cohort: output.with_figures(

@@ -6,16 +6,14 @@ is pickled, but only ever by neuromech's own processes.
 
 import contextlib
 import functools
-import gc
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from neuromech.children import PYTHON, child_environment
 from neuromech.errors import ComputationError
@@ -29,42 +27,60 @@ W = TypeVar("W")
 # A process takes about half a gigabyte, and may have this much of the machine's memory.
 _BYTES_EACH = 2 * 2**30
 _MOST_WITH_UNKNOWN_MEMORY = 4
+# Ctrl-C is the parent's to handle. Collecting garbage less often shortens the imports.
+_START = f"""
+import gc, signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+gc.set_threshold(100_000, 20, 100)
+import {{modules}}
+{__name__}.serve()
+"""
 
 
 class ProcessPool(Pool):
     """The local pool, of which up to `most` workers besides the first are processes of their own.
 
+    They start when its block is entered, and import `modules` while they wait for their first task.
     Functions and tasks must be importable. Accelerators are driven from this process alone.
     """
 
     in_processes = True
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, most: int, *modules: str) -> None:
         self._count = 0 if self.accelerated else min(most, self.size - 1, _room() - 1)
+        self._modules = modules
+        self._stack = contextlib.ExitStack()
+        self._children: list[subprocess.Popen[bytes]] = []
+
+    def __enter__(self) -> Self:
+        starting = (_child(*self._modules) for _ in range(self._count))
+        self._children = list(map(self._stack.enter_context, starting))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
 
     def stream(
         self, function: Callable[[S, W], Iterable[T]], shared: S, tasks: Iterable[W]
     ) -> Generator[T, None, None]:
-        """See `Pool.stream`."""
+        """See `Pool.stream`. The processes end with it, so a pool serves only once."""
         idle: queue.SimpleQueue[subprocess.Popen[bytes] | None] = queue.SimpleQueue()
-        with contextlib.ExitStack() as stack:
-            children = [stack.enter_context(_child()) for _ in range(self._count)]
-            for worker in [*[None] * (self.size - len(children)), *children]:
-                idle.put(worker)
+        for worker in [*[None] * (self.size - len(self._children)), *self._children]:
+            idle.put(worker)
 
-            def on_a_worker(shared: S, task: W) -> Iterator[T]:
-                child = idle.get()
-                try:
-                    run = function if child is None else functools.partial(_ask, child, function)
-                    yield from run(shared, task)
-                finally:
-                    idle.put(child)
+        def on_a_worker(shared: S, task: W) -> Iterator[T]:
+            child = idle.get()
+            try:
+                run = function if child is None else functools.partial(_ask, child, function)
+                yield from run(shared, task)
+            finally:
+                idle.put(child)
 
-            def end_children() -> None:
-                for child in children:
-                    child.kill()
+        def end_children() -> None:
+            for child in self._children:
+                child.kill()
 
-            yield from self._threaded(on_a_worker, shared, tasks, on_stop=end_children)
+        return self._threaded(on_a_worker, shared, tasks, on_stop=end_children)
 
 
 def _room() -> int:
@@ -76,13 +92,8 @@ def _room() -> int:
 
 
 @contextlib.contextmanager
-def _child() -> Iterator[subprocess.Popen[bytes]]:
-    command = [
-        *PYTHON,
-        "-c",
-        f"import signal; signal.signal({signal.SIGINT.value}, signal.SIG_IGN)",
-    ]
-    command[-1] += f"; import {__name__}; {__name__}.serve()"
+def _child(*modules: str) -> Iterator[subprocess.Popen[bytes]]:
+    command = [*PYTHON, "-c", _START.format(modules=", ".join([__name__, *modules]))]
     pipe = subprocess.PIPE
     child = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=child_environment())
     try:
@@ -128,7 +139,6 @@ def serve() -> None:
         answers.write(pickle.dumps(message))
         answers.flush()
 
-    gc.set_threshold(100_000, 20, 100)
     tune_process()
     threading.Thread(target=listen, daemon=True).start()
     with one_worker():

@@ -101,7 +101,7 @@ def test_worker_processes_write_what_threads_do(cli, study_file, monkeypatch):
     asked, ask = [], processes._ask
     monkeypatch.setattr("neuromech.simulation.parallel.cores", lambda: 2)
     monkeypatch.setattr(processes, "_ask", lambda *task: asked.append(task) or ask(*task))
-    monkeypatch.setattr("neuromech.fitting.cohort.run.WAVE", 2)
+    monkeypatch.setattr("neuromech.cli.study._SUBJECTS_PER_PROCESS", 2)
     assert cli("fit", study_file, "--out", "processes").status == 0
     assert asked
     for name in ("cohort.csv", "subjects/a/trajectory.csv", "subjects/d/trajectory.csv"):
@@ -112,8 +112,11 @@ def test_a_worker_process_that_dies_ends_the_run_with_a_message(monkeypatch):
     monkeypatch.setattr("neuromech.simulation.parallel.cores", lambda: 2)
     ask = processes._ask
     monkeypatch.setattr(processes, "_ask", lambda child, *task: child.kill() or ask(child, *task))
-    with pytest.raises(nm.ComputationError, match="run the same command to resume"):
-        list(processes.ProcessPool(1).stream(range, 0, [1, 2, 3, 4]))
+    with (
+        processes.ProcessPool(1) as pool,
+        pytest.raises(nm.ComputationError, match="run the same command to resume"),
+    ):
+        list(pool.stream(range, 0, [1, 2, 3, 4]))
 
 
 def test_a_worker_process_ends_with_its_parent():

@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import math
 import os
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from pathlib import Path
 
 from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
@@ -18,14 +19,14 @@ from neuromech.storage.workspace import held_digest, workspace
 
 RESULTS = ("subjects", "cohort.csv", "report.html")
 # The subjects of a batch on a CPU and on an accelerator. An interruption loses a batch's searches.
-WAVE, _WAVE_AT_ONCE = 8, 128
+_WAVE, _WAVE_AT_ONCE = 8, 128
 
 
 def _fitted(
     study: Study, pool: Pool, out: Path | None, state: Path | None, files: SubjectFiles
 ) -> Generator[Done, None, None]:
-    """Hand the subjects out in equal waves, and give their results as they come."""
-    wave = pool.share(len(study.subjects), _WAVE_AT_ONCE if pool.accelerated else WAVE)
+    """Hand the subjects out in waves, and give their results as they come."""
+    wave = pool.share(len(study.subjects), _WAVE_AT_ONCE if pool.accelerated else _WAVE)
     job = Job(
         model=None if is_unnamed(study.model) else study.model,
         method=study.method,
@@ -40,8 +41,17 @@ def _fitted(
     entries = [Entry(name, folders[name], member) for name, member in study.subjects.items()]
     if not pool.in_processes:
         return pool.stream(Job.fit_batch, job, job.batches(entries))
-    waves = (entries[first : first + wave] for first in range(0, len(entries), wave))
-    return pool.stream(Job.fit_entries, job, waves)
+    parts = 1 if pool.accelerated else 2 * pool.size
+    return pool.stream(Job.fit_entries, job, _waves(entries, wave, parts))
+
+
+def _waves(entries: list[Entry], most: int, parts: int) -> Iterator[list[Entry]]:
+    """Each takes at most one of `parts` of what is left, so that the workers end together."""
+    first = 0
+    while first < len(entries):
+        size = min(most, math.ceil((len(entries) - first) / parts))
+        yield entries[first : first + size]
+        first += size
 
 
 def _store(done: Done, folder: Path, state: Path, files: SubjectFiles) -> None:
