@@ -157,8 +157,10 @@ class Slopes:
                 squares[trial, some] += np.square(changes[..., 0], dtype=float).sum(axis=0).T
 
         execute(jobs, add)
+        for summed in sums:
+            summed[..., 1:] /= moves[:, None, None]
         return [
-            Series(squared, summed[..., 0], summed[..., 1:] / moves[:, None, None])
+            Series(squared, summed[..., 0], summed[..., 1:])
             for squared, summed in zip(squares, sums, strict=True)
         ]
 

@@ -100,8 +100,11 @@ class Uncertainty:
         (series,) = Slopes(space, runner, recorded, targets, exact=True).series(
             point, [(recorded, 1)]
         )
-        slopes = series.slopes[0]
-        variances = np.einsum("stp,stp->st", np.tensordot(slopes, self.covariance, 1), slopes)
+        # In parts, since an hour's slopes take hundreds of megabytes.
+        parts = np.array_split(series.slopes[0], 1 + len(series.slopes[0]) // 10_000)
+        variances = np.concatenate(
+            [(np.tensordot(part, self.covariance, 1) * part).sum(axis=2) for part in parts]
+        )
         coarse = np.sqrt(np.maximum(variances, 0.0))
         every = np.arange(len(trial.excitation)) / trial.rate
         time = np.arange(len(coarse)) / rate
