@@ -96,7 +96,6 @@ nav:
           - reference/formats.md
           - reference/files.md
           - reference/studies.md
-          - reference/batching.md
           - reference/data.md
           - examples.md
       - Models:
@@ -109,6 +108,7 @@ nav:
           - reference/electrodes.md
           - reference/cues.md
           - reference/uncertainty.md
+          - reference/batching.md
           - reference/afferents.md
           - reference/spindles.md
           - reference/streaming.md
