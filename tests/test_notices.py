@@ -181,7 +181,7 @@ def calls(*names):
 def test_every_warning_has_a_literal_code():
     codes = {place: ast.unparse(call.args[0]) for place, call in calls("note", "Notice")}
     assert len(codes) > 80
-    # A stored fit gives its warnings back with the codes that they had.
+    # A stored fit, and a batch for its subjects, give warnings back with the codes that they had.
     loose = {at.partition(":")[0] for at, code in codes.items() if not re.fullmatch(r"'\w+'", code)}
-    assert loose == {"fitting/results/record.py"}
+    assert loose == {"fitting/results/record.py", "fitting/batch.py"}
     assert [place for place, _ in calls("warnings.warn")] == []
