@@ -9,7 +9,7 @@ from pathlib import Path
 
 from neuromech.fitting.cohort.outcome import Cohort, cohort_csv
 from neuromech.fitting.cohort.study import Study
-from neuromech.fitting.cohort.waves import MARK, Done, Entry, Job, SubjectFiles, files_of
+from neuromech.fitting.cohort.waves import MARK, CohortWork, Done, Entry, SubjectFiles, files_of
 from neuromech.fitting.default import FORMER_MODEL, is_unnamed, model_of, note_former
 from neuromech.fitting.results.fit import Fit
 from neuromech.simulation.cluster import Pool, pool_for
@@ -27,7 +27,7 @@ def _fitted(
 ) -> Generator[Done, None, None]:
     """Hand the subjects out in waves, and give their results as they come."""
     wave = pool.share(len(study.subjects), _WAVE_AT_ONCE if pool.accelerated else _WAVE)
-    job = Job(
+    work = CohortWork(
         model=None if is_unnamed(study.model) else study.model,
         method=study.method,
         seed=study.seed,
@@ -40,9 +40,9 @@ def _fitted(
     folders = study.folders
     entries = [Entry(name, folders[name], member) for name, member in study.subjects.items()]
     if not pool.in_processes:
-        return pool.stream(Job.fit_batch, job, job.batches(entries))
+        return pool.stream(CohortWork.fit_batch, work, work.batches(entries))
     parts = 1 if pool.accelerated else 2 * pool.size
-    return pool.stream(Job.fit_entries, job, _waves(entries, wave, parts))
+    return pool.stream(CohortWork.fit_entries, work, _waves(entries, wave, parts))
 
 
 def _waves(entries: list[Entry], most: int, parts: int) -> Iterator[list[Entry]]:

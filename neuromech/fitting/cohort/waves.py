@@ -61,7 +61,7 @@ class Done(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class CohortWork:
     """What all the subjects of a cohort share."""
 
     model: Model | None

@@ -48,8 +48,8 @@ class Kernels:
         self.few = plan("sum", lanes=FEWEST_LANES) if long else self.moves
         slopes = functools.partial(Slopes, space, runner, recorded, targets, loss, narrow=long)
         self.exact_slopes = slopes(exact=True)
-        # Under an imposed motion, an anatomical muscle's first equilibrium can jump between two
-        # fibre lengths, and a difference across the jump would mislead the search.
+        # Under an imposed motion, an anatomical model's residuals can jump as a parameter moves,
+        # and a difference across the jump would mislead the search.
         self.slopes = (
             self.exact_slopes if "angle" in dict(recorded.columns) else slopes(exact=False)
         )

@@ -21,7 +21,8 @@ from neuromech.simulation.runner import Recorded
 
 # Past this much data, idle lanes cost more than compiling narrower kernels for a few points.
 _LONG_SECONDS = 900.0
-_FEWEST_DRAWS = 48
+# The models that `respond` runs: the fit, and some draws.
+_RESPONSES = 48
 
 
 class Objective(Batched):
@@ -187,7 +188,7 @@ class Objective(Batched):
         """
         kernels = next(k for k in self.kernels if "angle" not in dict(k.moves.columns))
         plan = kernels.slopes.plan
-        chosen = np.linspace(0, len(draws) - 1, _FEWEST_DRAWS - 1).astype(int)
+        chosen = np.linspace(0, len(draws) - 1, _RESPONSES - 1).astype(int)
         signals = {
             name: np.full((len(excitation), width), float(name == "weight"))
             for name, width in plan.columns
@@ -203,7 +204,7 @@ class Objective(Batched):
                 responses[job, :, stretch.start : stretch.start + len(samples)] = samples.T
 
         execute(jobs, keep)
-        return responses.reshape(-1, len(excitation))[:_FEWEST_DRAWS]
+        return responses.reshape(-1, len(excitation))[:_RESPONSES]
 
 
 def _prior(objectives: Sequence[Objective], counts: Sequence[int]) -> Prior:

@@ -39,7 +39,6 @@ A = TypeVar("A", np.ndarray, Array)
 class LaneUse(NamedTuple):
     """How a block's lanes are used. Each point has one as it is, and then those that are moved."""
 
-    exact: bool
     points: int
     per_point: int
     lane_of: tuple[int, ...]
@@ -87,7 +86,7 @@ class Slopes:
         narrow = narrow or (reach is not None and muscles > MANY_MUSCLES)
         room = FEWEST_LANES if narrow else 3 * runner.lanes // (2 + 2 * exact)
         points = next(n for n in _POINTS_PER_BLOCK if n * self.lanes_per_point <= room or n == 1)
-        self.lanes = LaneUse(exact, points, self.lanes_per_point, lane_of, reach)
+        self.lanes = LaneUse(points, self.lanes_per_point, lane_of, reach)
         self._targets = len(targets)
         form: Literal["each", "by muscle"] = "by muscle" if reach else "each"
         self.plan = runner.plan(
@@ -104,7 +103,7 @@ class Slopes:
     def rows(self, points: Points) -> tuple[Float[np.ndarray, "row point lane"], Points]:
         """The varied numbers of all these points' lanes, and how far each parameter is moved."""
         shape, moved = (-1, len(points), self.lanes_per_point), 1 + np.array(self.lanes.lane_of)
-        if self.lanes.exact:
+        if self.plan.tangents:
             values, slopes = self._space.linearized(points)
             tangents = (np.arange(self.lanes_per_point)[:, None] == moved) @ slopes
             rows = np.repeat(self._packing.rows(values), self.lanes_per_point, axis=1)
